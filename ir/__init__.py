@@ -1,0 +1,1 @@
+"""The dialects, their file formats and the analyses on them."""

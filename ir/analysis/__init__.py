@@ -1,0 +1,1 @@
+"""Questions about functions: what they cost, and whether two do the same."""

@@ -1,0 +1,93 @@
+"""What an oracle does to basis states, as one logic network, whatever its dialect."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qpipe import _kernels
+from qpipe.ir import logic
+from qpipe.ir.circuit import Circuit
+from qpipe.ir.logic import FALSE, XOR, Literals, Network
+from qpipe.ir.module import Function
+
+
+class Assembly:
+    """Joins whole networks with array operations; `logic.Builder` would go gate by gate."""
+
+    def __init__(self, inputs: int) -> None:
+        self.inputs = np.arange(2, 2 * inputs + 2, 2, dtype=np.uint32)
+        self._gates = [np.zeros((0, 3), dtype=np.uint32)]
+        self._nodes = inputs + 1
+
+    def _reserve(self, count: int) -> Literals:
+        self._nodes += count
+        return 2 * np.arange(self._nodes - count, self._nodes, dtype=np.uint32)
+
+    def inline(self, network: Network, *inputs: Literals) -> Literals:
+        image = np.concatenate([zeros(1), *inputs, self._reserve(len(network.gates))])
+        gates = network.gates.copy()
+        gates[:, 1:] = image[gates[:, 1:] >> 1] ^ gates[:, 1:] & 1
+        self._gates.append(gates)
+        outputs: Literals = image[network.outputs >> 1] ^ network.outputs & 1
+        return outputs
+
+    def each(self, operation: int, a: Literals, b: Literals) -> Literals:
+        self._gates.append(np.column_stack([np.full_like(a, operation), a, b]))
+        return self._reserve(len(a))
+
+    def finish(self, *outputs: Literals) -> Network:
+        return Network(len(self.inputs), np.concatenate(self._gates), np.concatenate(outputs))
+
+
+def zeros(count: int) -> Literals:
+    return np.full(count, FALSE, dtype=np.uint32)
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """The network reads the qubits that may start in any state, then the measurement outcomes.
+
+    It gives the final qubits, three bits of phase, the values that measurements gave away, and a
+    flag for each gate in `promises` that says that its target or spare was not |0> as promised.
+    """
+
+    network: Network
+    outcomes: int
+    qubits: int
+    revealed: int = 0
+    promises: tuple[int, ...] = ()
+
+    def split(self, outputs: Literals) -> list[Literals]:
+        return np.split(outputs, np.cumsum([self.qubits, 3, self.revealed]))
+
+
+def with_controls(function: Function) -> Network:
+    """The network of a function of the controls and the inputs: 0 unless all controls are 1."""
+    network, controls = function.body_as(Network), function.form.controls
+    if controls == 0:
+        return network
+    builder = logic.Builder(controls + network.inputs)
+    enabled = builder.all(builder.inputs[:controls])
+    outputs = builder.inline(network, builder.inputs[controls:])
+    return builder.finish(builder.and_(enabled, output) for output in outputs)
+
+
+def behaviour_of(function: Function, free_qubits: int) -> Behaviour | None:
+    """None if the circuit strays too far from basis states. Later qubits start at 0."""
+    if isinstance(function.body, Circuit):
+        if (lifted := _kernels.lift(function.body.arrays, free_qubits)) is None:
+            return None
+        arrays, revealed, promises = lifted
+        outcomes = arrays[0] - free_qubits
+        return Behaviour(Network(*arrays), outcomes, function.body.qubits, revealed, (*promises,))
+
+    network = with_controls(function)
+    assembly = Assembly(free_qubits)
+    qubits = np.concatenate([assembly.inputs, zeros(function.port_qubits - free_qubits)])
+    inputs, targets = np.split(qubits, [network.inputs])
+    results = assembly.inline(network, inputs)
+    if function.form.oracle == "phase":
+        whole = assembly.finish(inputs, zeros(2), results)
+    else:
+        whole = assembly.finish(inputs, assembly.each(XOR, targets, results), zeros(3))
+    return Behaviour(whole, 0, function.port_qubits)

@@ -1,0 +1,50 @@
+"""What a function costs. Gate counts are of the circuit exactly as it stands."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qpipe import _kernels
+from qpipe.ir.circuit import ARITY, Circuit, Kind
+from qpipe.ir.logic import Network
+from qpipe.ir.module import Function
+
+
+@dataclass(frozen=True)
+class Costs:
+    """A field is None if there is no logic network, or no circuit, to count it on."""
+
+    qubits: int | None = None
+    helpers: int | None = None
+    and_count: int | None = None
+    and_depth: int | None = None
+    toffoli: int | None = None
+    t_count: int | None = None
+    t_depth: int | None = None
+    cnot: int | None = None  # CZ counts as one
+    gates: int | None = None  # measurements and resets are not gates
+    depth: int | None = None  # but they take a step
+
+
+def t_depth(circuit: Circuit) -> int:
+    return _kernels.depth(circuit.arrays, True)
+
+
+def costs_of(function: Function) -> Costs:
+    counts: dict[str, int] = {}
+    compiled = function.history.network if function.history else None
+    network = compiled.body if compiled else function.body
+    if isinstance(network, Network):
+        counts |= {"and_count": network.and_count, "and_depth": network.and_depth}
+    if isinstance(circuit := function.body, Circuit):
+        arity = circuit.gates[:, ARITY]
+        marked = {
+            "toffoli": arity == 2,
+            "cnot": arity == 1,
+            "t_count": circuit.of_kind(Kind.T, Kind.TDG),
+            "gates": ~circuit.of_kind(Kind.MEASURE, Kind.RESET),
+        }
+        counts |= {name: int(np.count_nonzero(marks)) for name, marks in marked.items()}
+        counts |= {"qubits": circuit.qubits, "helpers": function.helpers}
+        counts |= {"t_depth": t_depth(circuit), "depth": _kernels.depth(circuit.arrays, False)}
+    return Costs(**counts)

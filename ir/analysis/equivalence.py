@@ -1,0 +1,169 @@
+"""Do two functions have the same oracle? Values, untouched inputs, clean helpers and phases.
+
+Each side is a logic network or a circuit. Both become networks over basis states, and one joint
+network flags every way in which they could differ. Circuits that cannot be followed that way are
+simulated instead.
+"""
+
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from qpipe.ir import logic
+from qpipe.ir.analysis.behaviour import Assembly, Behaviour, behaviour_of, with_controls, zeros
+from qpipe.ir.analysis.search import Effort, find_true_output
+from qpipe.ir.circuit import Circuit
+from qpipe.ir.logic import XOR, Literals, Network
+from qpipe.ir.module import Function
+from qpipe.ir.operations import mask, unpack
+from qpipe.ir.sparse import SparseState, TooDenseError
+
+_MOST_EXHAUSTIVE_QUBITS = 10
+_SIMULATED_CASES = 32
+_SIMULATED_GATES = 200_000
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Literal["proved", "sampled", "different", "unknown"]
+    detail: str = ""  # for "different", the counter-example
+
+
+def describe(function: Function, qubits: int) -> str:
+    """A basis state in the words of the ports. Outputs that are 0 are left out."""
+    registers = function.registers()
+    values = unpack(qubits, [register.port.width for register in registers])
+    shown = [
+        f"{register.port.name}={value if value < 1 << 16 else hex(value)}"
+        for register, value in zip(registers, values, strict=True)
+        if register.role != "output" or value
+    ]
+    return ", ".join(shown) or "the only input"
+
+
+def _phase_adder() -> Network:
+    builder = logic.Builder(6)
+    carry, total = logic.FALSE, []
+    for a, b in zip(builder.inputs[:3], builder.inputs[3:], strict=True):
+        total.append(builder.parity([a, b, carry]))
+        carry = builder.majority(a, b, carry)
+    return builder.finish(total)
+
+
+class _Comparison:
+    def __init__(self, first: Function, second: Function, effort: Effort) -> None:
+        self.functions, self.effort = (first, second), effort
+        self.ports = first.port_qubits
+        self.arguments = first.form.controls + first.input_bits
+        clean = [function.form for function in self.functions if function.form.oracle == "clean"]
+        # The adjoint of a clean oracle starts from the result, which only a network can tell us.
+        networks = [f for f in self.functions if isinstance(f.body, Network)]
+        self.undoes = any(form.adjoint for form in clean)
+        self.result = with_controls(networks[0]) if self.undoes and networks else None
+        self.free = self.arguments if clean and not self.undoes else self.ports
+        self.chosen = self.arguments if self.result else self.free
+
+    def start_states(self, cases: Sequence[int]) -> list[int]:
+        results = logic.evaluate(self.result, cases) if self.result else [0] * len(cases)
+        return [case | y << self.arguments for case, y in zip(cases, results, strict=True)]
+
+    def different(self, case: int, complaint: str) -> Verdict:
+        start = describe(self.functions[0], self.start_states([case & mask(self.chosen)])[0])
+        return Verdict("different", f"for {start}: {complaint}")
+
+    def symbolically(self, sides: Sequence[Behaviour]) -> Verdict:
+        assembly = Assembly(self.chosen + sum(side.outcomes for side in sides))
+        chosen, *outcomes = np.split(assembly.inputs, np.cumsum([self.chosen, sides[0].outcomes]))
+
+        def run(start: Literals) -> list[list[Literals]]:
+            if self.result:
+                start = np.concatenate([start, assembly.inline(self.result, start)])
+            return [
+                side.split(assembly.inline(side.network, start, drawn))
+                for side, drawn in zip(sides, outcomes, strict=True)
+            ]
+
+        runs = run(chosen)
+        # A phase or a revealed value may depend on the outcomes, but not on the start.
+        constant = all(s.revealed == 0 and not s.split(s.network.outputs)[1].any() for s in sides)
+        origins = runs if constant else run(zeros(self.chosen))
+        flags = [assembly.each(XOR, runs[0][0][: self.ports], runs[1][0][: self.ports])]
+        complaints = [f"qubit {name} ends differently" for name in self.functions[0].qubit_names()]
+        for side, (qubits, _, revealed, broken), origin in zip(sides, runs, origins, strict=True):
+            flags += [qubits[self.ports :], assembly.each(XOR, revealed, origin[2]), broken]
+            complaints += [f"helper {k} does not end at 0" for k in range(side.qubits - self.ports)]
+            complaints += ["a measurement or reset gives the input away"] * side.revealed
+            complaints += [f"gate {k} needs a helper at 0 that is not" for k in side.promises]
+        sums = [assembly.inline(_phase_adder(), runs[k][1], origins[1 - k][1]) for k in (0, 1)]
+        flags.append(assembly.each(XOR, *sums))
+        complaints += ["the phase differs, relative to that of the all-zero input"] * 3
+
+        miter = assembly.finish(*flags)
+        witness, complete = find_true_output(miter, self.effort)
+        if witness is None:
+            return Verdict("proved" if complete else "sampled")
+        raised = logic.evaluate(miter, [witness])[0]
+        complaint = complaints[(raised & -raised).bit_length() - 1]
+        drawn = witness >> self.chosen
+        if drawn and not logic.evaluate(miter, [witness & mask(self.chosen)])[0]:
+            ones = [str(k) for k in range(drawn.bit_length()) if drawn >> k & 1]
+            listed = ", ".join(ones[:8]) + (", ..." if len(ones) > 8 else "")
+            complaint += f", when the measurements that give 1 are number {listed}"
+        return self.different(witness, complaint)
+
+    def _final_terms(
+        self, function: Function, starts: list[int], seed: int
+    ) -> dict[tuple[int, int], complex]:
+        if isinstance(function.body, Circuit):
+            state = SparseState(starts, function.body.qubits)
+            state.run(function.body, np.random.default_rng(seed))
+            return state.terms()
+        arguments = [start & mask(self.arguments) for start in starts]
+        results = logic.evaluate(with_controls(function), arguments)
+        amplitude = len(starts) ** -0.5
+        if function.form.oracle == "phase":
+            return {(k, starts[k]): amplitude * (-1) ** y for k, y in enumerate(results)}
+        return {(k, starts[k] ^ y << self.arguments): amplitude for k, y in enumerate(results)}
+
+    def _simulate(self, cases: list[int], seed: int) -> Verdict | None:
+        starts = self.start_states(cases)
+        first, second = (self._final_terms(f, starts, seed) for f in self.functions)
+        turn = None
+        for key in sorted(first.keys() | second.keys()):
+            (position, state), a, b = key, first.get(key, 0), second.get(key, 0)
+            if state >> self.ports:
+                helper = (state >> self.ports).bit_length() - 1
+                return self.different(cases[position], f"helper {helper} does not end at 0")
+            if abs(abs(a) - abs(b)) > 1e-7:
+                return self.different(cases[position], "the final states differ")
+            if abs(a) > 1e-6 and abs(a * (turn := turn or b / a) - b) > 1e-7:
+                return self.different(cases[position], "the phase differs")
+        return None
+
+    def by_simulation(self) -> Verdict:
+        circuits = [f.body for f in self.functions if isinstance(f.body, Circuit)]
+        unitary = all(circuit.is_unitary for circuit in circuits)
+        exhaustive = self.chosen <= _MOST_EXHAUSTIVE_QUBITS
+        draw = random.Random(self.effort.seed)
+        rounds = max(1, min(16, _SIMULATED_GATES // sum(map(len, circuits))))
+        for _ in range(1 if unitary and exhaustive else rounds):
+            samples = [draw.getrandbits(self.chosen) for _ in range(_SIMULATED_CASES)]
+            cases = range(1 << self.chosen) if exhaustive else [0, mask(self.chosen), *samples]
+            try:
+                if verdict := self._simulate(list(cases), draw.getrandbits(32)):
+                    return verdict
+            except TooDenseError:
+                return Verdict("unknown", "too many qubits are in superposition at once")
+        return Verdict("proved" if unitary and exhaustive else "sampled")
+
+
+def compare(first: Function, second: Function, effort: Effort) -> Verdict:
+    """Both must have the same numbers of control, input and output qubits."""
+    comparison = _Comparison(first, second, effort)
+    sides = [behaviour_of(function, comparison.free) for function in (first, second)]
+    if sides[0] and sides[1]:
+        return comparison.symbolically([sides[0], sides[1]])
+    return comparison.by_simulation()

@@ -1,0 +1,1 @@
+"""Turns a `cfg` program into straight-line `word` dataflow, by running it on symbolic inputs."""

@@ -1,0 +1,279 @@
+"""Runs every path of a program at once. Paths join where they meet, so work stays polynomial."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qpipe.ir import cfg
+from qpipe.ir.analysis.flatten.guards import Guard, join
+from qpipe.ir.analysis.flatten.memory import AccessError, Memory, OutOfBoundsError
+from qpipe.ir.analysis.flatten.order import BlockOrder
+from qpipe.ir.analysis.flatten.pointers import Place, Pointers
+from qpipe.ir.analysis.flatten.reachability import Reachability
+from qpipe.ir.cfg import POINTER, Const, Instruction, Operand, Procedure
+from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.word import Dataflow
+from qpipe.ir.word_builder import Builder
+
+_MOST_DEPTH = 128
+
+
+@dataclass(frozen=True)
+class Bounds:
+    unroll: int | None = None  # the user's promise on the rounds of a loop that depends on data
+    rounds: int = 1024  # without a promise, where we give up on such a loop
+    steps: int = 1_000_000  # instructions in all
+
+
+class State(NamedTuple):
+    values: dict[str, int]
+    memory: Memory
+
+
+class Return(NamedTuple):
+    results: list[int]
+    memory: Memory
+
+
+@dataclass
+class _Loop:
+    guard: Guard  # at the start of the last round
+    rounds: int = 0  # those whose start depended on data
+
+
+class Executor:
+    def __init__(self, program: cfg.Program, bounds: Bounds) -> None:
+        self._program, self._bounds = program, bounds
+        self.builder = Builder([parameter.width for parameter in program.main.parameters])
+        self._pointers = Pointers(self.builder)
+        self._reachability = Reachability(self.builder)
+        self._orders: dict[str, BlockOrder] = {}
+        self._steps = 0
+        self._next_object = len(program.constants) + 1
+        self._calls: list[str] = []
+        self._context: tuple[int, ...] = ()  # the conditions under which the callers got here
+        self._pure_results: dict[tuple[str, *tuple[int, ...]], list[int]] = {}
+        self._oldest_touched = self._next_object  # 0 once a result depends on `_context`
+
+    def run(self, location: Location) -> Dataflow:
+        memory = Memory(self.builder, dict(enumerate(self._program.constants, 1)))
+        returned = self._run(self._program.main, self.builder.inputs, memory)
+        if returned is None:
+            raise CompileError(
+                location,
+                "the function never returns: every path traps or leaves the bounds of its memory",
+            )
+        return self.builder.finish(returned.results)
+
+    def _choose(self, condition: int, then: State, otherwise: State) -> State:
+        select, others = self.builder.select, otherwise.values
+        values = {
+            name: select(condition, value, others[name]) for name, value in then.values.items()
+        }
+        return State(values, then.memory.joined(condition, otherwise.memory))
+
+    def _run(self, procedure: Procedure, args: Sequence[int], memory: Memory) -> Return | None:
+        """None if no path returns."""
+        if procedure.name not in self._orders:
+            self._orders[procedure.name] = BlockOrder.of(procedure)
+        order = self._orders[procedure.name]
+        values = {p.name: arg for p, arg in zip(procedure.parameters, args, strict=True)}
+        waiting = {(0, procedure.entry): [(Guard(), State(values, memory))]}
+        returns: list[tuple[Guard, State]] = []
+        loops: dict[str, _Loop] = {}
+        locals_: list[int] = []
+        while waiting:
+            rank, label = key = min(waiting)
+            guard, state = join(self.builder, waiting.pop(key), self._choose)
+            *body, last = procedure.blocks[label]
+            if rank == order.rank[label]:
+                loops[label] = _Loop(guard)
+            elif not self._goes_round(loops.setdefault(label, _Loop(Guard())), guard, last):
+                continue
+            self._count(len(body) + 1, last)
+            if (after := self._run_block(body, guard, state, locals_)) is None:
+                continue
+            if last.opcode == "ret":
+                results = {str(k): self._read(arg, after) for k, arg in enumerate(last.args)}
+                returns.append((guard, State(results, after.memory)))
+            for target, taken in list(self._branches(last, guard, after, order)):
+                arrived = self._arrive(procedure, label, target, after, shared=taken is not guard)
+                waiting.setdefault((order.of_edge(label, target), target), []).append(
+                    (taken, arrived)
+                )
+        if not returns:
+            return None
+        for _, (_, final) in returns:
+            for number in locals_:
+                final.objects.pop(number, None)
+        _, (results, memory) = join(self.builder, returns, self._choose)
+        return Return(list(results.values()), memory)
+
+    def _count(self, steps: int, at: Instruction) -> None:
+        self._steps += steps
+        if self._steps > self._bounds.steps:
+            raise CompileError(
+                at.location,
+                f"a loop or recursion is still running after {self._bounds.steps:,} instructions",
+                hint="if it does end, allow more with -p 'lower-word{steps=N},default'",
+            )
+
+    def _is_possible(self, guard: Guard) -> bool:
+        possible = self._reachability.is_possible(self._context + guard.conditions)
+        if not possible and self._context:
+            self._oldest_touched = 0
+        return possible
+
+    def _goes_round(self, loop: _Loop, guard: Guard, at: Instruction) -> bool:
+        if guard.conditions == loop.guard.conditions:
+            return True
+        loop.guard, loop.rounds = guard, loop.rounds + 1
+        promised = self._bounds.unroll
+        if (promised is not None and loop.rounds > promised) or not self._is_possible(guard):
+            return False
+        if promised is None and loop.rounds > self._bounds.rounds:
+            raise CompileError(
+                at.location,
+                f"found no bound for this loop within {self._bounds.rounds} rounds",
+                hint="bound it in the source, or promise a bound with -p 'lower-word=N,default'",
+            )
+        return True
+
+    def _read(self, operand: Operand, state: State) -> int:
+        if isinstance(operand, Const):
+            return self.builder.const(*operand)
+        return state.values[operand.name]
+
+    def _branches(
+        self, last: Instruction, guard: Guard, state: State, order: BlockOrder
+    ) -> Iterator[tuple[str, Guard]]:
+        """A branch that can only trap is undefined, so it is taken to go the other way."""
+        b, cases = self.builder, dict[str, int]()
+        if last.opcode == "switch":
+            value = self._read(last.args[0], state)
+            for number, label in zip(last.attribute, last.labels[1:], strict=True):
+                cases[label] = b.binary(
+                    "xor", cases.get(label, b.const(0, 1)), b.equals(value, number)
+                )
+            cases.pop(last.labels[0], None)
+            cases[last.labels[0]] = b.const(1, 1)
+        elif last.labels:
+            cases = {last.labels[0]: self._read(last.args[0], state)} if last.args else {}
+            cases[last.labels[-1]] = b.const(1, 1)
+        possible = {
+            at: holds for at, holds in cases.items() if guard.decides(b, holds) is not False
+        }
+        certain = next((at for at, holds in possible.items() if guard.decides(b, holds)), None)
+        options = list(possible.items())[: list(possible).index(certain) + 1] if certain else []
+        options = [(label, condition) for label, condition in options if label not in order.doomed]
+        for position, (label, condition) in enumerate(options, 1):
+            decided = True if position == len(options) else guard.decides(b, condition)
+            if decided:
+                yield label, guard
+                return
+            if decided is None:
+                yield label, guard.given(condition)
+                guard = guard.given(b.not_(condition))
+
+    def _arrive(
+        self, procedure: Procedure, source: str, target: str, state: State, *, shared: bool
+    ) -> State:
+        values = {name: state.values[name] for name in sorted(procedure.live_in[target])}
+        for phi in procedure.blocks[target]:
+            if phi.opcode != "phi" or phi.result is None:
+                break
+            values[phi.result.name] = self._read(phi.args[phi.labels.index(source)], state)
+        return State(values, state.memory.fork() if shared else state.memory)
+
+    def _run_block(
+        self, body: Sequence[Instruction], guard: Guard, state: State, locals_: list[int]
+    ) -> State | None:
+        """None if the path ends here, in undefined behaviour."""
+        for instruction in body:
+            opcode, result = instruction.opcode, instruction.result
+            if opcode == "phi":
+                continue
+            args = [self._read(arg, state) for arg in instruction.args]
+            if opcode == "call":
+                if (returned := self._call(instruction, args, guard, state.memory)) is None:
+                    return None
+                state, value = State(state.values, returned.memory), next(iter(returned.results), 0)
+            elif opcode in cfg.OWN_OPCODES:
+                try:
+                    value = self._access(instruction, args, state.memory, locals_)
+                except OutOfBoundsError:
+                    if not self._is_possible(guard):
+                        return None
+                    message = "this access lies outside its array or object"
+                    raise CompileError(instruction.location, message) from None
+                except AccessError as error:
+                    message = f"cannot compile this access: {error}"
+                    raise CompileError(instruction.location, message, hint=error.hint) from None
+            else:
+                assert result is not None
+                value = self.builder.make(opcode, result.width, args, instruction.attribute)
+            if result:
+                state.values[result.name] = value
+        return state
+
+    def _call(
+        self, call: Instruction, args: list[int], guard: Guard, memory: Memory
+    ) -> Return | None:
+        name = call.labels[0]
+        if (known := self._pure_results.get((name, *args))) is not None:
+            return Return(known, memory)
+        if name in self._calls and not self._is_possible(guard):
+            return None
+        if len(self._calls) >= _MOST_DEPTH:
+            raise CompileError(
+                call.location,
+                f"found no bound for the recursion of @{name} within {_MOST_DEPTH} calls",
+                hint="write it as a loop with a bound",
+            )
+        context, touched, first = self._context, self._oldest_touched, self._next_object
+        self._context, self._oldest_touched = context + guard.conditions, first
+        self._calls.append(name)
+        returned = self._run(self._program.procedures[name], args, memory)
+        self._calls.pop()
+        is_pure = self._oldest_touched >= first
+        if returned and is_pure and max(returned.memory.objects, default=0) < first:
+            self._pure_results[(name, *args)] = returned.results
+        self._context, self._oldest_touched = context, min(touched, self._oldest_touched)
+        return returned
+
+    def _places(self, pointer: int, memory: Memory) -> list[Place]:
+        places = self._pointers.places(pointer, memory.objects.keys())
+        for place in places:
+            if place.object > len(self._program.constants):
+                self._oldest_touched = min(self._oldest_touched, place.object)
+        return places
+
+    def _size(self, value: int) -> int:
+        size = self.builder.constant(value)
+        if size is None:
+            raise AccessError("its size depends on the input", "give the array a fixed length")
+        if size > cfg.MOST_OBJECT_BYTES:
+            raise AccessError(f"{size} bytes are more than the limit of {cfg.MOST_OBJECT_BYTES}")
+        return size
+
+    def _access(
+        self, instruction: Instruction, args: list[int], memory: Memory, locals_: list[int]
+    ) -> int:
+        match instruction.opcode:
+            case "alloca" | "heap" as kind:
+                number, self._next_object = self._next_object, self._next_object + 1
+                memory.objects[number] = [0] * self._size(args[0])
+                self._count(len(memory.objects[number]) // 64, instruction)
+                if kind == "alloca":
+                    locals_.append(number)
+                return self.builder.const(cfg.address(number), POINTER)
+            case "load":
+                return memory.load(self._places(args[0], memory), instruction.shape.width)
+            case "store":
+                memory.store(self._places(args[1], memory), args[0])
+            case "copy" if size := self._size(args[2]):
+                cells = memory.read(self._places(args[1], memory), size)
+                memory.write(self._places(args[0], memory), cells)
+            case "fill" if size := self._size(args[2]):
+                memory.store(self._places(args[0], memory), args[1], size)
+        return 0

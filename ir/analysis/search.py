@@ -1,0 +1,120 @@
+"""Looks for an input that makes any output of a network true: by structure, simulation and SAT."""
+
+import math
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qpipe.ir import logic
+from qpipe.ir.analysis.sat import NEVER, Deadline, NetworkSolver
+from qpipe.ir.logic import Network, Patterns
+
+_EXHAUSTIVE_WORK = 1 << 32  # gates times 64-bit words
+_SAT_WORK = 20_000_000  # gates times conflicts
+_MOST_SAT_CONFLICTS = 20_000
+_MOST_SAT_GATES = 10_000
+_BATCH_CELLS = 1 << 20  # words of patterns in memory at once
+_SAMPLE_WORDS = 16
+_SAMPLE_BIASES = (0, 0, 0, 0, 0, 0, 1, -1, 2, -2, 3, -3, 4, -4, 6, -6)
+
+
+@dataclass(frozen=True)
+class Effort:
+    insist: bool = False  # search until there is a proof, or the deadline passes
+    seed: int = 0
+    jobs: int = 1
+    deadline: Deadline = NEVER
+
+
+class Finding(NamedTuple):
+    witness: int | None  # the inputs, packed
+    complete: bool  # with no witness: whether there is provably none
+
+
+def _first_true(network: Network, patterns: Patterns) -> int | None:
+    hits = np.bitwise_or.reduce(logic.simulate(network, patterns), axis=0)
+    if not hits.any():
+        return None
+    word = int(np.flatnonzero(hits)[0])
+    lowest = int(hits[word]) & -int(hits[word])
+    return logic.from_patterns(patterns[:, word : word + 1], 64)[lowest.bit_length() - 1]
+
+
+def random_patterns(inputs: int, seed: int) -> Iterator[Patterns]:
+    """Even samples, and ones with mostly 0s or 1s, which reach long carries and wide ANDs."""
+    source = random.Random(seed)
+
+    def draw() -> Patterns:
+        data = source.randbytes(8 * inputs * _SAMPLE_WORDS)
+        return np.frombuffer(data, dtype=np.uint64).reshape(inputs, _SAMPLE_WORDS)
+
+    for bias in _SAMPLE_BIASES:
+        patterns = draw()
+        for _ in range(abs(bias)):
+            patterns = patterns & draw()
+        yield ~patterns if bias > 0 else patterns
+
+
+def _exhaust(network: Network, support: list[int], effort: Effort) -> Finding:
+    rows = network.inputs + len(network.outputs)
+    inner = min(len(support), 6 + max(min(_BATCH_CELLS // rows, 1 << 12).bit_length() - 1, 0))
+    words = np.arange(1 << max(inner - 6, 0), dtype=np.uint64)
+    base = np.zeros((network.inputs, len(words)), dtype=np.uint64)
+    for k, row in enumerate(support[:inner]):
+        within_word = sum(1 << case for case in range(64) if case >> k & 1)
+        base[row] = within_word if k < 6 else -(words >> np.uint64(k - 6) & np.uint64(1))
+
+    def try_batch(batch: int) -> int | None:
+        patterns = base.copy()
+        for k, row in enumerate(support[inner:]):
+            patterns[row] = (batch >> k & 1) * (2**64 - 1)
+        return _first_true(network, patterns)
+
+    batches = 1 << (len(support) - inner)
+    if batches == 1:
+        return Finding(try_batch(0), True)
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(effort.jobs) as pool:
+        for start in range(0, batches, effort.jobs):
+            if effort.deadline.passed:
+                return Finding(None, False)
+            for witness in pool.map(try_batch, range(start, min(start + effort.jobs, batches))):
+                if witness is not None:
+                    return Finding(witness, True)
+    return Finding(None, True)
+
+
+def _solve(network: Network, conflicts: float, deadline: Deadline) -> Finding:
+    solver = NetworkSolver(network.inputs, conflicts, deadline)
+    solver.extend(network.gates.tolist())
+    # One output at a time, so that each proof can lean on the ones before.
+    for output in sorted(set(network.outputs.tolist())):
+        answer = solver.solve([solver.literal(output)])
+        if answer is not False:
+            return Finding(solver.witness() if answer else None, False)
+        solver.add_clause([-solver.literal(output)])
+    return Finding(None, True)
+
+
+def find_true_output(network: Network, effort: Effort) -> Finding:
+    network = network.shared()
+    network = Network(network.inputs, network.gates, network.outputs[network.outputs != 0])
+    if len(network.outputs) == 0:
+        return Finding(None, True)
+    support = network.support()
+    if len(support) <= 16:
+        return _exhaust(network, support, Effort())
+    for patterns in random_patterns(network.inputs, effort.seed):
+        if (witness := _first_true(network, patterns)) is not None:
+            return Finding(witness, True)
+    if network.nodes << (len(support) - 6) <= _EXHAUSTIVE_WORK << (6 if effort.insist else 0):
+        return _exhaust(network, support, effort)
+    if effort.insist:
+        return _solve(network, math.inf, effort.deadline)
+    if len(network.gates) > _MOST_SAT_GATES:
+        return Finding(None, False)
+    return _solve(network, min(_SAT_WORK // network.nodes, _MOST_SAT_CONFLICTS), effort.deadline)

@@ -1,0 +1,33 @@
+"""The `ct` dialect: Clifford+T, with measurement and gates that depend on it.
+
+Invariants, beside those of `circuit`:
+- Gates are X, Z, H, S, SDG, T, TDG, MEASURE or RESET.
+- Only X and Z have a control or a condition: at most one control, which fires on 1.
+"""
+
+import numpy as np
+
+from qpipe.ir import circuit
+from qpipe.ir.circuit import ARITY, BIT, NONE, Circuit, Kind, forbid
+from qpipe.ir.errors import require
+from qpipe.ir.sparse import SparseState
+
+
+class CliffordT(Circuit):
+    pass
+
+
+def verify(body: CliffordT) -> None:
+    circuit.verify(body)
+    kind, pauli = body.gates[:, circuit.KIND], body.of_kind(Kind.X, Kind.Z)
+    forbid((kind < Kind.X) | (kind > Kind.RESET), "is not a Clifford+T gate")
+    forbid(body.gates[:, ARITY] > pauli, "has too many controls")
+    forbid((body.gates[:, BIT] != NONE) & ~pauli & (kind != Kind.MEASURE), "has a condition")
+    require(not (body.controls & 1).any(), "a control fires on 0")
+
+
+def evaluate(body: CliffordT, state: int, seed: int = 0) -> dict[int, complex]:
+    """The amplitudes that a basis state leads to, for one draw of the measurements."""
+    sparse = SparseState([state], body.qubits)
+    sparse.run(body, np.random.default_rng(seed))
+    return {basis: amplitude for (_, basis), amplitude in sparse.terms().items()}

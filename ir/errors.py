@@ -1,0 +1,93 @@
+"""Diagnostics: where, what, with which numbers, and what to try."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import ClassVar
+
+
+@dataclass(frozen=True, slots=True)
+class Location:
+    """A place in a file. Line and column count from 1, and 0 means unknown."""
+
+    file: str = "qpipe"
+    line: int = 0
+    column: int = 0
+
+    def __str__(self) -> str:
+        numbers = (self.line, self.column) if self.line else ()
+        return ":".join([self.file, *(str(number) for number in numbers if number)])
+
+
+NOWHERE = Location()
+
+
+class QpipeError(Exception):
+    """The base of every error that qpipe reports. `str()` gives the whole diagnostic."""
+
+    exit_status: ClassVar[int] = 1
+
+    def __init__(self, location: Location, message: str, note: str = "", hint: str = "") -> None:
+        super().__init__(location, message, note, hint)
+        self.location = location
+        self.message = message
+        self.note = note
+        self.hint = hint
+        self.origin = ""  # the pass that was running
+
+    def __str__(self) -> str:
+        origin = f" [{self.origin}]" if self.origin else ""
+        lines = [f"{self.location}: error: {self.message}{origin}"]
+        lines += [f"  note: {line}" for line in self.note.splitlines()]
+        lines += [f"  hint: {line}" for line in self.hint.splitlines()]
+        return "\n".join(map(printable, lines))
+
+
+class CompileError(QpipeError):
+    """The input cannot be compiled as asked."""
+
+
+class UsageError(QpipeError):
+    """A pipeline, option or argument is wrong."""
+
+    exit_status = 2
+
+
+class UndecidedError(QpipeError):
+    """A check could not reach the verdict that was asked for."""
+
+    exit_status = 3
+
+
+class InternalError(QpipeError):
+    """A pass gave invalid IR or a wrong circuit."""
+
+    exit_status = 70
+
+
+class MalformedError(Exception):
+    """A body breaks an invariant of its dialect. Whoever ran the verifier knows whom to blame."""
+
+
+def require(holds: object, complaint: str) -> None:
+    if not holds:
+        raise MalformedError(complaint)
+
+
+def printable(text: str) -> str:
+    """Escapes control characters, so that a name from a file cannot drive the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A hint for a name that is not among `choices`."""
+    import difflib
+
+    names = sorted(choices)
+    if close := difflib.get_close_matches(word, names, n=1):
+        return f"did you mean '{close[0]}'?"
+    shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    return f"choose from: {shown}" if names else ""

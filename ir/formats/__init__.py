@@ -1,0 +1,113 @@
+"""One reader and writer per file format, and the choice among them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from qpipe.ir.circuit import Circuit
+from qpipe.ir.errors import NOWHERE, CompileError, Location, MalformedError, UsageError, suggest
+from qpipe.ir.formats.base import Format, Request, choose
+from qpipe.ir.formats.source import Source
+from qpipe.ir.module import Module, verify
+from qpipe.ir.registry import Registry
+
+_BUILT_IN = {
+    "ll": "qpipe.ir.formats.qir:TEXT",
+    "bc": "qpipe.ir.formats.qir:BITCODE",
+    "qp": "qpipe.ir.formats.qp:QP",
+    "aig": "qpipe.ir.formats.aiger:BINARY",
+    "aag": "qpipe.ir.formats.aiger:ASCII",
+    "bristol": "qpipe.ir.formats.bristol:BRISTOL",
+    "qasm": "qpipe.ir.formats.qasm:VERSION_3",
+    "qasm2": "qpipe.ir.formats.qasm:VERSION_2",
+}
+FORMATS: Registry[Format] = Registry("qpipe.formats", _BUILT_IN, lambda x: isinstance(x, Format))
+
+
+def _formats(first: str = "") -> Iterator[Format]:
+    """Loads them one by one, the likeliest first."""
+
+    def names() -> Iterator[str]:
+        yield from sorted(_BUILT_IN, key=lambda name: name != first)
+        yield from (name for name in FORMATS.names() if name not in _BUILT_IN)
+
+    return filter(None, map(FORMATS.find, names()))
+
+
+def _by_extension(path: str) -> Iterator[Format]:
+    suffix = Path(path).suffix.lower()
+    return (format_ for format_ in _formats(suffix[1:]) if suffix in format_.extensions)
+
+
+def output_format(name: str | None, path: str | None = None) -> Format:
+    """The format called `name`, else that of the path's extension, else QIR text."""
+    if name is None and path is not None and Path(path).suffix:
+        found = next((format_ for format_ in _by_extension(path) if format_.write), None)
+        if found is None:
+            raise UsageError(
+                Location(path),
+                f"cannot tell an output format from the extension '{Path(path).suffix}'",
+                hint="name one with --emit: " + ", ".join(f.name for f in _formats() if f.write),
+            )
+        return found
+    found = FORMATS.find(name or "ll")
+    if found is None or found.write is None:
+        hint = suggest(name or "", (format_.name for format_ in _formats() if format_.write))
+        raise UsageError(NOWHERE, f"there is no output format '{name}'", hint=hint)
+    return found
+
+
+def _input_format(source: Source) -> Format:
+    if not source.data.strip():
+        raise source.error(0, "the file is empty")
+    named = next(_by_extension(source.name), None)
+    if named and named.read and (not named.recognises or named.recognises(source)):
+        return named
+    for format_ in _formats():
+        if format_.recognises and format_.recognises(source):
+            return format_
+    if named and named.read:  # its reader can say what is wrong
+        return named
+    raise source.error(
+        0,
+        "this is not a format that qpipe reads",
+        hint="it reads " + ", ".join(f.extensions[0] for f in _formats() if f.read),
+    )
+
+
+def read(source: Source, request: Request) -> Module:
+    """The functions of a file, verified."""
+    reader = _input_format(source).read
+    assert reader is not None
+    module = reader(source, request)
+    if request.bindings and module.host is None:
+        raise source.error(0, "--bind needs a QIR program as the input, and this is none")
+    return refine(module, request)
+
+
+def refine(module: Module, request: Request) -> Module:
+    """Keeps the function that was asked for, in the form that was asked for, and verifies it."""
+    if request.function is not None and len(module.functions) > 1 and not request.bindings:
+        named = {function.name: function for function in module.functions}
+        here = Location(module.functions[0].location.file)
+        module = replace(module, functions=(choose(request.function, named, here, "function"),))
+    if module.host:
+        names = {function.name for function in module.functions}
+        slots = tuple(slot for slot in module.host.slots if slot.function in names)
+        module = replace(module, host=replace(module.host, slots=slots))
+    functions, form = [], request.form
+    for function in module.functions:
+        changed = function if form is None else replace(function, form=form)
+        fixed = isinstance(function.body, Circuit) or (
+            module.host is not None and changed.port_qubits != function.port_qubits
+        )
+        if fixed and changed.form != function.form:
+            message = f"@{function.name} is already bound to another form of oracle"
+            raise UsageError(function.location, message, hint="start again from its source")
+        try:
+            verify(changed)
+        except MalformedError as error:
+            message = f"cannot compile @{function.name}: {error}"
+            raise CompileError(function.location, message) from None
+        functions.append(changed)
+    return replace(module, functions=tuple(functions))

@@ -1,0 +1,82 @@
+"""What a file format is."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from qpipe.ir.errors import CompileError, Location, UsageError, suggest
+from qpipe.ir.formats.source import Source
+from qpipe.ir.module import Dialect, Form, Function, Module, Port
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user wants from a file."""
+
+    function: str | None = None
+    bindings: Mapping[str, Function] = field(default_factory=dict)  # by operation
+    form: Form | None = None  # None keeps what the file says, if it says anything
+    hosted: bool = True  # False asks for the functions alone, without a program around them
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    """A reader, a writer or both. Plug-ins register one under `qpipe.formats`."""
+
+    name: str
+    extensions: tuple[str, ...]
+    read: Callable[[Source, Request], Module] | None = None
+    recognises: Callable[[Source], bool] | None = None  # by content
+    write: Callable[[Module], bytes] | None = None
+    dialects: tuple[Dialect, ...] = tuple(Dialect)  # those that `write` takes
+    plain_gates: bool = False  # `write` takes only the gates that `lower-qir` leaves
+
+
+def only_function(module: Module, format_name: str) -> Function:
+    if len(module.functions) != 1:
+        raise UsageError(
+            Location(module.functions[0].location.file),
+            f"{format_name} holds one function, and there are {len(module.functions)}",
+            hint="choose one with -f: " + ", ".join(f.name for f in module.functions),
+        )
+    return module.functions[0]
+
+
+def choose(name: str, candidates: Mapping[str, T], location: Location, what: str) -> T:
+    """Finds a name in full, or as Q# wrote it: `Name` or `Space.Name` for `Space__Name__body`."""
+    if name in candidates:
+        return candidates[name]
+    tail = "__" + name.replace(".", "__").removesuffix("__body")
+    matches = [full for full in candidates if f"__{full}".removesuffix("__body").endswith(tail)]
+    if len(matches) == 1:
+        return candidates[matches[0]]
+    if matches:
+        hint = f"write one in full: {', '.join(matches)}"
+        raise CompileError(location, f"'{name}' could mean more than one {what}", hint=hint)
+    raise CompileError(location, f"there is no {what} '{name}'", hint=suggest(name, candidates))
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """The same names, with a number added to each repeat."""
+    names = list(names)
+    taken, repeats = set(names), dict[str, int]()
+    for position, name in enumerate(names):
+        if name not in repeats:
+            repeats[name] = 1
+            continue
+        while names[position] in taken:
+            repeats[name] += 1
+            names[position] = f"{name}_{repeats[name]}"
+        taken.add(names[position])
+    return names
+
+
+def distinct_ports(
+    inputs: Sequence[Port], outputs: Sequence[Port]
+) -> tuple[tuple[Port, ...], tuple[Port, ...]]:
+    both = [*inputs, *outputs]
+    names = distinct(port.name for port in both)
+    ports = tuple(Port(name, port.width) for name, port in zip(names, both, strict=True))
+    return ports[: len(inputs)], ports[len(inputs) :]

@@ -1,0 +1,142 @@
+"""Hands text and bitcode to LLVM, which checks it and prints it in one regular form."""
+
+import re
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.formats.llvm.listing import Listing
+from qpipe.ir.formats.source import Source, encode
+
+_BITCODE_MARKS = (b"BC\xc0\xde", b"\xde\xc0\x17\x0b")
+_MOST_NESTING = 100
+
+# LLVM can abort on damaged bitcode, and on invalid text with debug information, so a child
+# process reads those. pyqir goes first: qirrunner rejects some of what llvmlite's newer LLVM adds.
+_CHILD = """
+import sys
+data = sys.stdin.buffer.read()
+try:
+    if sys.argv[1] == "text":
+        import llvmlite.binding as llvm
+        text = str(llvm.parse_assembly(data.decode()))
+    else:
+        try:
+            import pyqir
+            text = str(pyqir.Module.from_bitcode(pyqir.Context(), data))
+        except ValueError:
+            import llvmlite.binding as llvm
+            text = str(llvm.parse_bitcode(data))
+except Exception as error:
+    sys.exit(str(error))
+sys.stdout.buffer.write(text.encode())
+"""
+
+
+@dataclass(frozen=True)
+class LlvmFile:
+    name: str
+    text: str  # as the user wrote it
+    normal: Listing  # as LLVM prints it: opaque pointers, one instruction per line
+    has_lines: bool = True
+
+    @cached_property
+    def written(self) -> Listing:
+        return Listing(self.text)
+
+    def location(self, function: str) -> Location:
+        definition = self.written.functions.get(function)
+        if definition is None or not self.has_lines:
+            return Location(self.name)
+        return Location(self.name, self.written.line_of(definition.start))
+
+    def instruction_locations(self, function: str) -> list[Location]:
+        """One per instruction. If the text is too irregular to tell, all are the function's."""
+        count = sum(map(len, self.normal.blocks(function).values()))
+        lines = self.written.instruction_lines(function) if self.has_lines else []
+        if len(lines) != count:
+            return [self.location(function)] * count
+        return [Location(self.name, line) for line in lines]
+
+
+def is_bitcode(source: Source) -> bool:
+    return source.data.startswith(_BITCODE_MARKS)
+
+
+def _rejection(name: str, complaint: str) -> CompileError:
+    hint = "qpipe reads what clang -S -emit-llvm, rustc --emit llvm-ir, Q# and pyqir write"
+    if found := re.search(r"<string>:(\d+):(\d+): error: (.*)", complaint):
+        location = Location(name, int(found[1]), int(found[2]))
+        return CompileError(location, f"not valid LLVM IR: {found[3]}", hint=hint)
+    first, *rest = complaint.strip().splitlines() or ["LLVM cannot read it"]
+    note = "\n".join(line.strip()[:200] for line in rest[:3])
+    return CompileError(Location(name), f"not valid LLVM IR: {first}", note, hint)
+
+
+def _in_child(name: str, data: bytes, kind: str) -> str:
+    import subprocess
+
+    command = [sys.executable, "-P", "-c", _CHILD, kind]
+    child = subprocess.run(command, input=data, capture_output=True, check=False)
+    if child.returncode != 0:
+        raise _rejection(name, child.stderr.decode(errors="replace"))
+    return child.stdout.decode()
+
+
+def _screen(name: str, text: str) -> None:
+    """Refuses what would cut LLVM's reading short or overflow its stack."""
+    if (at := text.find("\0")) >= 0:
+        location = Location(name, text.count("\n", 0, at) + 1)
+        raise CompileError(location, "not valid LLVM IR: the text has a NUL byte")
+    depth = 0
+    for bracket in re.finditer(r'"[^"]*"|;.*|([(\[{<])|([)\]}>])', text):
+        depth += bool(bracket[1]) - bool(bracket[2])
+        if depth > _MOST_NESTING:
+            location = Location(name, text.count("\n", 0, bracket.start()) + 1)
+            raise CompileError(location, f"brackets nest more than {_MOST_NESTING} deep")
+
+
+def _escaped(text: str) -> str:
+    """LLVM takes any byte in a string or comment, but llvmlite passes on only UTF-8."""
+    return re.sub("[\udc80-\udcff]", lambda byte: f"\\{ord(byte[0]) & 255:02X}", text)
+
+
+def parse(text: str) -> Any:  # noqa: ANN401 (llvmlite has no types)
+    """A verified llvmlite module. Raises RuntimeError with LLVM's complaint."""
+    import llvmlite.binding as llvm
+
+    module = llvm.parse_assembly(_escaped(text), llvm.create_context())
+    module.verify()
+    return module
+
+
+def load_text(name: str, text: str, *, has_lines: bool = True) -> LlvmFile:
+    _screen(name, text)
+    if "Debug Info Version" in text:
+        _in_child(name, encode(_escaped(text)), "text")
+    try:
+        return LlvmFile(name, text, Listing(str(parse(text))), has_lines)
+    except RuntimeError as error:
+        raise _rejection(name, str(error)) from None
+
+
+def load(source: Source) -> LlvmFile:
+    if is_bitcode(source):
+        return load_text(source.name, _in_child(source.name, source.data, "bc"), has_lines=False)
+    return load_text(source.name, source.text)
+
+
+def to_bitcode(text: str) -> bytes:
+    """Bitcode that pyqir and qirrunner can read, if any can be had."""
+    import pyqir
+
+    bitcode: bytes = parse(text).as_bitcode()  # a hundred times faster than pyqir from text
+    try:
+        pyqir.Module.from_bitcode(pyqir.Context(), bitcode)
+    except ValueError:
+        with suppress(ValueError):
+            return pyqir.Module.from_ir(pyqir.Context(), _escaped(text)).bitcode
+    return bitcode

@@ -1,0 +1,31 @@
+"""QIR and plain LLVM IR, as text and bitcode."""
+
+import re
+
+from qpipe.ir.formats.base import Format
+from qpipe.ir.formats.llvm.loading import is_bitcode, to_bitcode
+from qpipe.ir.formats.qir.reader import read
+from qpipe.ir.formats.qir.writer import write
+from qpipe.ir.formats.source import encode
+from qpipe.ir.module import Dialect
+
+_STATEMENT = re.compile(r"^\s*(define|declare)\s[^@\n]*@", re.MULTILINE)
+
+TEXT = Format(
+    name="ll",
+    extensions=(".ll",),
+    read=read,
+    recognises=lambda source: bool(_STATEMENT.search(source.text)),
+    write=lambda module: encode(write(module)),
+    dialects=(Dialect.REV, Dialect.CT),
+    plain_gates=True,
+)
+BITCODE = Format(
+    name="bc",
+    extensions=(".bc",),
+    read=read,
+    recognises=is_bitcode,
+    write=lambda module: to_bitcode(write(module)),
+    dialects=(Dialect.REV, Dialect.CT),
+    plain_gates=True,
+)

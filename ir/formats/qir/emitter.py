@@ -1,0 +1,186 @@
+"""Writes gates as QIR calls, in the spelling that a program uses.
+
+This is text and not pyqir's builder, which cannot write typed pointers or unpack a tuple.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count, groupby
+
+from qpipe.ir.circuit import NONE, Gate, Kind
+from qpipe.ir.formats.llvm.listing import Listing
+from qpipe.ir.formats.llvm.types import UnsupportedError
+from qpipe.ir.formats.qir.program import QIS, RT
+from qpipe.ir.module import Function, Layout
+
+# By kind and number of controls. A name that the program declares already goes before the first.
+_GATES = {
+    (Kind.X, 0): ["x__body"],
+    (Kind.X, 1): ["cx__body", "cnot__body"],
+    (Kind.X, 2): ["ccx__body"],
+    (Kind.Z, 0): ["z__body"],
+    (Kind.Z, 1): ["cz__body"],
+    (Kind.H, 0): ["h__body"],
+    (Kind.S, 0): ["s__body"],
+    (Kind.SDG, 0): ["s__adj"],
+    (Kind.T, 0): ["t__body"],
+    (Kind.TDG, 0): ["t__adj"],
+    (Kind.RESET, 0): ["reset__body"],
+}
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """Where an oracle's helpers and measurement results go. None means that they are allocated."""
+
+    first_helper: int | None
+    first_result: int | None
+
+
+class Emitter:
+    """Remembers which declarations and types its text needs that `listing` lacks."""
+
+    def __init__(self, listing: Listing, numbering: Numbering, qubit: str) -> None:
+        self.numbering = numbering
+        self.qubit = qubit  # the type, such as `ptr` or `%Qubit*`
+        self._listing = listing
+        self._declarations: dict[str, str] = {}
+        self._types: set[str] = set()
+        self._names: dict[tuple[Kind, int], str] = {}
+        self._serial = count()
+        self._prefix = "qp"
+        self.avoid(listing.text)
+
+    def avoid(self, text: str) -> None:
+        """Keeps new names clear of those in the text."""
+        while re.search(rf"\b{self._prefix}[.[]\d", text):
+            self._prefix += "_"
+
+    def pointer(self, pointee: str) -> str:
+        if self.qubit == "ptr":
+            return "ptr"
+        if (
+            pointee.startswith("%")
+            and pointee[1:].isalpha()
+            and pointee[1:] not in self._listing.type_definitions
+        ):
+            self._types.add(pointee)
+        return f"{pointee}*"
+
+    def fresh(self) -> str:
+        """A name for a value or a label."""
+        return f"{self._prefix}.{next(self._serial)}"
+
+    def declarations(self) -> str:
+        lines = [f"{name} = type opaque" for name in sorted(self._types)]
+        return "".join(f"\n\n{line}" for line in [*lines, *self._declarations.values()])
+
+    def declares(self, name: str, arity: int) -> bool:
+        known = name in self._listing.functions
+        return known and len(self._listing.signature(name).parameters) == arity
+
+    def callee(self, names: Sequence[str], result: str, *parameters: str, flags: str = "") -> str:
+        """The start of a call, up to its bracket."""
+        name = next((name for name in names if self.declares(name, len(parameters))), None)
+        if name is None:
+            name = next((name for name in names if name not in self._listing.functions), None)
+            if name is None:
+                raise UnsupportedError(f"the program declares @{names[0]} with other parameters")
+            self._declarations[name] = f"declare {result} @{name}({', '.join(parameters)}){flags}"
+        return f"call {result} @{name}"
+
+    def static(self, type_: str, number: int) -> str:
+        return f"{type_} inttoptr (i64 {number} to {type_})" if number else f"{type_} null"
+
+    def type_of(self, layout: Layout) -> str:
+        return self.qubit if layout is None else self.pointer(self._struct(layout))
+
+    def _struct(self, members: tuple[Layout, ...]) -> str:
+        return "{ " + ", ".join(map(self.type_of, members)) + " }"
+
+    def unpack(self, layout: Layout, value: str, type_: str, lines: list[str]) -> list[str]:
+        """The qubits in a parameter, each with its type."""
+        own = self.type_of(layout)
+        if type_ != own:
+            value, original = f"%{self.fresh()}", value
+            lines.append(f"{value} = bitcast {type_} {original} to {own}")
+        if layout is None:
+            return [f"{own} {value}"]
+        qubits = []
+        for k, member in enumerate(layout):
+            place, loaded, inner = f"%{self.fresh()}", f"%{self.fresh()}", self.type_of(member)
+            indices = f"{own} {value}, i32 0, i32 {k}"
+            lines.append(f"{place} = getelementptr inbounds {self._struct(layout)}, {indices}")
+            lines.append(f"{loaded} = load {inner}, {self.pointer(inner)} {place}")
+            qubits += self.unpack(member, loaded, inner, lines)
+        return qubits
+
+    def measure_into(self, qubit: str, number: int) -> str:
+        result = self.pointer("%Result")
+        names = [f"{QIS}mz__body", f"{QIS}m__body"]
+        call = self.callee(names, "void", self.qubit, result, flags=' "irreversible"')
+        return f"{call}({qubit}, {self.static(result, number)})"
+
+    def _measure(self, qubit: str, bit: int, outcome: str) -> Iterator[str]:
+        result = self.pointer("%Result")
+        if self.numbering.first_result is not None:
+            number = self.numbering.first_result + bit
+            read = self.callee([f"{RT}read_result", f"{QIS}read_result__body"], "i1", result)
+            yield self.measure_into(qubit, number)
+            yield f"{outcome} = {read}({self.static(result, number)})"
+            return
+        got, one = f"{result} {outcome}.result", f"{result} {outcome}.one"
+        yield f"{outcome}.result = {self.callee([f'{QIS}m__body'], result, self.qubit)}({qubit})"
+        yield f"{outcome}.one = {self.callee([f'{RT}result_get_one'], result)}()"
+        equal = self.callee([f"{RT}result_equal"], "i1", result, result)
+        yield f"{outcome} = {equal}({got}, {one})"
+        release = self.callee([f"{RT}result_update_reference_count"], "void", result, "i32")
+        yield f"{release}({got}, i32 -1)"
+
+    def _gate(self, gate: Gate, qubits: Sequence[str]) -> str:
+        key = gate.kind, len(gate.controls)
+        if key not in self._names:
+            names = [QIS + name for name in _GATES[key]]
+            if self.numbering.first_helper is None:  # the classic runtime's name
+                names.reverse()
+            self._names[key] = self.callee(names, "void", *[self.qubit] * (1 + key[1]))
+        controls = "".join([f"{qubits[control >> 1]}, " for control in gate.controls])
+        return f"{self._names[key]}({controls}{qubits[gate.target]})"
+
+    def _helpers(self, number: int, lines: list[str]) -> list[str]:
+        if (first := self.numbering.first_helper) is not None:
+            return [self.static(self.qubit, first + k) for k in range(number)]
+        # QIR 2 adds a parameter for an error flag.
+        flag = [self.pointer("i1")] if self.declares(f"{RT}qubit_allocate", 1) else []
+        names = [f"%{self.fresh()}" for _ in range(number)]
+        for name in names:
+            call = self.callee([f"{RT}qubit_allocate"], self.qubit, *flag)
+            lines.append(f"{name} = {call}({''.join(f'{type_} null' for type_ in flag)})")
+        return [f"{self.qubit} {name}" for name in names]
+
+    def oracle(self, function: Function, ports: Sequence[str], lines: list[str]) -> None:
+        """Appends the oracle's instructions and labels, without a terminator."""
+        helpers = self._helpers(function.helpers, lines)
+        qubits, outcomes = [*ports, *helpers], dict[int, str]()
+        runs = groupby(function.circuit, lambda g: NONE if g.kind == Kind.MEASURE else g.bit)
+        for condition, gates in runs:
+            if condition != NONE:
+                then, after = self.fresh(), self.fresh()
+                lines += [f"br i1 {outcomes[condition]}, label %{then}, label %{after}", f"{then}:"]
+                lines += [self._gate(gate, qubits) for gate in gates]
+                lines += [f"br label %{after}", f"{after}:"]
+                continue
+            for gate in gates:
+                if gate.kind == Kind.MEASURE:
+                    outcomes[gate.bit] = f"%{self.fresh()}"
+                    lines += self._measure(qubits[gate.target], gate.bit, outcomes[gate.bit])
+                else:
+                    lines.append(self._gate(gate, qubits))
+        if self.numbering.first_helper is None:
+            for helper in reversed(helpers):
+                lines.append(f"{self.callee([f'{RT}qubit_release'], 'void', self.qubit)}({helper})")
+
+
+def indented(lines: Sequence[str]) -> str:
+    return "".join([f"{line}\n" if line.endswith(":") else f"  {line}\n" for line in lines])

@@ -1,0 +1,161 @@
+"""Fills the operations of a host program by editing its text, so that all else stays as it was."""
+
+import re
+from collections.abc import Sequence
+
+from qpipe.ir.errors import CompileError
+from qpipe.ir.formats.llvm.loading import load_text
+from qpipe.ir.formats.llvm.tokens import NAME, quote
+from qpipe.ir.formats.llvm.types import UnsupportedError
+from qpipe.ir.formats.qir.emitter import Emitter, Numbering, indented
+from qpipe.ir.formats.qir.program import QIS, Call, Program, Resource, count_attribute
+from qpipe.ir.module import Function, Host, Slot
+
+_TERMINATOR = re.compile(r"(?<![-\w$.%@!])(br|ret|switch|unreachable|invoke)(?![-\w$.:])")
+_LABEL = re.compile(rf"({NAME}):")
+_INCOMING = re.compile(rf",\s*%({NAME})\s*\]")
+
+
+class _Splicer:
+    def __init__(self, host: Host, functions: Sequence[Function]) -> None:
+        self.slots = host.slots
+        self.functions = {function.name: function for function in functions}
+        self.program = Program(load_text(host.file, host.text))
+        self.listing = self.program.file.written
+        self.edits: list[tuple[slice, str]] = []
+        self.emitter = Emitter(self.listing, self._numbering(), self._qubit_type())
+
+    def _numbering(self) -> Numbering:
+        program, measure = self.program, f"{QIS}m__body"
+        if not program.allocates:
+            return Numbering(program.count("qubits"), program.count("results"))
+        declared = program.file.normal.functions
+        static = measure in declared and len(program.file.normal.signature(measure).parameters) == 2
+        return Numbering(
+            None, program.count("results") if static or program.count("results") else None
+        )
+
+    def _qubit_type(self) -> str:
+        if not self.program.is_typed:
+            return "ptr"
+        for slot in self.slots:
+            for parameter, layout in zip(self._parameter_types(slot), slot.parameters, strict=True):
+                if layout is None:
+                    return parameter
+        return "%Qubit*"
+
+    def _parameter_types(self, slot: Slot) -> list[str]:
+        """As they were written, since two names for one struct are different types."""
+        definition = self.listing.functions[slot.operation]
+        written = self.program.split(
+            definition.parameters.start + 1, definition.parameters.stop - 1
+        )
+        return [text[: text.rindex("*") + 1] if "*" in text else "ptr" for text in written]
+
+    def text(self) -> str:
+        inlined: dict[str, Function] = {}
+        for slot in self.slots:
+            if self._must_inline(slot):
+                inlined[slot.operation] = self.functions[slot.function]
+                definition = self.listing.functions[slot.operation]
+                end = re.compile(r"\s*").match(self.listing.text, definition.end)
+                self.edits.append((slice(definition.start, end.end() if end else 0), ""))
+            else:
+                self._define(slot)
+        continued: dict[
+            str, dict[str, str]
+        ] = {}  # by function: a block, and the one it now ends in
+        for call in self.program.calls:
+            if call.callee in inlined and (last_block := self._inline(call, inlined[call.callee])):
+                continued.setdefault(call.caller, {})[self._block_of(call)] = last_block
+        for caller, renamed in continued.items():
+            self._redirect_phis(caller, renamed)
+        self._raise_counts()
+        last = max(d.end for name, d in self.listing.functions.items() if name not in inlined)
+        self.edits.append((slice(last, last), self.emitter.declarations()))
+
+        pieces, position = [], 0
+        for span, replacement in sorted(self.edits, key=lambda edit: (edit[0].start, edit[0].stop)):
+            pieces += [self.listing.text[position : span.start], replacement]
+            position = span.stop
+        return "".join([*pieces, self.listing.text[position:]])
+
+    def _must_inline(self, slot: Slot) -> bool:
+        """The profiles allow no calls to defined functions, unless a flag says so."""
+        if self.program.allocates or self.program.flag("ir_functions") or any(slot.parameters):
+            return False
+        mentions = re.finditer(rf"@({NAME})", self.listing.code)
+        uses = sum(self.listing.name(mention, 1) == slot.operation for mention in mentions)
+        calls = sum(call.callee == slot.operation for call in self.program.calls)
+        return calls > 0 and uses == calls + 1
+
+    def _define(self, slot: Slot) -> None:
+        definition, emitter = self.listing.functions[slot.operation], self.emitter
+        written = self._parameter_types(slot)
+        if definition.body:
+            names = self.listing.signature(slot.operation).parameters
+            values = [f"%{p.name if p.name.isdigit() else quote(p.name)}" for p in names]
+        else:
+            values = [f"%{emitter.fresh()}" for _ in written]
+        lines, qubits = [f"{emitter.fresh()}:"], []
+        for layout, value, type_ in zip(slot.parameters, values, written, strict=True):
+            qubits += emitter.unpack(layout, value, type_, lines)
+        emitter.oracle(self.functions[slot.function], qubits, lines)
+        # Attributes and debug information describe the empty operation, so they go.
+        head = self.listing.text[definition.start : definition.name_at] if definition.body else ""
+        parameters = ", ".join(map(" ".join, zip(written, values, strict=True)))
+        header = f"{head or 'define void '}@{quote(slot.operation)}({parameters})"
+        body = f"{header} {{\n{indented(lines)}  ret void\n}}"
+        self.edits.append((slice(definition.start, definition.end), body))
+
+    def _inline(self, call: Call, function: Function) -> str | None:
+        """Gives the last block that it opened, if any."""
+        lines: list[str] = []
+        self.emitter.oracle(function, call.arguments, lines)
+        self.edits.append((call.span, indented(lines).strip()))
+        return next((line[:-1] for line in reversed(lines) if line.endswith(":")), None)
+
+    def _block_of(self, call: Call) -> str:
+        body = self.listing.functions[call.caller].body
+        assert body is not None
+        earlier = list(_TERMINATOR.finditer(self.listing.code, body.start, call.span.start))
+        start = earlier[-1].end() if earlier else body.start
+        if label := _LABEL.search(self.listing.code, start, call.span.start):
+            return self.listing.name(label, 1)
+        return list(self.program.file.normal.blocks(call.caller))[len(earlier)]
+
+    def _redirect_phis(self, caller: str, renamed: dict[str, str]) -> None:
+        body = self.listing.functions[caller].body
+        assert body is not None
+        for incoming in _INCOMING.finditer(self.listing.code, body.start, body.stop):
+            if (label := self.listing.name(incoming, 1)) in renamed:
+                self.edits.append((slice(*incoming.span(1)), renamed[label]))
+
+    def _raise_counts(self) -> None:
+        numbering, functions = self.emitter.numbering, self.functions.values()
+        added: dict[Resource, tuple[int | None, int]] = {
+            "qubits": (numbering.first_helper, max(f.helpers for f in functions)),
+            "results": (numbering.first_result, max(f.circuit.bits for f in functions)),
+        }
+        for resource, (first, more) in added.items():
+            if first is None or more == 0:
+                continue
+            stated = self._in_code(count_attribute(resource))
+            self.edits += [(slice(*match.span(1)), str(first + more)) for match in stated]
+            if not stated:
+                attribute = f' "required_num_{resource}"="{first + more}"'
+                entries = self._in_code(re.compile(r'"(entry_point|EntryPoint)"(\s*=\s*"[^"]*")?'))
+                self.edits += [(slice(match.end(), match.end()), attribute) for match in entries]
+
+    def _in_code(self, pattern: re.Pattern[str]) -> list[re.Match[str]]:
+        matches = pattern.finditer(self.listing.text)
+        return [match for match in matches if self.listing.code[match.start()] == '"']
+
+
+def splice(host: Host, functions: Sequence[Function]) -> str:
+    splicer = _Splicer(host, functions)
+    try:
+        return splicer.text()
+    except UnsupportedError as error:
+        location = splicer.program.file.location(host.slots[0].operation)
+        raise CompileError(location, f"cannot fill in the oracle: {error}") from None

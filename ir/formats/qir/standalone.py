@@ -1,0 +1,76 @@
+"""Writes QIR for oracles that have no host program."""
+
+from qpipe.ir.formats.base import distinct, only_function
+from qpipe.ir.formats.llvm.listing import Listing
+from qpipe.ir.formats.llvm.tokens import quote
+from qpipe.ir.formats.qir.emitter import Emitter, Numbering, indented
+from qpipe.ir.formats.qir.program import RT
+from qpipe.ir.module import Module
+
+
+def _emitter(module: Module, numbering: Numbering) -> Emitter:
+    names = " ".join(name for function in module.functions for name in function.qubit_names())
+    emitter = Emitter(Listing(""), numbering, "%Qubit*" if module.target.typed_pointers else "ptr")
+    emitter.avoid(names)
+    emitter.pointer("%Qubit")
+    return emitter
+
+
+def library(module: Module) -> str:
+    """A definition per oracle, to link with a program. It takes a qubit per bit of its ports."""
+    emitter, definitions = _emitter(module, Numbering(None, None)), []
+    for function in module.functions:
+        names = (name.replace("[", ".").replace("]", "") for name in function.qubit_names())
+        qubits = [f"{emitter.qubit} %{quote(name)}" for name in distinct(names)]
+        lines = [f"{emitter.fresh()}:"]
+        emitter.oracle(function, qubits, lines)
+        header = f"define void @{quote(function.name)}({', '.join(qubits)})"
+        definitions.append(f"{header} {{\n{indented(lines)}  ret void\n}}")
+    return "\n\n".join(definitions) + emitter.declarations() + "\n"
+
+
+def program(module: Module) -> str:
+    """A whole program in the target's profile: it applies the oracle and measures its ports."""
+    function = only_function(module, "a program in a profile")
+    ports, typed = function.port_qubits, module.target.typed_pointers
+    emitter = _emitter(module, Numbering(ports, ports))
+    text, result = emitter.pointer("i8"), emitter.pointer("%Result")
+    qubits = [emitter.static(emitter.qubit, k) for k in range(ports)]
+    labels: list[str] = []
+
+    def label(name: str) -> str:
+        array, symbol = f"[{len(name) + 1} x i8]", f"@label.{len(labels)}"
+        labels.append(f'{symbol} = internal constant {array} c"{name}\\00"\n')
+        first = f"getelementptr inbounds ({array}, {array}* {symbol}, i64 0, i64 0)"
+        return f"{text} {first if typed else symbol}"
+
+    lines = ["entry:", f"{emitter.callee([f'{RT}initialize'], 'void', text)}({text} null)"]
+    lines += ["br label %body", "body:"]
+    emitter.oracle(function, qubits, lines)
+    lines += ["br label %measurements", "measurements:"]
+    lines += [emitter.measure_into(qubit, k) for k, qubit in enumerate(qubits)]
+    lines += ["br label %output", "output:"]
+    record_array = emitter.callee([f"{RT}array_record_output"], "void", "i64", text)
+    record = emitter.callee([f"{RT}result_record_output"], "void", result, text)
+    lines.append(f"{record_array}(i64 {ports}, {label('qubits')})")
+    lines += [f"{record}({emitter.static(result, k)}, {label(f'q{k}')})" for k in range(ports)]
+
+    attributes = (
+        f'"entry_point" "output_labeling_schema" "qir_profiles"="{module.target.profile}_profile" '
+        f'"required_num_qubits"="{function.circuit.qubits}" '
+        f'"required_num_results"="{ports + function.circuit.bits}"'
+    )
+    return f"""{"".join(labels)}
+define i64 @main() #0 {{
+{indented(lines)}  ret i64 0
+}}{emitter.declarations()}
+
+attributes #0 = {{ {attributes} }}
+
+!llvm.module.flags = !{{!0, !1, !2, !3}}
+
+!0 = !{{i32 1, !"qir_major_version", i32 {1 if typed else 2}}}
+!1 = !{{i32 7, !"qir_minor_version", i32 0}}
+!2 = !{{i32 1, !"dynamic_qubit_management", i1 false}}
+!3 = !{{i32 1, !"dynamic_result_management", i1 false}}
+"""

@@ -1,0 +1,19 @@
+"""Writes a module as QIR text."""
+
+from qpipe.ir.errors import InternalError, Location
+from qpipe.ir.formats.llvm.loading import parse
+from qpipe.ir.formats.qir import standalone
+from qpipe.ir.formats.qir.splice import splice
+from qpipe.ir.module import Module
+
+
+def write(module: Module) -> str:
+    if module.host is None:
+        return standalone.program(module) if module.target.profile else standalone.library(module)
+    text = splice(module.host, module.functions)
+    try:
+        parse(text)  # the host could hold anything, so have LLVM confirm our edits
+    except RuntimeError as error:
+        message = "filling in the oracles gave invalid LLVM IR"
+        raise InternalError(Location(module.host.file), message, note=str(error)[:1000]) from None
+    return text

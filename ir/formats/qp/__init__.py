@@ -1,0 +1,15 @@
+"""qpipe's own text format, which holds a module in any dialect. docs/qp-format.md describes it."""
+
+import re
+
+from qpipe.ir.formats.base import Format
+from qpipe.ir.formats.qp.parser import parse
+from qpipe.ir.formats.qp.printer import print_module
+
+QP = Format(
+    name="qp",
+    extensions=(".qp",),
+    read=lambda source, request: parse(source),
+    recognises=lambda source: bool(re.search(r"^\s*(qp\s+\d|func\s+@)", source.text, re.MULTILINE)),
+    write=lambda module: print_module(module).encode(),
+)

@@ -1,0 +1,151 @@
+"""Parses `.qp` text."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+from qpipe.ir import logic
+from qpipe.ir.ct import CliffordT
+from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.formats.base import distinct_ports
+from qpipe.ir.formats.qp import bodies
+from qpipe.ir.formats.qp.printer import VERSION
+from qpipe.ir.formats.qp.scanner import Scanner
+from qpipe.ir.formats.source import Source
+from qpipe.ir.module import (
+    MOST_PORT_BITS,
+    Body,
+    Dialect,
+    Form,
+    Function,
+    Host,
+    Layout,
+    Module,
+    OracleKind,
+    Port,
+    Slot,
+    Target,
+    qubits_in,
+)
+from qpipe.ir.rev import Reversible
+
+Reader = Callable[[Scanner], object]
+
+_MOST_NESTING = 64
+_MOST_HELPERS = 1 << 26
+
+
+def _one_of(options: Mapping[str, object]) -> Reader:
+    return lambda scanner: scanner.choice(options, "a value of this setting")
+
+
+_FLAG = _one_of({"true": True, "false": False})
+_TARGET_SETTINGS = {
+    "measurement": _FLAG,
+    "profile": _one_of({"base": "base", "adaptive": "adaptive"}),
+    "typed_pointers": _FLAG,
+}
+_FUNCTION_SETTINGS: dict[str, Reader] = {
+    "dialect": _one_of({dialect.value: dialect for dialect in Dialect}),
+    "oracle": _one_of({kind: kind for kind in get_args(OracleKind)}),
+    "controls": lambda scanner: scanner.number(MOST_PORT_BITS),
+    "adjoint": _FLAG,
+    "helpers": lambda scanner: scanner.number(_MOST_HELPERS),
+    "budget": Scanner.number,
+}
+
+
+def _settings(scanner: Scanner, readers: Mapping[str, Reader]) -> dict[str, Any]:
+    found = {}
+    for _ in scanner.bracketed("[", "]"):
+        key = scanner.choice({key: key for key in readers}, "a setting")
+        scanner.expect("=")
+        found[key] = readers[key](scanner)
+    return found
+
+
+def _function(scanner: Scanner) -> Function:
+    name, location = scanner.name("@"), scanner.location
+    inputs = tuple(Port(*pair) for pair in bodies.typed_names(scanner))
+    scanner.expect("->")
+    if scanner.next == "(":
+        outputs = tuple(Port(*pair) for pair in bodies.typed_names(scanner))
+    else:
+        outputs = distinct_ports(inputs, [Port("result", scanner.width())])[1]
+    if sum(port.width for port in inputs + outputs) > MOST_PORT_BITS:
+        raise scanner.error(f"the ports have more than the limit of {MOST_PORT_BITS} bits")
+    settings = _settings(scanner, _FUNCTION_SETTINGS) if scanner.next == "[" else {}
+    scanner.expect("{", "\n")
+    prefix = re.match(r"\s*(?:%\S+\s*=\s*)?(cfg|word|rev|ct)\.", scanner.ahead())
+    dialect = settings.pop("dialect", Dialect(prefix[1] if prefix else "logic"))
+    helpers, budget = settings.pop("helpers", 0), settings.pop("budget", None)
+    empty = logic.Builder(0).finish([])
+    function = Function(name, inputs, outputs, empty, Form(**settings), budget, location)
+    readers: dict[Dialect, Callable[[], Body]] = {
+        Dialect.CFG: lambda: bodies.read_cfg(scanner),
+        Dialect.WORD: lambda: bodies.read_word(scanner, inputs),
+        Dialect.LOGIC: lambda: bodies.read_logic(scanner, inputs),
+        Dialect.REV: lambda: bodies.read_gates(scanner, function, Reversible, "rev", helpers),
+        Dialect.CT: lambda: bodies.read_gates(scanner, function, CliffordT, "ct", helpers),
+    }
+    function = replace(function, body=readers[dialect]())
+    scanner.expect("}")
+    return function
+
+
+def _layouts(scanner: Scanner, depth: int = 0) -> tuple[Layout, ...]:
+    if depth > _MOST_NESTING:
+        raise scanner.error(f"tuples nest more than {_MOST_NESTING} deep")
+    members = scanner.bracketed("(", ")")
+    return tuple(None if scanner.accept("qubit") else _layouts(scanner, depth + 1) for _ in members)
+
+
+def _host(scanner: Scanner, file: str, functions: Mapping[str, Function]) -> Host:
+    from qpipe.ir.formats.llvm.loading import load_text
+
+    scanner.expect("{", "\n")
+    lines, slots = [], list[Slot]()
+    while not scanner.accept("}"):
+        lines.append(scanner.string())
+        scanner.expect("\n")
+    text = "\n".join(lines)
+    listing = load_text(f"{file} (host)", text).normal
+    scanner.expect("\n")
+    while not slots or scanner.next:
+        scanner.expect("fill")
+        operation, parameters = scanner.name("@"), _layouts(scanner)
+        scanner.expect("with")
+        function = functions.get(name := scanner.name("@"))
+        if function is None or operation not in listing.functions:
+            raise scanner.error(f"there is no function @{name}, or the host has no @{operation}")
+        arity = len(listing.signature(operation).parameters)
+        if (arity, function.port_qubits) != (len(parameters), qubits_in(parameters)):
+            raise scanner.error(f"these parameters do not fit both @{operation} and @{name}")
+        slots.append(Slot(operation, name, parameters))
+        scanner.expect("\n")
+    return Host(text, tuple(slots), file)
+
+
+def parse(source: Source) -> Module:
+    scanner = Scanner(source)
+    if scanner.accept("qp"):
+        if (version := scanner.number(1 << 30)) != VERSION:
+            message = f"the file has format version {version}, and this qpipe reads {VERSION}"
+            raise scanner.error(message, hint="upgrade qpipe")
+        scanner.expect("\n")
+    target = Target()
+    if scanner.accept("target"):
+        target = Target(**_settings(scanner, _TARGET_SETTINGS))
+        scanner.expect("\n")
+    functions: dict[str, Function] = {}
+    while scanner.next not in ("", "host"):
+        scanner.expect("func")
+        function = _function(scanner)
+        if functions.setdefault(function.name, function) is not function:
+            raise CompileError(function.location, f"@{function.name} is defined twice")
+        scanner.expect("\n")
+    if not functions:
+        raise CompileError(Location(source.name), "the file has no function")
+    host = _host(scanner, source.name, functions) if scanner.accept("host") else None
+    return Module(tuple(functions.values()), target, host)

@@ -1,0 +1,157 @@
+"""Prints modules as `.qp` text."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from qpipe.ir import cfg
+from qpipe.ir.circuit import NONE, Circuit, Kind
+from qpipe.ir.logic import XOR, Network
+from qpipe.ir.module import Form, Function, Layout, Module, Port, Target
+from qpipe.ir.word import Dataflow
+
+VERSION = 1
+BARE_NAME = r"[A-Za-z0-9_.$]+"
+
+
+def _name(sigil: str, name: str) -> str:
+    return sigil + (name if re.fullmatch(BARE_NAME, name) else json.dumps(name))
+
+
+def _number(number: int) -> str:
+    return str(number) if number < 1 << 16 else hex(number)
+
+
+def _type(width: int) -> str:
+    return "bit" if width == 1 else f"bits<{width}>"
+
+
+def _typed(ports: Iterable[Port | cfg.Value]) -> str:
+    return "(" + ", ".join(f"{_name('%', port.name)}: {_type(port.width)}" for port in ports) + ")"
+
+
+def _bits(ports: Iterable[Port]) -> list[str]:
+    return [
+        _name("%", port.name) + (f"[{k}]" if port.width > 1 else "")
+        for port in ports
+        for k in range(port.width)
+    ]
+
+
+def _temporaries(function: Function, count: int) -> list[str]:
+    prefix = "n"
+    while any(re.fullmatch(rf"{prefix}\d+", port.name) for port in function.inputs):
+        prefix += "n"
+    return [f"%{prefix}{k}" for k in range(count)]
+
+
+def _operation(
+    result: str, opcode: str, args: Iterable[str], attribute: Sequence[int], width: int
+) -> str:
+    numbers = f"{{{', '.join(map(_number, attribute))}}}" if attribute else ""
+    words = [result and f"{result} =", opcode, ", ".join(args), numbers]
+    return " ".join(filter(None, [*words, result and f": {_type(width)}"]))
+
+
+def _cfg(program: cfg.Program) -> Iterator[str]:
+    for constant in program.constants:
+        yield f'cfg.constant "{constant.hex()}"'
+    for procedure in program.procedures.values():
+        results = ", ".join(map(_type, procedure.results))
+        name = _name("@", procedure.name)
+        yield f"cfg.proc {name}{_typed(procedure.parameters)} -> ({results}) {{"
+        for label, block in procedure.blocks.items():
+            yield f"{_name('^', label)}:"
+            for step in block:
+                args = [
+                    _name("%", arg.name)
+                    if isinstance(arg, cfg.Value)
+                    else f"{_type(arg.width)} {_number(arg.number)}"
+                    for arg in step.args
+                ]
+                args += [_name("@" if step.opcode == "call" else "^", to) for to in step.labels]
+                result = _name("%", step.result.name) if step.result else ""
+                opcode = f"cfg.{step.opcode}"
+                yield "  " + _operation(result, opcode, args, step.attribute, step.shape.width)
+        yield "}"
+
+
+def _word(function: Function, body: Dataflow) -> Iterator[str]:
+    names = [_name("%", port.name) for port in function.inputs]
+    first = len(names)
+    names += _temporaries(function, len(body.ops) - first)
+    for name, op in zip(names[first:], body.ops[first:], strict=True):
+        args = (names[arg] for arg in op.args)
+        yield _operation(name, f"word.{op.opcode}", args, op.attribute, op.width)
+    yield f"return {', '.join(names[output] for output in body.outputs)}".rstrip()
+
+
+def _logic(function: Function, network: Network) -> Iterator[str]:
+    names = ["", *_bits(function.inputs), *_temporaries(function, len(network.gates))]
+
+    def literal(value: int) -> str:
+        return str(value) if value < 2 else "~" * (value & 1) + names[value >> 1]
+
+    for node, (operation, a, b) in enumerate(network.gates.tolist(), network.first_gate):
+        opcode = "xor" if operation == XOR else "and"
+        yield f"{names[node]} = logic.{opcode} {literal(a)}, {literal(b)}"
+    yield f"return {', '.join(map(literal, network.outputs.tolist()))}".rstrip()
+
+
+def _gates(function: Function, circuit: Circuit) -> Iterator[str]:
+    ports = [register.port for register in function.registers() if register.role != "control"]
+    names = [f"c{k}" for k in range(function.form.controls)]
+    names += [*_bits(ports), *(f"h{k}" for k in range(function.helpers))]
+    dialect = function.dialect.value
+    for kind, target, controls, bit, spare in circuit:
+        line = f"{dialect}.{kind.name.lower()} {names[target]}"
+        if controls:
+            line += " ctrl " + ", ".join("~" * (c & 1) + names[c >> 1] for c in controls)
+        if spare != NONE:
+            line += f" spare {names[spare]}"
+        if bit != NONE:
+            line += f" {'->' if kind == Kind.MEASURE else 'if'} m{bit}"
+        yield line
+
+
+def _settings(current: object, default: object) -> list[str]:
+    changed = {key: value for key, value in vars(current).items() if value != vars(default)[key]}
+    return [f"{key}={str(value).lower()}" for key, value in changed.items()]
+
+
+def print_function(function: Function) -> str:
+    settings = [f"dialect={function.dialect.value}", *_settings(function.form, Form())]
+    match body := function.body:
+        case cfg.Program():
+            lines = _cfg(body)
+        case Dataflow():
+            lines = _word(function, body)
+        case Network():
+            lines = _logic(function, body)
+        case Circuit():
+            lines = _gates(function, body)
+            settings.append(f"helpers={function.helpers}")
+    if function.budget is not None:
+        settings.append(f"budget={function.budget}")
+    ports = f"{_typed(function.inputs)} -> {_typed(function.outputs)}"
+    header = f"func {_name('@', function.name)}{ports} [{', '.join(settings)}] {{\n"
+    return header + "".join(f"  {line}\n" for line in lines) + "}\n"
+
+
+def _layout(layout: Layout) -> str:
+    return "qubit" if layout is None else f"({', '.join(map(_layout, layout))})"
+
+
+def print_module(module: Module) -> str:
+    parts = [f"qp {VERSION}\n"]
+    if settings := _settings(module.target, Target()):
+        parts.append(f"target [{', '.join(settings)}]\n")
+    parts += map(print_function, module.functions)
+    if host := module.host:
+        lines = "".join(f"  {json.dumps(line)}\n" for line in host.text.split("\n"))
+        fills = "".join(
+            f"fill {_name('@', s.operation)}{_layout(s.parameters)} with {_name('@', s.function)}\n"
+            for s in host.slots
+        )
+        parts += [f"host {{\n{lines}}}\n", fills]
+    return "\n".join(parts)

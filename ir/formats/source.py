@@ -1,0 +1,87 @@
+"""Reading and writing files, for every format."""
+
+import codecs
+import os
+import re
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from qpipe.ir.errors import CompileError, Location
+
+STANDARD_STREAM = "-"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    data: bytes
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> "Source":
+        if path == STANDARD_STREAM:
+            return cls("<stdin>", sys.stdin.buffer.read())
+        try:
+            return cls(os.fspath(path), Path(path).read_bytes())
+        except OSError as error:
+            raise CompileError(
+                Location(os.fspath(path)), f"cannot read the file: {error.strerror}"
+            ) from None
+
+    @property
+    def stem(self) -> str:
+        return Path(self.name).stem.strip("<>")
+
+    @cached_property
+    def text(self) -> str:
+        """With Unix line ends. Bytes that are not UTF-8 survive a trip through `encode`."""
+        encoding = next((name for mark, name in _MARKS if self.data.startswith(mark)), "utf-8")
+        if encoding == "utf-8" and (wide := re.match(rb"(?:[\t-~]\0){4}|(\0[\t-~]){4}", self.data)):
+            encoding = "utf-16-be" if wide[1] else "utf-16-le"
+        errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
+        text = self.data.decode(encoding, errors).removesuffix("\x1a")
+        return text.replace("\r\n", "\n").replace("\r", "\n")
+
+    def error(self, line: int, message: str, note: str = "", hint: str = "") -> CompileError:
+        return CompileError(Location(self.name, line), message, note, hint)
+
+
+def encode(text: str) -> bytes:
+    return text.encode("utf-8", "surrogateescape")
+
+
+def write_files(contents: dict[Path, bytes]) -> None:
+    """Writes every file whole, and replaces none until all are on the disk."""
+    drafts: dict[Path, Path] = {}
+    path = Path()
+    try:
+        for path, data in contents.items():
+            if path.exists() and not path.is_file():  # a device or pipe cannot be replaced
+                path.write_bytes(data)
+                continue
+            final = path.resolve()
+            if final.exists():
+                final.open("ab").close()  # a rename would ignore write protection
+            draft = drafts[final] = final.with_name(f".qpipe-{os.urandom(6).hex()}.tmp")
+            draft.write_bytes(data)
+            if final.exists():
+                draft.chmod(final.stat().st_mode)
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        raise CompileError(
+            Location(str(path)), f"cannot write the file: {error.strerror}"
+        ) from None
+    finally:
+        for draft in drafts.values():
+            if draft.exists():
+                draft.unlink()

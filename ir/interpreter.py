@@ -1,0 +1,115 @@
+"""The evaluator of the `cfg` dialect. It runs a program on one input, step by step."""
+
+from collections.abc import Sequence
+
+from qpipe.ir import operations
+from qpipe.ir.cfg import (
+    MOST_OBJECT_BYTES,
+    OFFSET_BITS,
+    Const,
+    Instruction,
+    Operand,
+    Procedure,
+    Program,
+    address,
+)
+
+_MOST_DEPTH = 300
+
+
+class NoResultError(Exception):
+    """The run did something undefined, or did not end within its steps."""
+
+
+class Interpreter:
+    """`steps` is shared by all runs, so that a caller can bound their total time."""
+
+    def __init__(self, program: Program, steps: int = 10_000_000) -> None:
+        self.steps = steps
+        self._program = program
+        self._objects: list[bytearray | bytes | None] = []
+
+    def evaluate(self, arguments: Sequence[int]) -> list[int]:
+        self._objects = [None, *self._program.constants]
+        return self._call(self._program.main, arguments, 0)
+
+    def _call(self, procedure: Procedure, arguments: Sequence[int], depth: int) -> list[int]:
+        values = {
+            p.name: argument for p, argument in zip(procedure.parameters, arguments, strict=True)
+        }
+
+        def read(operand: Operand) -> int:
+            return operand.number if isinstance(operand, Const) else values[operand.name]
+
+        previous, label, locals_ = "", procedure.entry, []
+        while True:
+            *body, last = procedure.blocks[label]
+            self.steps -= len(body) + 1
+            if self.steps < 0 or depth > _MOST_DEPTH:
+                raise NoResultError
+            phis = [instruction for instruction in body if instruction.opcode == "phi"]
+            values |= {
+                phi.result.name: read(phi.args[phi.labels.index(previous)])
+                for phi in phis
+                if phi.result
+            }
+            for instruction in body[len(phis) :]:
+                number = self._execute(instruction, [read(arg) for arg in instruction.args], depth)
+                if instruction.result:
+                    values[instruction.result.name] = number
+                if instruction.opcode == "alloca":
+                    locals_.append(number >> OFFSET_BITS)
+            args = [read(arg) for arg in last.args]
+            if last.opcode == "ret":
+                for number in locals_:
+                    self._objects[number] = None
+                return args
+            previous, label = label, _successor(last, args)
+
+    def _execute(self, instruction: Instruction, args: list[int], depth: int) -> int:
+        shape = instruction.shape
+        match instruction.opcode:
+            case "alloca" | "heap":
+                if args[0] > MOST_OBJECT_BYTES:
+                    raise NoResultError
+                self._objects.append(bytearray(args[0]))
+                return address(len(self._objects) - 1)
+            case "load":
+                data = self._bytes(args[0], (shape.width + 7) // 8)
+                return int.from_bytes(data, "little") & operations.mask(shape.width)
+            case "store":
+                self._write(args[1], args[0].to_bytes((shape.operands[0] + 7) // 8, "little"))
+            case "copy":
+                self._write(args[0], bytes(self._bytes(args[1], args[2])))
+            case "fill":
+                self._write(args[0], bytes([args[1]]) * len(self._bytes(args[0], args[2])))
+            case "call":
+                callee = self._program.procedures[instruction.labels[0]]
+                return next(iter(self._call(callee, args, depth + 1)), 0)
+            case opcode:
+                return operations.apply(opcode, shape, args)
+        return 0
+
+    def _bytes(self, pointer: int, size: int) -> memoryview:
+        if size == 0:
+            return memoryview(bytearray())
+        number, offset = divmod(pointer, 1 << OFFSET_BITS)
+        data = self._objects[number] if number < len(self._objects) else None
+        if data is None or offset + size > len(data):
+            raise NoResultError
+        return memoryview(data)[offset : offset + size]
+
+    def _write(self, pointer: int, data: bytes) -> None:
+        place = self._bytes(pointer, len(data))
+        if place.readonly:
+            raise NoResultError
+        place[:] = data
+
+
+def _successor(terminator: Instruction, args: list[int]) -> str:
+    if terminator.opcode == "unreachable":
+        raise NoResultError
+    if terminator.opcode == "switch":
+        cases = terminator.attribute
+        return terminator.labels[cases.index(args[0]) + 1 if args[0] in cases else 0]
+    return terminator.labels[args == [0]]

@@ -1,0 +1,217 @@
+"""Modules and functions: what passes take and give."""
+
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import Literal, TypeVar
+
+from qpipe.ir import cfg, ct, logic, rev, word
+from qpipe.ir.circuit import Circuit
+from qpipe.ir.errors import NOWHERE, Location, counted, require
+
+Body = cfg.Program | word.Dataflow | logic.Network | rev.Reversible | ct.CliffordT
+OracleKind = Literal["xor", "clean", "phase"]
+Verification = Literal["proved", "sampled", "unchecked"]
+
+# How an operation's parameter holds qubits: None is one qubit, a tuple a pointer to its members.
+Layout = tuple["Layout", ...] | None
+
+B = TypeVar("B")
+
+MOST_PORT_BITS = 1 << 22
+
+
+class Dialect(Enum):
+    """From the highest to the lowest."""
+
+    CFG = "cfg"
+    WORD = "word"
+    LOGIC = "logic"
+    REV = "rev"
+    CT = "ct"
+
+    def is_below(self, other: "Dialect") -> bool:
+        order = list(Dialect)
+        return order.index(self) > order.index(other)
+
+
+_DIALECTS = {
+    cfg.Program: Dialect.CFG,
+    word.Dataflow: Dialect.WORD,
+    logic.Network: Dialect.LOGIC,
+    rev.Reversible: Dialect.REV,
+    ct.CliffordT: Dialect.CT,
+}
+
+
+@dataclass(frozen=True)
+class Port:
+    name: str
+    width: int = 1
+
+    def bit_names(self) -> list[str]:
+        return [self.name] if self.width == 1 else [f"{self.name}[{i}]" for i in range(self.width)]
+
+
+@dataclass(frozen=True)
+class Form:
+    """Which oracle of a function is meant."""
+
+    oracle: OracleKind = "xor"
+    controls: int = 0
+    adjoint: bool = False
+
+
+@dataclass(frozen=True)
+class Register:
+    """The qubits of one port."""
+
+    port: Port
+    role: Literal["control", "input", "output"]
+    qubits: range
+
+
+@dataclass(frozen=True)
+class History:
+    """What a function was compiled from. The pass manager keeps this for the check and report."""
+
+    source: "Function"
+    dataflow: "Function | None" = None  # its first `word` form
+    network: "Function | None" = None  # its last `logic` form
+    verification: Verification = "unchecked"
+
+
+@dataclass(frozen=True)
+class Function:
+    name: str
+    inputs: tuple[Port, ...]
+    outputs: tuple[Port, ...]
+    body: Body
+    form: Form = Form()
+    budget: int | None = None  # the most helpers that any later pass may leave it with
+    location: Location = field(default=NOWHERE, compare=False)
+    history: History | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def dialect(self) -> Dialect:
+        return _DIALECTS[type(self.body)]
+
+    @property
+    def input_bits(self) -> int:
+        return sum(port.width for port in self.inputs)
+
+    @property
+    def output_bits(self) -> int:
+        return sum(port.width for port in self.outputs)
+
+    @property
+    def port_qubits(self) -> int:
+        outputs = 0 if self.form.oracle == "phase" else self.output_bits
+        return self.form.controls + self.input_bits + outputs
+
+    @property
+    def helpers(self) -> int:
+        return self.circuit.qubits - self.port_qubits
+
+    @property
+    def circuit(self) -> Circuit:
+        return self.body_as(Circuit)
+
+    def body_as(self, kind: type[B]) -> B:
+        if not isinstance(self.body, kind):
+            raise TypeError(f"@{self.name} is in the {self.dialect.value} dialect")
+        return self.body
+
+    def with_body(self, body: Body) -> "Function":
+        return replace(self, body=body)
+
+    def registers(self) -> list[Register]:
+        """The ports of the oracle, in the order of its qubits."""
+        found: list[Register] = []
+
+        def add(role: Literal["control", "input", "output"], *ports: Port) -> None:
+            for port in ports:
+                start = found[-1].qubits.stop if found else 0
+                found.append(Register(port, role, range(start, start + port.width)))
+
+        if self.form.controls:
+            add("control", Port("controls", self.form.controls))
+        add("input", *self.inputs)
+        if self.form.oracle != "phase":
+            add("output", *self.outputs)
+        return found
+
+    def qubit_names(self) -> list[str]:
+        return [name for register in self.registers() for name in register.port.bit_names()]
+
+
+@dataclass(frozen=True)
+class Slot:
+    """An operation of the host program, and the function whose oracle fills it."""
+
+    operation: str
+    function: str
+    parameters: tuple[Layout, ...]
+
+
+@dataclass(frozen=True)
+class Host:
+    """The QIR program around the oracles, as text."""
+
+    text: str
+    slots: tuple[Slot, ...]
+    file: str = field(default=NOWHERE.file, compare=False)
+
+
+@dataclass(frozen=True)
+class Target:
+    measurement: bool = True  # whether an oracle may measure its helpers
+    profile: Literal["base", "adaptive"] | None = None  # of the program, if we write all of it
+    typed_pointers: bool = False  # likewise
+
+
+@dataclass(frozen=True)
+class Module:
+    functions: tuple[Function, ...]
+    target: Target = Target()
+    host: Host | None = None
+
+
+def qubits_in(layout: Layout) -> int:
+    return 1 if layout is None else sum(map(qubits_in, layout))
+
+
+def verify(function: Function) -> None:
+    """Raises MalformedError unless the body is valid and fits the ports."""
+    ports = (*function.inputs, *function.outputs)
+    require(all(port.width > 0 for port in ports), "a port has no bits")
+    require(function.input_bits + function.output_bits <= MOST_PORT_BITS, "the ports are too wide")
+    require(len({port.name for port in ports}) == len(ports), "two ports have the same name")
+    if function.form.oracle == "phase":
+        have = counted(function.output_bits, "bit")
+        require(function.output_bits == 1, f"a phase oracle needs a result of 1 bit, not {have}")
+    widths = [port.width for port in function.inputs], [port.width for port in function.outputs]
+    match body := function.body:
+        case cfg.Program():
+            cfg.verify(body)
+            fits = widths == ([p.width for p in body.main.parameters], list(body.main.results))
+        case word.Dataflow():
+            word.verify(body)
+            fits = widths == (body.input_widths, body.output_widths)
+        case logic.Network():
+            logic.verify(body)
+            fits = (function.input_bits, function.output_bits) == (body.inputs, len(body.outputs))
+        case rev.Reversible():
+            rev.verify(body)
+            fits = _verify_helpers(function)
+        case ct.CliffordT():
+            ct.verify(body)
+            fits = _verify_helpers(function)
+        case _:
+            require(False, f"a {type(body).__name__} is not the body of any dialect")
+    require(fits, "the body does not fit the ports")
+
+
+def _verify_helpers(function: Function) -> bool:
+    budget, helpers = function.budget, function.helpers
+    require(budget is None or helpers <= budget, f"{helpers} helpers exceed the budget of {budget}")
+    return helpers >= 0

@@ -1,0 +1,18 @@
+// One pass of cut rewriting for fewer ANDs.
+#pragma once
+
+#include "network.hpp"
+#include "recipes.hpp"
+
+namespace qpipe {
+
+struct RewriteOptions {
+  std::size_t cuts_per_node;
+  double seconds;  // after this long, the remaining gates are only copied
+};
+
+// The result never has more ANDs than `network`.
+Network rewrite(NetworkView network, const RecipeBook& book, RewriteOptions options,
+                const Poll& poll);
+
+}  // namespace qpipe

@@ -1,0 +1,61 @@
+"""The built-in passes, and what it takes to write another. Each is imported on first use."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from qpipe.ir.module import Dialect, Function
+from qpipe.passes.base import Pass, PassContext, option
+
+if TYPE_CHECKING:
+    from qpipe.passes.cfg.lower_word import LowerWord
+    from qpipe.passes.cfg.reg2mem import Reg2Mem
+    from qpipe.passes.ct.lower_qir import LowerQir
+    from qpipe.passes.logic.collapse import Collapse
+    from qpipe.passes.logic.cut_rewrite import CutRewrite
+    from qpipe.passes.logic.pebble import Pebble
+    from qpipe.passes.logic.xag_opt import XagOpt
+    from qpipe.passes.rev.clifford_t import CliffordT
+    from qpipe.passes.rev.decompose import Decompose
+    from qpipe.passes.rev.t_depth import TDepth
+    from qpipe.passes.word.lower_logic import LowerLogic
+
+__all__ = [
+    "CliffordT",
+    "Collapse",
+    "CutRewrite",
+    "Decompose",
+    "Dialect",
+    "Function",
+    "LowerLogic",
+    "LowerQir",
+    "LowerWord",
+    "Pass",
+    "PassContext",
+    "Pebble",
+    "Reg2Mem",
+    "TDepth",
+    "XagOpt",
+    "option",
+]
+
+_BUILT_IN = {
+    "reg2mem": "qpipe.passes.cfg.reg2mem:Reg2Mem",
+    "lower-word": "qpipe.passes.cfg.lower_word:LowerWord",
+    "lower-logic": "qpipe.passes.word.lower_logic:LowerLogic",
+    "cut-rewrite": "qpipe.passes.logic.cut_rewrite:CutRewrite",
+    "collapse": "qpipe.passes.logic.collapse:Collapse",
+    "xag-opt": "qpipe.passes.logic.xag_opt:XagOpt",
+    "pebble": "qpipe.passes.logic.pebble:Pebble",
+    "decompose": "qpipe.passes.rev.decompose:Decompose",
+    "t-depth": "qpipe.passes.rev.t_depth:TDepth",
+    "clifford-t": "qpipe.passes.rev.clifford_t:CliffordT",
+    "lower-qir": "qpipe.passes.ct.lower_qir:LowerQir",
+}
+
+
+def __getattr__(name: str) -> object:
+    for reference in _BUILT_IN.values():
+        module, _, attribute = reference.partition(":")
+        if attribute == name:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

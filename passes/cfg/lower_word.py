@@ -1,0 +1,29 @@
+"""From blocks and memory to straight-line dataflow."""
+
+from dataclasses import dataclass
+
+from qpipe.ir.analysis.flatten.executor import Bounds, Executor
+from qpipe.ir.cfg import Program
+from qpipe.ir.module import Dialect, Function
+from qpipe.passes.base import Pass, PassContext, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class LowerWord(Pass):
+    """Inline calls, unroll loops, and turn branches and memory into selections."""
+
+    name = "lower-word"
+    consumes = Dialect.CFG
+    produces = Dialect.WORD
+
+    unroll: int | None = option(
+        default=None,
+        primary=True,
+        minimum=0,
+        help="your promise that no loop which depends on data goes round more often",
+    )
+    steps: int = option(default=Bounds.steps, minimum=1, help="most instructions to unroll")
+
+    def run(self, function: Function, context: PassContext) -> Function:
+        executor = Executor(function.body_as(Program), Bounds(self.unroll, steps=self.steps))
+        return function.with_body(executor.run(function.location))

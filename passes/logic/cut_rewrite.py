@@ -1,0 +1,35 @@
+"""Replaces 5-input cuts by circuits with the fewest ANDs. The work is in kernels/rewrite.cpp."""
+
+from dataclasses import dataclass
+
+from qpipe import _kernels
+from qpipe.ir.analysis.sat import NEVER, Deadline
+from qpipe.ir.logic import Network
+from qpipe.ir.module import Dialect, Function
+from qpipe.passes.base import Pass, PassContext, option
+from qpipe.passes.logic.recipes import recipe_book
+
+_CUTS = 16
+_MOST_CUTS = 1000  # no node of a real network has more
+
+
+def rewrite(network: Network, cuts: int = _CUTS, deadline: Deadline = NEVER) -> Network:
+    if len(network.gates) == 0:
+        return network
+    arrays = _kernels.rewrite(
+        network.arrays, recipe_book(), min(cuts, _MOST_CUTS), deadline.remaining
+    )
+    return min(network, Network(*arrays), key=lambda candidate: candidate.size)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutRewrite(Pass):
+    """Replace cuts of up to 5 inputs by circuits with the fewest ANDs, in one pass."""
+
+    name = "cut-rewrite"
+    consumes = Dialect.LOGIC
+
+    cuts: int = option(default=_CUTS, primary=True, minimum=1, help="cuts kept per node")
+
+    def run(self, function: Function, context: PassContext) -> Function:
+        return function.with_body(rewrite(function.body_as(Network), self.cuts, context.deadline))

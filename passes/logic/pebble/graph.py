@@ -1,0 +1,195 @@
+"""The values that get a helper of their own, and the XOR sums that they are computed from.
+
+Every AND gets a helper, and XORs are summed in place whenever an AND needs them. That alone is
+quadratic on adders and hashes, so long sums that are read again are kept alive: on the helper of
+one of their ANDs where possible, and otherwise on a new one.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Final, NamedTuple
+
+from qpipe.ir.logic import AND, Network
+
+# A XOR of terms: ONE, an input by its position, or step k as `inputs + k`.
+Sum = frozenset[int]
+
+ONE: Final = -1
+_ZERO: Final[Sum] = frozenset()
+_UNIT: Final[Sum] = frozenset({ONE})
+_TOLERANCES = (0, 2, 8, 32, 128, 1024, 1 << 14)
+
+
+def terms(total: Sum) -> list[int]:
+    return sorted(total - _UNIT)
+
+
+class Step(NamedTuple):
+    """The value (left AND right) XOR tail. A plain sum has no factors."""
+
+    left: Sum
+    right: Sum
+    tail: Sum
+
+    @property
+    def cnots(self) -> int:
+        """To compute it once."""
+        shared = len(self.left & self.right - _UNIT)
+        folds = len((self.left | self.right) - _UNIT) - 2 + (shared > 0) if self.left else 0
+        return 2 * folds + len(self.tail - _UNIT)
+
+
+@dataclass(frozen=True)
+class Graph:
+    inputs: int
+    steps: list[Step]
+    outputs: list[Sum]
+
+    def steps_in(self, total: Sum) -> list[int]:
+        return sorted(term - self.inputs for term in total if term >= self.inputs)
+
+    @cached_property
+    def needs(self) -> list[list[int]]:
+        return [self.steps_in(left | right | tail) for left, right, tail in self.steps]
+
+    @cached_property
+    def sinks(self) -> set[int]:
+        """The steps that only outputs read. They can be written there without a helper."""
+        return set(range(len(self.steps))).difference(*self.needs)
+
+    @cached_property
+    def feeds(self) -> dict[int, list[int]]:
+        """For each term, the outputs that it is part of."""
+        found: dict[int, list[int]] = {}
+        for position, total in enumerate(self.outputs):
+            for term in total:
+                found.setdefault(term, []).append(position)
+        return found
+
+    @cached_property
+    def cnots(self) -> int:
+        return 2 * sum(step.cnots for step in self.steps) + sum(map(len, self.outputs))
+
+    @property
+    def plain_sums(self) -> int:
+        return sum(not step.left for step in self.steps)
+
+
+class _TooLongError(Exception):
+    pass
+
+
+class _Grouper:
+    """Keeps a sum alive if summing it anew for each reader adds over `tolerance` terms."""
+
+    def __init__(self, network: Network, tolerance: int, allowance: float, share: bool) -> None:
+        self.network, self.tolerance, self.allowance = network, tolerance, allowance
+        self.share = share and tolerance > 0  # may a sum take over an AND that others read?
+        self.readers: list[int] = network.readers().tolist()
+        self.sums = [_ZERO, *(frozenset({k}) for k in range(network.inputs))]
+        self.steps: dict[int, Step] = {}
+        self.unread: set[int] = set()  # steps that no other step reads yet
+        self.moved: dict[int, Sum] = {}  # what became of the ANDs whose helper a sum took over
+        self.next_term = network.inputs
+
+    def read(self, literal: int) -> Sum:
+        total = self.sums[literal >> 1]
+        while stale := [term for term in total if term in self.moved]:
+            for term in stale:
+                total ^= self.moved[term] ^ {term}
+        self.sums[literal >> 1] = total
+        return total ^ _UNIT if literal & 1 else total
+
+    def add(self, step: Step) -> Sum:
+        self.unread -= step.left | step.right | step.tail
+        self.unread.add(self.next_term)
+        self.steps[self.next_term] = step
+        self.next_term += 1
+        self.allowance -= len(step.left | step.right | step.tail) - 3
+        if self.allowance < 0:
+            raise _TooLongError
+        return frozenset({self.next_term - 1})
+
+    def product(self, left: Sum, right: Sum) -> Sum:
+        if left <= _UNIT or right <= _UNIT:
+            constant, other = (left, right) if left <= _UNIT else (right, left)
+            return other if constant else _ZERO
+        if left ^ right <= _UNIT:
+            return left if left == right else _ZERO
+        return self.add(Step(left, right, _ZERO))
+
+    def keep(self, total: Sum, host: int | None) -> Sum:
+        constant, total = total & _UNIT, total - _UNIT
+        if host is None:
+            return self.add(Step(_ZERO, _ZERO, total)) ^ constant
+        left, right, tail = self.steps.pop(host)
+        self.unread.remove(host)
+        rest = total - {host}
+        kept = self.add(Step(left, right, tail ^ rest))
+        self.moved[host] = kept ^ rest
+        return kept ^ constant
+
+    def build(self) -> Graph:
+        network, readers = self.network, self.readers
+        multiplied = set((network.gates[network.gates[:, 0] == AND, 1:] >> 1).ravel().tolist())
+        owned: dict[int, int] = {}  # by node: an AND that nothing else depends on
+        for node, (operation, a, b) in enumerate(network.gates.tolist(), network.first_gate):
+            if operation == AND:
+                total = self.product(self.read(a), self.read(b))
+                host = max(total, default=None)
+            else:
+                total = self.read(a) ^ self.read(b)
+                host = max(owned.get(a >> 1, ONE), owned.get(b >> 1, ONE))
+            if host not in total or host not in self.unread:
+                host = None
+            length = len(total - _UNIT)
+            if (length - 1) * (readers[node] - 1) > self.tolerance:
+                if host is None and self.share:
+                    free = (term for term in total if term in self.unread)
+                    host = max((term for term in free if not self.steps[term].tail), default=None)
+                total = self.keep(total, host)
+            elif host is not None and length > 1 and (readers[node] > 1 or node in multiplied):
+                total = self.keep(total, host)
+            elif host is not None and readers[node] == 1:
+                owned[node] = host
+            self.sums.append(total)
+        return self.finish([self.read(output) for output in network.outputs.tolist()])
+
+    def finish(self, outputs: list[Sum]) -> Graph:
+        needed = set[int]().union(*outputs)
+        for term in reversed(self.steps):
+            if term in needed:
+                needed.update(*self.steps[term])
+        inputs, kept = self.network.inputs, [term for term in self.steps if term in needed]
+        renamed = {term: term for term in range(ONE, inputs)}
+        renamed |= {term: position for position, term in enumerate(kept, inputs)}
+
+        def rename(total: Sum) -> Sum:
+            return frozenset(map(renamed.__getitem__, total))
+
+        steps = [Step(*map(rename, self.steps[term])) for term in kept]
+        return Graph(inputs, steps, list(map(rename, outputs)))
+
+
+def graphs(network: Network, *, linear: bool, share: bool = True) -> Iterator[Graph]:
+    """From many sums kept alive to none. `linear` allows 4 CNOTs per XOR and 2 per AND.
+
+    The first graph is always within that, since each XOR is then summed for one reader only.
+    """
+    network = network.pruned()
+    allowance = 4 * network.xor_count + 2 * network.and_count + len(network.outputs)
+    allowance *= 1 if linear else 64
+    for tolerance in _TOLERANCES:
+        try:
+            graph = _Grouper(
+                network, tolerance, allowance if tolerance else math.inf, share
+            ).build()
+        except _TooLongError:
+            return
+        if tolerance and graph.cnots > allowance:
+            return
+        yield graph
+        if graph.plain_sums == 0:
+            return

@@ -1,0 +1,47 @@
+"""Builds reversible circuits whose controls all fire on 1, with as few X gates as that allows."""
+
+from collections.abc import Sequence
+
+from qpipe.ir.circuit import NONE, Kind
+from qpipe.ir.rev import Reversible
+
+
+class FrameBuilder:
+    """Puts off each X until a gate needs the qubit's true value, so that most of them cancel."""
+
+    def __init__(self, qubits: int) -> None:
+        self.gates = Reversible.builder(qubits)
+        self._owed: set[int] = set()  # qubits that hold the opposite of their value
+
+    def x(self, qubit: int) -> None:
+        self._owed ^= {qubit}
+
+    def cnot(self, source: int, target: int) -> None:
+        self.gates.cnot(source, target)
+        if source in self._owed:
+            self.x(target)
+
+    def _hold(self, qubit: int, *, negated: bool = False) -> None:
+        if (qubit in self._owed) != negated:
+            self.gates.add(Kind.X, qubit)
+            self.x(qubit)
+
+    def add(self, kind: Kind, target: int, controls: Sequence[int] = (), spare: int = NONE) -> None:
+        if kind == Kind.X and len(controls) < 2:
+            if controls:
+                self.cnot(controls[0] >> 1, target)
+            if not controls or controls[0] & 1:
+                self.x(target)
+            return
+        for control in controls:
+            self._hold(control >> 1, negated=bool(control & 1))
+        if kind != Kind.X:
+            self._hold(target)
+        if spare != NONE:
+            self._hold(spare)
+        self.gates.add(kind, target, [control & ~1 for control in controls], spare=spare)
+
+    def finish(self) -> Reversible:
+        for qubit in sorted(self._owed):
+            self._hold(qubit)
+        return self.gates.finish()

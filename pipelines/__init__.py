@@ -1,0 +1,1 @@
+"""The pass manager, the pipeline syntax and the named pipelines."""

@@ -1,0 +1,207 @@
+"""Runs passes: verifies what each gives, times them, prints the IR, and checks the result."""
+
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+from qpipe.ir import cfg, logic, word
+from qpipe.ir.analysis.costs import costs_of
+from qpipe.ir.analysis.sat import NEVER, Deadline
+from qpipe.ir.analysis.search import Effort
+from qpipe.ir.circuit import Circuit
+from qpipe.ir.errors import (
+    CompileError,
+    InternalError,
+    MalformedError,
+    QpipeError,
+    UndecidedError,
+    UsageError,
+    require,
+)
+from qpipe.ir.formats.base import Format
+from qpipe.ir.module import Dialect, Function, History, Module, Target, verify
+from qpipe.passes.base import Pass, PassContext
+from qpipe.pipelines.checking import check_compiled
+from qpipe.pipelines.steps import Planner, Repeat, Step, built_in, passes_in
+
+Check = Literal["auto", "prove", "off"]
+
+_MOST_ROUNDS = 1000
+
+
+@dataclass(frozen=True)
+class Settings:
+    check: Check = "auto"
+    seed: int = 0
+    jobs: int = 1
+    deadline: Deadline = NEVER
+    print_after_all: bool = False
+
+    @property
+    def effort(self) -> Effort:
+        return Effort(self.check == "prove", self.seed, self.jobs, self.deadline)
+
+
+class Timing(NamedTuple):
+    name: str
+    seconds: float
+
+
+class PassCrashError(InternalError):
+    """A pass raised, or gave invalid IR. Running `step` on `function` does it again."""
+
+    step: Pass
+    function: Function
+
+
+def _size(function: Function) -> tuple[int, ...]:
+    match body := function.body:
+        case cfg.Program():
+            return (sum(1 for p in body.procedures.values() for _ in p.instructions()),)
+        case word.Dataflow():
+            return (len(body.ops),)
+        case logic.Network():
+            return body.size
+    costs = costs_of(function)
+    return tuple(cost or 0 for cost in (costs.t_count, costs.toffoli, costs.t_depth, costs.gates))
+
+
+def _remembered(before: Function, after: Function) -> Function:
+    history = before.history
+    assert history is not None
+    if after.body is not before.body:
+        history = replace(history, verification="unchecked")
+    if after.dialect == Dialect.WORD and history.source.dialect == Dialect.CFG:
+        history = replace(history, dataflow=history.dataflow or replace(after, history=None))
+    if after.dialect == Dialect.LOGIC:
+        history = replace(history, network=replace(after, history=None))
+    return replace(after, history=history, location=before.location)
+
+
+class Manager:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.timings: list[Timing] = []
+
+    def run(self, module: Module, steps: Sequence[Step]) -> Module:
+        """Runs the steps, without the final check."""
+        plans = [list(Planner(function).plan(steps)) for function in module.functions]
+        functions = map(self._execute, module.functions, plans, [module.target] * len(plans))
+        return replace(module, functions=tuple(functions))
+
+    def lowerings(self, module: Module, output: Format) -> Module:
+        """Runs what it takes for the module to be written in a format."""
+        functions = []
+        for function in module.functions:
+            planner = Planner(function)
+            if not planner.can_reach(output.dialects):
+                raise UsageError(
+                    function.location,
+                    f"the format {output.name} holds the {output.dialects[-1].value} dialect, "
+                    f"and the pipeline ends in {function.dialect.value}",
+                    hint="end the pipeline earlier, as in -p xag-opt",
+                )
+            plan = list(planner.lower_to(output.dialects))
+            if output.plain_gates and not (
+                isinstance(body := function.body, Circuit) and body.is_plain
+            ):
+                plan.append(built_in("lower-qir"))
+            functions.append(self._execute(function, plan, module.target))
+        return replace(module, functions=tuple(functions))
+
+    def check(self, module: Module) -> Module:
+        return replace(
+            module, functions=tuple(self._checked(f, module.target) for f in module.functions)
+        )
+
+    def _execute(self, function: Function, plan: Sequence[Step], target: Target) -> Function:
+        if function.history is None:
+            network = function if function.dialect == Dialect.LOGIC else None
+            function = replace(function, history=History(function, network=network))
+        for position, step in enumerate(plan):
+            upcoming = [later.name for later in passes_in(plan[position + 1 :])]
+            context = PassContext(target, upcoming, self.settings.seed, self.settings.deadline)
+            if isinstance(step, Pass):
+                function = self._apply(step, function, context)
+            else:
+                function = self._repeat(step, function, target)
+        return function
+
+    def _repeat(self, repeat: Step, function: Function, target: Target) -> Function:
+        assert isinstance(repeat, Repeat)
+        for _ in range(_MOST_ROUNDS):
+            again = self._execute(function, repeat.steps, target)
+            if _size(again) >= _size(function):
+                break
+            function = again
+            if self.settings.deadline.passed:
+                break
+        return function
+
+    def _apply(self, step: Pass, function: Function, context: PassContext) -> Function:
+        started = time.perf_counter()
+        try:
+            result = step.run(function, context)
+            self.timings.append(Timing(step.name, time.perf_counter() - started))
+            require(isinstance(result, Function), "it returned no function")
+            verify(result)
+            require(result.dialect == (step.produces or function.dialect), "the dialect is wrong")
+            kept = [(f.name, f.inputs, f.outputs, f.form) for f in (function, result)]
+            require(kept[0] == kept[1], "the name, ports or form changed")
+            if function.budget is not None:
+                require(
+                    result.budget is not None and result.budget <= function.budget,
+                    "the budget was raised",
+                )
+        except QpipeError as error:
+            error.origin = step.name
+            raise
+        except MemoryError:
+            raise
+        except Exception as error:
+            what = (
+                "gave invalid IR"
+                if isinstance(error, MalformedError)
+                else f"raised {type(error).__name__}"
+            )
+            crash = PassCrashError(
+                function.location, f"{step.name} {what} on @{function.name}: {error}"
+            )
+            crash.step, crash.function = step, function
+            raise crash from error
+        if self.settings.print_after_all:
+            from qpipe.ir.formats.qp.printer import print_function
+
+            print(f"; after {step}\n{print_function(result)}", file=sys.stderr)
+        return _remembered(function, result)
+
+    def _checked(self, function: Function, target: Target) -> Function:
+        history, mode = function.history, self.settings.check
+        assert history is not None
+        if isinstance(function.body, Circuit) and not (
+            target.measurement or function.body.is_unitary
+        ):
+            message = f"@{function.name} measures its helpers, which the target does not allow"
+            raise CompileError(function.location, message, hint="compile it from its source")
+        if mode == "off" or history.verification in ("proved", "sampled" if mode == "auto" else ""):
+            return function
+        started = time.perf_counter()
+        verdict = check_compiled(function, history, self.settings.effort)
+        self.timings.append(Timing("check", time.perf_counter() - started))
+        if verdict.status == "different":
+            raise InternalError(
+                function.location,
+                f"the compiled @{function.name} is wrong, so nothing was written",
+                note=verdict.detail,
+                hint="this is a bug in a pass; --print-after-all shows what each one did",
+            )
+        if verdict.status == "unknown" or (mode == "prove" and verdict.status != "proved"):
+            raise UndecidedError(
+                function.location,
+                f"could not {'prove' if mode == 'prove' else 'check'} @{function.name} right",
+                note=verdict.detail or "no sample showed a difference",
+                hint="allow more time, or accept less with --check auto or --check off",
+            )
+        return replace(function, history=replace(history, verification=verdict.status))

@@ -1,0 +1,24 @@
+"""The named pipelines. Each is a function from its optional value to pipeline text."""
+
+from collections.abc import Callable
+
+NamedPipeline = Callable[..., str]
+
+
+def _pebble(helpers: str | None) -> str:
+    return "pebble" if helpers is None else f"pebble={helpers}"
+
+
+def default() -> str:
+    """Quick, with few T gates. Ends in Clifford+T."""
+    return "xag-opt,clifford-t"
+
+
+def min_t(helpers: str | None = None) -> str:
+    """The fewest T gates, within an optional budget of helpers."""
+    return f"xag-opt,cut-rewrite=64,xag-opt,{_pebble(helpers)},clifford-t"
+
+
+def min_depth(helpers: str | None = None) -> str:
+    """One layer of T gates per level of ANDs, as far as an optional budget of helpers allows."""
+    return f"xag-opt,{_pebble(helpers)},t-depth,clifford-t"

@@ -1,0 +1,63 @@
+"""The passes and pipelines that a pipeline may name, plug-ins included."""
+
+import importlib.util
+import inspect
+import os
+import sys
+import traceback
+from pathlib import Path
+from typing import Any
+
+from qpipe import passes
+from qpipe.ir.errors import Location, UsageError
+from qpipe.ir.registry import Registry
+from qpipe.passes.base import Pass
+from qpipe.pipelines.named import NamedPipeline
+
+
+def _is_pass(candidate: Any) -> bool:  # noqa: ANN401
+    is_subclass = isinstance(candidate, type) and issubclass(candidate, Pass)
+    return is_subclass and not inspect.isabstract(candidate)
+
+
+PASSES: Registry[type[Pass]] = Registry("qpipe.passes", passes._BUILT_IN, _is_pass)
+PIPELINES: Registry[NamedPipeline] = Registry(
+    "qpipe.pipelines",
+    {
+        name: f"qpipe.pipelines.named:{name.replace('-', '_')}"
+        for name in ("default", "min-t", "min-depth")
+    },
+    callable,
+)
+
+
+def load_plugin(path: str | os.PathLike[str]) -> None:
+    """Runs a Python file, and makes the passes that it defines available by name."""
+    file = os.fspath(path)
+    name = f"qpipe_plugin_{Path(file).resolve().as_posix().encode().hex()}"
+    if name in sys.modules:
+        return
+    spec = importlib.util.spec_from_file_location(name, file)
+    if spec is None or spec.loader is None or not Path(file).is_file():
+        raise UsageError(Location(file), "a plug-in must be a Python file that exists")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+        found = [c for c in vars(module).values() if _is_pass(c) and c.__module__ == name]
+        for entry in found:
+            entry.dialects(), entry.options()
+            if entry.name in PIPELINES.names():
+                raise UsageError(Location(file), f"the name '{entry.name}' is taken by a pipeline")
+            PASSES.add(entry.name, entry, file)
+        if not found:
+            hint = "define a frozen dataclass that derives from qpipe.passes.Pass"
+            raise UsageError(Location(file), "the plug-in defines no pass", hint=hint)
+    except Exception as error:
+        del sys.modules[name]
+        if isinstance(error, UsageError):
+            raise
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == spec.origin]
+        line = lines[-1] if lines else getattr(error, "lineno", 0)
+        message = f"cannot load the plug-in: {type(error).__name__}: {error}"
+        raise UsageError(Location(file, line or 0), message) from error

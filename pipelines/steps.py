@@ -1,0 +1,116 @@
+"""What a pipeline is made of, and the order in which its passes run on a function."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from qpipe.ir.errors import NOWHERE, CompileError, UsageError
+from qpipe.ir.module import Dialect, Function
+from qpipe.passes.base import Pass
+from qpipe.pipelines.registry import PASSES
+
+_LOWERINGS = {
+    Dialect.CFG: "lower-word",
+    Dialect.WORD: "lower-logic",
+    Dialect.LOGIC: "pebble",
+    Dialect.REV: "clifford-t",
+}
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """Runs its steps until a round gains nothing."""
+
+    steps: tuple["Step", ...]
+
+    def __str__(self) -> str:
+        return f"repeat({','.join(map(str, self.steps))})"
+
+
+@dataclass(frozen=True)
+class Named:
+    """A named pipeline. Its optimisations are skipped if the function is already past them."""
+
+    text: str
+    steps: tuple["Step", ...]
+
+    def __str__(self) -> str:
+        return self.text
+
+
+Step = Pass | Repeat | Named
+
+
+def passes_in(steps: Sequence[Step]) -> Iterator[Pass]:
+    for step in steps:
+        yield from [step] if isinstance(step, Pass) else passes_in(step.steps)
+
+
+def built_in(name: str) -> Pass:
+    found = PASSES.find(name)
+    assert found is not None
+    return found()
+
+
+class Planner:
+    """Follows a function's dialect through the steps, and inserts the missing lowerings."""
+
+    def __init__(self, function: Function) -> None:
+        self._function = function
+        self.dialect = function.dialect
+        self._lowered_by: Pass | None = None
+
+    def lower_to(self, wanted: Sequence[Dialect]) -> Iterator[Pass]:
+        while self.dialect not in wanted:
+            lowering = built_in(_LOWERINGS[self.dialect])
+            assert lowering.produces is not None
+            self.dialect = lowering.produces
+            yield lowering
+
+    def can_reach(self, wanted: Sequence[Dialect]) -> bool:
+        return not all(map(self.dialect.is_below, wanted))
+
+    def plan(self, steps: Sequence[Step], *, lenient: bool = False) -> Iterator[Pass | Repeat]:
+        for step in steps:
+            if isinstance(step, Named):
+                yield from self.plan(step.steps, lenient=True)
+            elif isinstance(step, Repeat):
+                yield from self._repeat(step, lenient)
+            elif self.can_reach(step.dialects()):
+                before = self.dialect
+                yield from self.lower_to(step.dialects())
+                self.dialect = step.produces or self.dialect
+                if self.dialect != before:
+                    self._lowered_by = step
+                yield step
+            else:
+                self._too_late(step, lenient)
+
+    def _repeat(self, repeat: Repeat, lenient: bool) -> Iterator[Pass | Repeat]:
+        inner = list(passes_in(repeat.steps))
+        shared = [d for d in Dialect if all(d in step.dialects() for step in inner)]
+        if not shared or any(step.produces for step in inner):
+            raise UsageError(
+                NOWHERE,
+                f"{repeat} cannot go round, because its passes do not stay in one dialect",
+                hint="repeat only optimisations, such as repeat(cut-rewrite,collapse)",
+            )
+        if self.can_reach(shared):
+            yield from self.lower_to(shared)
+            yield Repeat(tuple(self.plan(repeat.steps)))
+        else:
+            self._too_late(inner[0], lenient)
+
+    def _too_late(self, step: Pass, lenient: bool) -> None:
+        """An optimisation that cannot apply changes nothing, but a wrong order is a mistake."""
+        is_idle = step.produces is None or (lenient and step == type(step)())
+        if is_idle and (lenient or self._lowered_by is None):
+            return
+        takes = f"{step.name} takes the {step.dialects()[0].value} dialect"
+        if self._lowered_by is None:
+            message = f"{takes}, and @{self._function.name} is already in {self.dialect.value}"
+            raise CompileError(self._function.location, message, hint="start from its source")
+        raise UsageError(
+            NOWHERE,
+            f"{takes}, but after {self._lowered_by.name} the function is in {self.dialect.value}",
+            hint=f"put {step.name} before {self._lowered_by.name}",
+        )

@@ -1,0 +1,218 @@
+"""Reading, compiling and comparing, for the library and the command alike."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+
+from qpipe import _report
+from qpipe.ir import formats
+from qpipe.ir.analysis.costs import Costs, costs_of
+from qpipe.ir.analysis.equivalence import Verdict
+from qpipe.ir.analysis.sat import Deadline
+from qpipe.ir.errors import NOWHERE, Location, UsageError
+from qpipe.ir.formats.base import Format, Request, only_function
+from qpipe.ir.formats.source import Source, write_files
+from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Module, OracleKind, Verification
+from qpipe.pipelines.checking import check_pair
+from qpipe.pipelines.manager import Check, Manager, Settings
+from qpipe.pipelines.pipeline import Pipeline
+
+if TYPE_CHECKING:
+    import pyqir
+
+Input: TypeAlias = "str | os.PathLike[str] | pyqir.Module | Module"
+Bindings: TypeAlias = "Mapping[str, Input | tuple[Input, str]]"
+Profile = Literal["base", "adaptive"]
+
+
+def _require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if value not in choices:
+        listed = ", ".join(str(choice) for choice in choices if choice is not None)
+        raise UsageError(NOWHERE, f"{name} must be one of {listed}, not {value!r}")
+
+
+def _require_range(name: str, value: float, least: float, most: float) -> None:
+    if not least <= value <= most:
+        raise UsageError(NOWHERE, f"{name} must lie between {least} and {most}, not {value}")
+
+
+def _open(source: Input) -> Source:
+    if isinstance(source, str | os.PathLike):
+        return Source.open(source)
+    if isinstance(bitcode := getattr(source, "bitcode", None), bytes):
+        return Source("<pyqir>", bitcode)
+    if callable(bitcode):  # a pyqir.SimpleModule
+        return Source("<pyqir>", bitcode())
+    raise UsageError(
+        NOWHERE,
+        f"cannot read a {type(source).__name__}",
+        hint="give a path, a pyqir.Module or a qpipe.Module",
+    )
+
+
+def _bound_function(binding: "Input | tuple[Input, str]") -> Function:
+    source, name = binding if isinstance(binding, tuple) else (binding, None)
+    if isinstance(source, str) and name is None and not Path(source).exists():
+        path, colon, tail = source.rpartition(":")
+        source, name = (path, tail or None) if colon and path else (source, None)
+    return only_function(_read(source, Request(name, hosted=False)), "a binding")
+
+
+def _read(source: Input, request: Request) -> Module:
+    if not isinstance(source, Module):
+        return formats.read(_open(source), request)
+    if request.bindings:
+        raise UsageError(NOWHERE, "a Module is already bound", hint="pass bind= to qpipe.read")
+    return formats.refine(source, request)
+
+
+def _request(function: str | None, bind: "Bindings | None", form: Form | None) -> Request:
+    bindings = {operation: _bound_function(binding) for operation, binding in (bind or {}).items()}
+    return Request(function, bindings, form)
+
+
+def _form(oracle: OracleKind | None, controls: int, adjoint: bool) -> Form | None:
+    _require_choice("oracle", oracle, (None, *get_args(OracleKind)))
+    _require_range("controls", controls, 0, MOST_PORT_BITS)
+    return Form(oracle or "xor", controls, adjoint) if oracle or controls or adjoint else None
+
+
+def _settings(check: Check, seed: int, jobs: int, time_limit: float | None) -> Settings:
+    _require_choice("check", check, get_args(Check))
+    _require_range("jobs", jobs, 1, 1024)
+    _require_range("the time limit", time_limit or 0, 0, 10**9)
+    return Settings(check, seed, jobs, Deadline.after(time_limit))
+
+
+def read(
+    source: Input,
+    *,
+    function: str | None = None,
+    bind: "Bindings | None" = None,
+    oracle: OracleKind | None = None,
+    controls: int = 0,
+    adjoint: bool = False,
+) -> Module:
+    """Reads a file or a pyqir module, without compiling it."""
+    return _read(source, _request(function, bind, _form(oracle, controls, adjoint)))
+
+
+class Result:
+    """A compiled module. Whatever it writes has been checked against the source."""
+
+    def __init__(self, compiled: Module, manager: Manager, output: Format) -> None:
+        self._compiled, self._manager = compiled, manager
+        self._output = output
+        self._finished: dict[object, Module] = {}
+        self._module = self._for(output)
+
+    def _for(self, output: Format) -> Module:
+        key = output.dialects, output.plain_gates
+        if key not in self._finished:
+            lowered = self._manager.lowerings(self._compiled, output)
+            known = (m for m in self._finished.values() if m.functions == lowered.functions)
+            self._finished[key] = next(known, None) or self._manager.check(lowered)
+        return self._finished[key]
+
+    @property
+    def module(self) -> Module:
+        """The module that the costs describe."""
+        return self._module
+
+    @property
+    def costs(self) -> Costs:
+        """The costs of the one function. `report` has those of several."""
+        return costs_of(only_function(self._module, "Result.costs"))
+
+    @property
+    def verification(self) -> Verification:
+        """The weakest verdict of any function."""
+        verdicts = map(_report.verification_of, self._module.functions)
+        return max(verdicts, key=get_args(Verification).index)
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """What `--report` writes."""
+        return _report.report(self._module, self._manager.timings)
+
+    def to_bytes(self, emit: str | None = None) -> bytes:
+        """The output in a format, by default the one that it was compiled for."""
+        output = formats.output_format(emit) if emit else self._output
+        assert output.write is not None
+        return output.write(self._for(output))
+
+    def write(self, path: str | os.PathLike[str], emit: str | None = None) -> None:
+        """Writes a file whole or not at all, in the format of `emit` or of its extension."""
+        name = formats.output_format(emit, os.fspath(path)).name
+        write_files({Path(path): self.to_bytes(name)})
+
+    def to_pyqir(self) -> "pyqir.Module":
+        import pyqir
+
+        return pyqir.Module.from_bitcode(pyqir.Context(), self.to_bytes("bc"))
+
+    def __repr__(self) -> str:
+        return f"<qpipe.Result {'; '.join(map(_report.summary, self.report['functions']))}>"
+
+
+def compile(
+    source: Input,
+    pipeline: str | Pipeline = "default",
+    *,
+    function: str | None = None,
+    bind: "Bindings | None" = None,
+    oracle: OracleKind | None = None,
+    controls: int = 0,
+    adjoint: bool = False,
+    unitary: bool = False,
+    profile: Profile | None = None,
+    typed_pointers: bool = False,
+    emit: str = "ll",
+    check: Check = "auto",
+    time_limit: float | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    print_after_all: bool = False,
+) -> Result:
+    """Compiles each oracle that the source asks for. The options are those of the command."""
+    settings = replace(_settings(check, seed, jobs, time_limit), print_after_all=print_after_all)
+    steps, output = Pipeline(pipeline)._steps, formats.output_format(emit)
+    _require_choice("profile", profile, (None, *get_args(Profile)))
+    module = read(
+        source, function=function, bind=bind, oracle=oracle, controls=controls, adjoint=adjoint
+    )
+    if module.host and (profile or typed_pointers):
+        raise UsageError(
+            Location(module.host.file),
+            "a host program keeps its own profile and its own kind of pointers",
+            hint="drop --profile and --typed-pointers",
+        )
+    target = replace(
+        module.target,
+        measurement=module.target.measurement and not unitary and profile != "base",
+        profile=profile or module.target.profile,
+        typed_pointers=typed_pointers or module.target.typed_pointers,
+    )
+    manager = Manager(settings)
+    return Result(manager.run(replace(module, target=target), steps), manager, output)
+
+
+def check(
+    first: "Input | Result",
+    second: "Input | Result",
+    *,
+    function: str | None = None,
+    prove: bool = False,
+    time_limit: float | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+) -> Verdict:
+    """Compares two oracles. `status` is proved, sampled, different or unknown."""
+    effort = _settings("prove" if prove else "auto", seed, jobs, time_limit).effort
+    sides = (side.module if isinstance(side, Result) else side for side in (first, second))
+    a, b = (
+        only_function(_read(side, Request(function, hosted=False)), "a check") for side in sides
+    )
+    return check_pair(a, b, effort)

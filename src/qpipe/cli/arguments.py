@@ -1,0 +1,109 @@
+"""The flags of each command."""
+
+import argparse
+from typing import NoReturn
+
+from qpipe._version import __version__
+from qpipe.ir.errors import NOWHERE, UsageError
+
+_EXAMPLES = """\
+other commands:
+  qpipe passes       list the passes and named pipelines
+  qpipe check A B    compare two functions or circuits
+  qpipe run FILE     run a QIR program on qirrunner
+
+examples:
+  qpipe program.ll -o filled.ll
+  qpipe -p "xag-opt,pebble=20,lower-qir" program.ll | qpipe run -
+  qpipe host.ll --bind Maj=functions.ll:majority -o filled.ll
+  qpipe circuit.aig --unitary -o circuit.qasm --report costs.json
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, command: str, description: str, epilog: str = "") -> None:
+        super().__init__(
+            f"qpipe {command}".strip(),
+            description=description,
+            epilog=epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # an abbreviation would break when a flag is added
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(NOWHERE, message, hint=f"see {self.prog} --help")
+
+    def add_load(self) -> None:
+        self.add_argument(
+            "--load",
+            action="append",
+            default=[],
+            metavar="PLUGIN.py",
+            help="run a file that defines passes",
+        )
+
+    def add_search(self) -> None:
+        add = self.add_argument
+        add("-f", "--function", help="the function to take, if there are several")
+        add("--time-limit", type=float, metavar="SECONDS", help="stop searching after this long")
+        add("--seed", type=int, default=0, metavar="N", help="for the samples of the check")
+        add(
+            "--jobs", type=int, default=1, metavar="N", help="threads; they never change the result"
+        )
+
+
+def compile_parser() -> argparse.ArgumentParser:
+    parser = _Parser("", "Compile classical functions to checked quantum oracles.", _EXAMPLES)
+    add = parser.add_argument
+    add("input", metavar="INPUT", help="a file, or - for standard input")
+    add("-p", "--pipeline", default="default", help="the passes to run; see 'qpipe passes'")
+    add("-o", "--output", help="where to write; standard output by default")
+    add("--emit", metavar="FORMAT", help="ll, bc, qasm, qasm2, qp, aig, aag or bristol")
+    add("--report", metavar="FILE.json", help="write the costs and times")
+    add("--oracle", choices=["xor", "clean", "phase"], help="the kind of oracle; xor by default")
+    add("--controls", type=int, default=0, metavar="N", help="add control qubits")
+    add("--adjoint", action="store_true", help="give the inverse of the oracle")
+    add("--unitary", action="store_true", help="never uncompute by measurement")
+    add(
+        "--bind",
+        action="append",
+        default=[],
+        metavar="OPERATION=FILE:FUNCTION",
+        help="fill an operation",
+    )
+    add("--profile", choices=["base", "adaptive"], help="with no host, write a whole program")
+    add("--typed-pointers", action="store_true", help="with no host, write QIR 1 text")
+    add("--check", choices=["auto", "prove", "off"], default="auto", help="how hard to check")
+    parser.add_search()
+    parser.add_load()
+    add("--print-after-all", action="store_true", help="print the IR after each pass")
+    add("--time-passes", action="store_true", help="print how long each pass took")
+    add("--version", action="version", version=f"qpipe {__version__}")
+    return parser
+
+
+def passes_parser() -> argparse.ArgumentParser:
+    parser = _Parser("passes", "List the passes, their options and the named pipelines.")
+    parser.add_load()
+    return parser
+
+
+def check_parser() -> argparse.ArgumentParser:
+    parser = _Parser("check", "Compare two oracles: values, inputs, helpers and phases.")
+    parser.add_argument("first", metavar="A", help="any input of qpipe, or a .qp circuit")
+    parser.add_argument("second", metavar="B", help="likewise")
+    parser.add_argument(
+        "--check", choices=["auto", "prove"], default="auto", help="how hard to try"
+    )
+    parser.add_search()
+    return parser
+
+
+def run_parser() -> argparse.ArgumentParser:
+    parser = _Parser("run", "Run a QIR program on qirrunner. Empty oracles are filled first.")
+    add = parser.add_argument
+    add("input", metavar="INPUT", help="a file, or - for standard input")
+    add("--shots", type=int, default=1, metavar="N", help="how often to run it")
+    add("--seed", type=int, default=0, metavar="N", help="for the measurements")
+    add("--entry", metavar="FUNCTION", help="the entry point, if there are several")
+    return parser

@@ -1,0 +1,128 @@
+"""What each command does. Each returns its exit status."""
+
+import inspect
+import json
+import sys
+from argparse import Namespace
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from qpipe import _api, _report
+from qpipe.ir import formats
+from qpipe.ir.errors import NOWHERE, Location, UsageError, printable
+from qpipe.ir.formats.base import Request
+from qpipe.ir.formats.source import STANDARD_STREAM, Source, write_files
+from qpipe.ir.module import Dialect
+from qpipe.pipelines.registry import PASSES, PIPELINES, load_plugin
+
+
+def _bindings(texts: list[str]) -> dict[str, str]:
+    bindings: dict[str, str] = {}
+    for text in texts:
+        operation, _, binding = text.partition("=")
+        if not operation or not binding:
+            message = f"--bind takes OPERATION=FILE:FUNCTION, not '{text}'"
+            raise UsageError(NOWHERE, message, hint="for instance --bind Maj=functions.ll:majority")
+        if bindings.setdefault(operation, binding) != binding:
+            raise UsageError(NOWHERE, f"'{operation}' is bound twice")
+    return bindings
+
+
+def _print_times(passes: list[dict[str, Any]]) -> None:
+    totals: dict[str, float] = defaultdict(float)
+    for entry in passes:
+        totals[entry["name"]] += entry["seconds"]
+    for name, seconds in [*totals.items(), ("total", sum(totals.values()))]:
+        print(f"{seconds:9.3f} s  {name}", file=sys.stderr)
+
+
+def compile_(args: Namespace) -> int:
+    for plugin in args.load:
+        load_plugin(plugin)
+    path = None if args.output == STANDARD_STREAM else args.output
+    output = formats.output_format(args.emit, path)
+    if output.name in ("bc", "aig") and path is None and sys.stdout.isatty():
+        raise UsageError(NOWHERE, f"the format {output.name} is binary", hint="name a file with -o")
+    taken = {Path(name).resolve() for name in (args.input, path) if name}
+    if args.report and Path(args.report).resolve() in taken and Path(args.report).suffix:
+        raise UsageError(
+            Location(args.report), "the report would overwrite the input or the output"
+        )
+    options = inspect.signature(_api.compile).parameters.keys() & vars(args).keys()
+    chosen = {name: getattr(args, name) for name in options}
+    chosen.update(emit=output.name, bind=_bindings(args.bind))
+    result = _api.compile(args.input, **chosen)
+
+    data, report = result.to_bytes(), result.report
+    files = {Path(path): data} if path else {}
+    if args.report:
+        files[Path(args.report)] = json.dumps(report, indent=2).encode() + b"\n"
+    write_files(files)
+    if not path:
+        sys.stdout.buffer.write(data)
+        sys.stdout.flush()
+    for entry in report["functions"]:
+        print(_report.summary(entry), file=sys.stderr)
+    if args.time_passes:
+        _print_times(report["passes"])
+    return 0
+
+
+def _first_line(documented: object) -> str:
+    return (inspect.getdoc(documented) or "").partition("\n")[0]
+
+
+def passes(args: Namespace) -> int:
+    from rich.console import Console
+    from rich.table import Table
+
+    for plugin in args.load:
+        load_plugin(plugin)
+    table = Table("pass", "dialect", "what it does", box=None, pad_edge=False)
+    table.columns[0].no_wrap = table.columns[1].no_wrap = True
+    kinds = filter(None, map(PASSES.find, PASSES.names()))
+    for kind in sorted(kinds, key=lambda kind: list(Dialect).index(kind.dialects()[0])):
+        dialects = ", ".join(dialect.value for dialect in kind.dialects())
+        table.add_row(
+            kind.name,
+            dialects + (f" -> {kind.produces.value}" if kind.produces else ""),
+            _first_line(kind),
+        )
+        for option in kind.options():
+            default = "" if option.default is None else f"; default {str(option.default).lower()}"
+            main = "; main option" if option.primary else ""
+            table.add_row(
+                f"  {option.key}", "", f"{option.help} ({option.expected}{default}{main})"
+            )
+    table.add_row()
+    for name in PIPELINES.names():
+        pipeline = PIPELINES.find(name)
+        value = "[=N]" if pipeline and inspect.signature(pipeline).parameters else ""
+        table.add_row(name + value, "pipeline", _first_line(pipeline))
+    Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 160).print(table)
+    return 0
+
+
+def check(args: Namespace) -> int:
+    prove = args.check == "prove"
+    search = {name: getattr(args, name) for name in ("function", "time_limit", "seed", "jobs")}
+    verdict = _api.check(args.first, args.second, prove=prove, **search)
+    meanings = {"proved": "the two are equal", "sampled": "no sample showed a difference"}
+    print(f"{verdict.status}: {printable(verdict.detail or meanings[verdict.status])}")
+    return {"proved": 0, "sampled": 3 if prove else 0, "different": 1, "unknown": 3}[verdict.status]
+
+
+def run(args: Namespace) -> int:
+    from qpipe.interop import runner
+    from qpipe.ir.formats.qir.reader import has_empty_oracles
+
+    if not 0 < args.shots < 1 << 32:
+        raise UsageError(NOWHERE, f"--shots must be at least 1 and below 2**32, not {args.shots}")
+    source = Source.open(args.input)
+    if has_empty_oracles(source):  # running them empty would give wrong answers without a word
+        result = _api.compile(formats.read(source, Request()))
+        source = Source(source.name, result.to_bytes())
+        print(*map(_report.summary, result.report["functions"]), sep="\n", file=sys.stderr)
+    runner.run(source, shots=args.shots, seed=args.seed, entry=args.entry)
+    return 0

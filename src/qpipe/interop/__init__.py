@@ -1,0 +1,1 @@
+"""Bridges to other toolkits. Each imports its package only when it is used."""

@@ -1,0 +1,39 @@
+import os
+from dataclasses import dataclass
+
+import pytest
+
+from qpipe.cli.main import main
+
+os.environ["QDK_PYTHON_TELEMETRY"] = "none"
+pytest.register_assert_rewrite("support")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capfd):
+    """Runs the command in this process."""
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        return Outcome(status, *capfd.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Writes text or bytes to a new file."""
+
+    def write(name, content):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

@@ -1,0 +1,102 @@
+"""Ways to run a function or a circuit that share no code with qpipe."""
+
+import ctypes
+import json
+import subprocess
+import sys
+
+import llvmlite.binding as llvm
+import numpy as np
+import qirrunner
+from qiskit import qasm2, qasm3
+from qiskit.quantum_info import Statevector
+
+from support.outside import reference
+
+
+class Native:
+    """LLVM IR, compiled for this machine."""
+
+    def __init__(self, text):
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_default_triple().create_target_machine()
+        module = llvm.parse_assembly(text)
+        module.data_layout = str(machine.target_data)
+        self._engine = llvm.create_mcjit_compiler(module, machine)
+        self._engine.finalize_object()
+
+    def function(self, name, *parameters, result=ctypes.c_uint64):
+        address = self._engine.get_function_address(name)
+        assert address
+        function = ctypes.CFUNCTYPE(result, *parameters)(address)
+        function.owner = self  # keeps the code alive
+        return function
+
+
+def run_qir(program, shots=1, seed=1):
+    """For each shot, the values that the program records."""
+    handler = qirrunner.OutputHandler()
+    data = program if isinstance(program, bytes) else program.encode()
+    qirrunner.run_bytes(data, shots=shots, rng_seed=seed, output_fn=handler.handle)
+    runs = []
+    for fields in (line.split("\t") for line in handler.get_output().splitlines()):
+        if fields[0] == "START":
+            runs.append([])
+        elif fields[:2] in (["OUTPUT", "RESULT"], ["OUTPUT", "BOOL"], ["OUTPUT", "INT"]):
+            runs[-1].append(int({"true": 1, "false": 0}.get(fields[2], fields[2])))
+    return runs
+
+
+def load_qasm(text):
+    text = text.decode() if isinstance(text, bytes) else text
+    return qasm2.loads(text) if text.startswith("OPENQASM 2") else qasm3.loads(text)
+
+
+def _evolve(circuit, state, qubits, outcomes):
+    for step in circuit.data:
+        where = [qubits[circuit.find_bit(qubit).index] for qubit in step.qubits]
+        if step.name == "measure":
+            outcome, state = _seeded(state, outcomes).measure(where)
+            outcomes[step.clbits[0]] = int(outcome)
+        elif step.name == "reset":
+            state = _seeded(state, outcomes).reset(where)
+        elif step.name == "if_else":
+            if outcomes[step.clbits[0]] == step.operation.condition[1]:
+                state = _evolve(step.operation.blocks[0], state, where, outcomes)
+        else:
+            state = state.evolve(step.operation, where)
+    return state
+
+
+def _seeded(state, outcomes):
+    state.seed(outcomes["random"])
+    return state
+
+
+def assert_acts_as(qasm, mapping, rounds=3):
+    """`mapping` takes basis states to a basis state and a sign. Qiskit runs a superposition."""
+    circuit, random = load_qasm(qasm), np.random.default_rng(7)
+    for _ in range(rounds if circuit.num_clbits else 1):
+        before, after = np.zeros((2, 1 << circuit.num_qubits), dtype=complex)
+        for start, (end, sign) in mapping.items():
+            before[start] = np.exp(2j * np.pi * random.random()) * (1 + random.random())
+            after[end] = sign * before[start]
+        norm = np.linalg.norm(before)
+        qubits = range(circuit.num_qubits)
+        state = _evolve(circuit, Statevector(before / norm), qubits, {"random": random})
+        assert abs(np.vdot(after / norm, state.data)) > 1 - 1e-9
+
+
+def assert_oracle(qasm, table, outputs):
+    inputs = len(table).bit_length() - 1
+    states = ((x, y) for x in range(len(table)) for y in range(1 << outputs))
+    assert_acts_as(qasm, {x | y << inputs: (x | (y ^ table[x]) << inputs, 1) for x, y in states})
+
+
+def referee(path, *arguments):
+    """The costs that the referee counts. It fails the test if it finds the oracle wrong."""
+    command = [sys.executable, reference("referee/referee"), path, *map(str, arguments)]
+    verdict = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert verdict.returncode == 0, verdict.stderr
+    return json.loads(verdict.stdout)
