@@ -17,8 +17,8 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-from qpipe import _kernels
 from qpipe.ir.errors import require
+from qpipe.ir.native import kernels
 
 Literals = NDArray[np.uint32]
 Patterns = NDArray[np.uint64]  # a row per signal, 64 cases per word
@@ -64,7 +64,7 @@ class Network:
 
     @property
     def and_depth(self) -> int:
-        return int(_kernels.and_levels(self.arrays)[self.outputs >> 1].max(initial=0))
+        return int(kernels.and_levels(self.arrays)[self.outputs >> 1].max(initial=0))
 
     @property
     def size(self) -> tuple[int, int]:
@@ -73,11 +73,11 @@ class Network:
 
     def pruned(self) -> "Network":
         """Without the gates that no output reads."""
-        return Network(*_kernels.prune(self.arrays))
+        return Network(*kernels.prune(self.arrays))
 
     def shared(self) -> "Network":
         """With nodes merged wherever linear algebra shows them equal."""
-        return Network(*_kernels.share(self.arrays))
+        return Network(*kernels.share(self.arrays))
 
     def readers(self) -> NDArray[np.intp]:
         """For each node, how many gates and outputs read it."""
@@ -163,8 +163,9 @@ class Builder:
         return [image[output >> 1] ^ output & 1 for output in network.outputs.tolist()]
 
     def finish(self, outputs: Iterable[int], *, prune: bool = True) -> Network:
+        literals = np.fromiter(outputs, dtype=np.uint32)  # first, as this may still add gates
         gates = np.array(self.gates, dtype=np.uint32).reshape(-1, 3)
-        network = Network(len(self.inputs), gates, np.fromiter(outputs, dtype=np.uint32))
+        network = Network(len(self.inputs), gates, literals)
         return network.pruned() if prune else network
 
 
@@ -180,7 +181,7 @@ def verify(network: Network) -> None:
 
 
 def simulate(network: Network, patterns: Patterns) -> Patterns:
-    return _kernels.simulate(network.arrays, np.ascontiguousarray(patterns))
+    return kernels.simulate(network.arrays, np.ascontiguousarray(patterns))
 
 
 def to_patterns(cases: Sequence[int], width: int) -> Patterns:

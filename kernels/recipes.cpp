@@ -12,7 +12,14 @@ namespace {
 constexpr std::size_t kDisguises = 16;
 constexpr Form kInputBits = (1 << kFirstAnd) - 2;
 
-int terms(unsigned form) { return std::popcount(form >> 1); }
+// A table, since the baseline x86-64 has no instruction to count bits.
+constexpr auto kTerms = [] {
+  std::array<std::int8_t, 1 << (kFirstAnd + kMostAnds)> counts{};
+  for (unsigned form = 0; form < counts.size(); ++form) counts[form] = std::popcount(form >> 1);
+  return counts;
+}();
+
+int terms(unsigned form) { return kTerms[form]; }
 
 Table evaluate(const Recipe& recipe) {
   std::array<Table, kFirstAnd + kMostAnds> values{~Table{0}};
@@ -70,12 +77,6 @@ void lighten(Recipe& recipe) {
 
 }  // namespace
 
-int Recipe::xors() const {
-  int total = 0;
-  for (Form form : used()) total += std::max(terms(form) - 1, 0);
-  return total;
-}
-
 RecipeBook::RecipeBook(std::span<const Recipe> circuits) {
   for (const Recipe& circuit : circuits) {
     const Classified member = classify(evaluate(circuit));
@@ -114,6 +115,7 @@ Recipe RecipeBook::derive(Table function, const AffineMap& disguise, std::size_t
   const Form ignored = kInputBits & ~inputs_read_by(function);
   for (Form& form : recipe.used()) form &= ~ignored;
   lighten(recipe);
+  for (Form form : recipe.used()) recipe.xors += std::max(terms(form) - 1, 0);
   return recipe;
 }
 
@@ -124,7 +126,7 @@ std::vector<Recipe> RecipeBook::recipes(Table function, std::size_t count) const
     if (std::find(found.begin(), found.end(), recipe) == found.end()) found.push_back(recipe);
   }
   std::stable_sort(found.begin(), found.end(),
-                   [](const Recipe& a, const Recipe& b) { return a.xors() < b.xors(); });
+                   [](const Recipe& a, const Recipe& b) { return a.xors < b.xors; });
   found.resize(std::min(count, found.size()));
   return found;
 }

@@ -15,6 +15,7 @@ constexpr int kFirstAnd = 1 + kVariables;
 
 struct Recipe {
   int ands = 0;
+  int xors = 0;  // to build each form by itself
   // The two operands of each AND, then the result.
   std::array<Form, 2 * kMostAnds + 1> forms{};
 
@@ -22,8 +23,6 @@ struct Recipe {
   std::span<const Form> used() const {
     return {forms.data(), static_cast<std::size_t>(2 * ands + 1)};
   }
-  // The XORs that it takes to build each form by itself.
-  int xors() const;
   bool operator==(const Recipe&) const = default;
 };
 

@@ -97,19 +97,27 @@ class Rewriter {
     return recipes_.back();
   }
 
-  Cost estimate(const Recipe& recipe, const Cut& cut) const {
+  // Stops counting once the cost reaches `limit`.
+  Cost estimate(const Recipe& recipe, const Cut& cut, Cost limit) const {
     std::array<Sketch, kFirstAnd + kMostAnds> values{xag_.sketch(kTrue)};
-    for (std::uint32_t i = 0; i < cut.size; ++i) values[i + 1] = xag_.sketch(lit_of(cut.storage[i]));
+    for (std::uint32_t i = 0; i < cut.size; ++i) {
+      values[i + 1] = xag_.sketch(lit_of(cut.storage[i]));
+    }
     const auto sum = [&](unsigned form) {
       Sketch total;
       for (; form != 0; form &= form - 1) total = total ^ values[std::countr_zero(form)];
       return total;
     };
-    Cost cost{0, recipe.xors()};
-    for (int k = 0; k < recipe.ands; ++k) {
-      const auto known = xag_.find_and(sum(recipe.forms[2 * k]), sum(recipe.forms[2 * k + 1]));
-      values[kFirstAnd + k] = known.value_or(Sketch{scramble(~std::uint64_t(k)), false});
-      cost.ands += !known;
+    Cost cost{0, recipe.xors};
+    unsigned fresh = 0;  // the ANDs that do not exist yet; neither can one that reads them
+    for (int k = 0; k < recipe.ands && cost < limit; ++k) {
+      const Form a = recipe.forms[2 * k], b = recipe.forms[2 * k + 1];
+      if (const auto known = (a | b) & fresh ? std::nullopt : xag_.find_and(sum(a), sum(b))) {
+        values[kFirstAnd + k] = *known;
+      } else {
+        fresh |= 1u << (kFirstAnd + k);
+        ++cost.ands;
+      }
     }
     return cost;
   }
@@ -153,7 +161,7 @@ class Rewriter {
       without(root, readers, cut, [&](Cost freed) {
         if (freed <= best_gain) return lit_of(root);
         for (const Recipe& recipe : recipes_for(cut.table)) {
-          const Cost gain = freed - estimate(recipe, cut);
+          const Cost gain = freed - estimate(recipe, cut, freed - best_gain);
           if (gain <= best_gain) continue;
           best_gain = gain;
           best_cut = cut;

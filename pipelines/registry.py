@@ -8,10 +8,9 @@ import traceback
 from pathlib import Path
 from typing import Any
 
-from qpipe import passes
 from qpipe.ir.errors import Location, UsageError
 from qpipe.ir.registry import Registry
-from qpipe.passes.base import Pass
+from qpipe.passes import _BUILT_IN, Pass
 from qpipe.pipelines.named import NamedPipeline
 
 
@@ -20,7 +19,7 @@ def _is_pass(candidate: Any) -> bool:  # noqa: ANN401
     return is_subclass and not inspect.isabstract(candidate)
 
 
-PASSES: Registry[type[Pass]] = Registry("qpipe.passes", passes._BUILT_IN, _is_pass)
+PASSES: Registry[type[Pass]] = Registry("qpipe.passes", _BUILT_IN, _is_pass)
 PIPELINES: Registry[NamedPipeline] = Registry(
     "qpipe.pipelines",
     {

@@ -158,8 +158,8 @@ def test_no_output_is_replaced_if_the_report_cannot_be_written(cli, file):
 
 
 def test_run_survives_a_program_that_aborts_qirrunner(cli, file):
-    text = 'define void @main() "entry_point" {\n call void @__quantum__qis__cx__body(ptr null, ptr null)\n ret void\n}\n'
-    outcome = cli("run", file("x.ll", text + "declare void @__quantum__qis__cx__body(ptr, ptr)"))
+    text = 'define void @main() "entry_point" {\n call void @__quantum__qis__h__body(ptr null)\n call void @__quantum__qis__cx__body(ptr null, ptr null)\n ret void\n}\n'
+    outcome = cli("run", file("x.ll", text + "declare void @__quantum__qis__cx__body(ptr, ptr)\ndeclare void @__quantum__qis__h__body(ptr)"))
     assert outcome.status == 1
     assert "qirrunner could not run the program" in outcome.err
 

@@ -66,12 +66,20 @@ def test_gates_are_linear_in_the_network(seed, unitary):
     assert costs(network, "clifford-t", unitary=unitary).cnot <= bound
 
 
-def test_sat_finds_the_shortest_way_along_a_chain():
-    # Seven values in a row, and a last AND that reads the seventh. Four pebbles can carry one to
-    # the seventh place in 19 moves, and the way there and back shares the move in the middle.
-    found = costs(conjunction(9), "pebble=4")
-    assert found.helpers <= 4
-    assert found.toffoli <= 2 * 9 + 1
+def fewest_moves(places, pebbles):
+    """To put a pebble on the last place of a line, by breadth-first search."""
+    seen, frontier, moves = {0}, {0}, 0
+    while not any(state >> (places - 1) for state in frontier):
+        moved = {s ^ 1 << k for s in frontier for k in range(places) if k == 0 or s >> (k - 1) & 1}
+        frontier = {state for state in moved - seen if state.bit_count() <= pebbles}
+        seen, moves = seen | frontier, moves + 1
+    return moves
+
+
+@pytest.mark.parametrize(("places", "pebbles"), [(7, 4), (7, 3), (10, 5)])
+def test_sat_finds_the_shortest_way_along_a_chain(places, pebbles):
+    found = costs(conjunction(places + 2), f"pebble={pebbles}")
+    assert found.toffoli == 2 * fewest_moves(places, pebbles) + 1
 
 
 def test_three_pebbles_reach_seven_places_and_no_further():
@@ -82,7 +90,7 @@ def test_three_pebbles_reach_seven_places_and_no_further():
 
 @pytest.mark.parametrize("strategy", ["bennett", "eager", "sat"])
 def test_the_budget_that_a_refusal_names_works(strategy):
-    network = random_network(3, inputs=8, gates=60, outputs=4)
+    network = random_network(3, inputs=12, gates=300, outputs=4)
     with pytest.raises(qpipe.CompileError) as refusal:
         costs(network, f"pebble=1{{strategy={strategy},effort=0}}")
     needed = int(refusal.value.note.split()[-1])

@@ -11,7 +11,7 @@ from qpipe import _kernels
 from qpipe.ir import logic
 from qpipe.passes.logic.recipes import follow_recipe, recipe_book
 from qpipe.passes.logic.tables import variables
-from support.generators import adder, module_of, random_network, table_of
+from support.generators import adder, module_of, random_network, sum_of_minterms, table_of
 from support.outside import ROOT, reference, tool
 
 
@@ -21,18 +21,6 @@ def optimised(network, pipeline):
         .module.functions[0]
         .body
     )
-
-
-def sum_of_minterms(table, inputs, outputs):
-    builder = logic.Builder(inputs)
-    minterms = [
-        builder.all(bit ^ (~x >> k & 1) for k, bit in enumerate(builder.inputs))
-        for x in range(1 << inputs)
-    ]
-    columns = (
-        [m for m, y in zip(minterms, table, strict=True) if y >> k & 1] for k in range(outputs)
-    )
-    return builder.finish(map(builder.any, columns))
 
 
 def test_the_database_has_the_known_numbers_of_classes():

@@ -3,6 +3,7 @@
 import doctest
 import json
 import os
+import random
 import re
 import subprocess
 import sys
@@ -14,7 +15,7 @@ import pytest
 import qpipe
 from qpipe.passes import CutRewrite, Pebble, XagOpt
 from qpipe.pipelines import pipeline
-from support.generators import adder, module_of, random_network
+from support.generators import adder, module_of, random_network, sum_of_minterms
 from support.judges import load_qasm
 from support.outside import EXAMPLES
 
@@ -78,7 +79,8 @@ def test_a_named_pipeline_skips_what_is_behind_it():
 
 
 def test_repeat_runs_until_nothing_is_gained():
-    module = module_of(random_network(5, inputs=12, gates=400, outputs=8))
+    draw = random.Random(0)
+    module = module_of(sum_of_minterms([draw.getrandbits(2) for _ in range(64)], 6, 2))
     once, repeated = (
         qpipe.compile(module, text) for text in ("cut-rewrite", "repeat(cut-rewrite)")
     )
@@ -156,8 +158,17 @@ def test_the_main_job_imports_no_slow_package():
     assert not {"networkx", "pysat", "rich", "qirrunner", "qdk", "qiskit"} & set(loaded)
 
 
+SHARED_SUM = """
+func @f(%a: bit, %b: bit, %c: bit, %d: bit) -> bits<2> {
+  %sum = logic.xor %a, %b
+  %first = logic.and %sum, %c
+  %second = logic.and %sum, %d
+  return %first, %second
+}"""
+
+
 def test_the_example_plugin_by_load(cli, file):
-    source = file("f.qp", qpipe.compile(module_of(adder(8)), "", emit="qp").to_bytes())
+    source = file("f.qp", SHARED_SUM)
     load = "--load", PLUGIN / "cancel_pairs.py"
     runs = [cli(source, *load, "-p", text) for text in ("pebble", "repeat(cancel-pairs=8)")]
     before, after = (run.out.count("call void") for run in runs)
@@ -204,7 +215,7 @@ class Mine(Pass):
     ("name", "body", "text"),
     [
         ("raises", "1 / 0", "raised ZeroDivisionError"),
-        ("dangles", "function.with_body(replace(function.body, outputs=function.body.outputs + 99))", "names no node"),
+        ("dangles", "function.with_body(replace(function.body, inputs=0))", "gave invalid IR"),
         ("renames", "replace(function, name='other')", "name, ports or form changed"),
     ],
 )  # fmt: skip

@@ -5,6 +5,7 @@ import re
 import subprocess
 
 import pyqir
+import pyqir.rt
 import pytest
 
 import qpipe

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qpipe import _kernels
 from qpipe.ir import logic
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.logic import FALSE, XOR, Literals, Network
 from qpipe.ir.module import Function
+from qpipe.ir.native import kernels
 
 
 class Assembly:
@@ -75,7 +75,7 @@ def with_controls(function: Function) -> Network:
 def behaviour_of(function: Function, free_qubits: int) -> Behaviour | None:
     """None if the circuit strays too far from basis states. Later qubits start at 0."""
     if isinstance(function.body, Circuit):
-        if (lifted := _kernels.lift(function.body.arrays, free_qubits)) is None:
+        if (lifted := kernels.lift(function.body.arrays, free_qubits)) is None:
             return None
         arrays, revealed, promises = lifted
         outcomes = arrays[0] - free_qubits

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qpipe import _kernels
 from qpipe.ir.circuit import ARITY, Circuit, Kind
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Function
+from qpipe.ir.native import kernels
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Costs:
 
 
 def t_depth(circuit: Circuit) -> int:
-    return _kernels.depth(circuit.arrays, True)
+    return kernels.depth(circuit.arrays, True)
 
 
 def costs_of(function: Function) -> Costs:
@@ -46,5 +46,5 @@ def costs_of(function: Function) -> Costs:
         }
         counts |= {name: int(np.count_nonzero(marks)) for name, marks in marked.items()}
         counts |= {"qubits": circuit.qubits, "helpers": function.helpers}
-        counts |= {"t_depth": t_depth(circuit), "depth": _kernels.depth(circuit.arrays, False)}
+        counts |= {"t_depth": t_depth(circuit), "depth": kernels.depth(circuit.arrays, False)}
     return Costs(**counts)

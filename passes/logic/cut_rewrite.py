@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from qpipe import _kernels
 from qpipe.ir.analysis.sat import NEVER, Deadline
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
+from qpipe.ir.native import kernels
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.logic.recipes import recipe_book
 
@@ -16,7 +16,7 @@ _MOST_CUTS = 1000  # no node of a real network has more
 def rewrite(network: Network, cuts: int = _CUTS, deadline: Deadline = NEVER) -> Network:
     if len(network.gates) == 0:
         return network
-    arrays = _kernels.rewrite(
+    arrays = kernels.rewrite(
         network.arrays, recipe_book(), min(cuts, _MOST_CUTS), deadline.remaining
     )
     return min(network, Network(*arrays), key=lambda candidate: candidate.size)

@@ -4,16 +4,16 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
-from qpipe import _kernels
+from qpipe.ir.native import kernels
 
 INPUTS = 5
 
 
 @cache
-def recipe_book() -> _kernels.RecipeBook:
+def recipe_book() -> kernels.RecipeBook:
     lines = Path(__file__).with_name("affine_classes.txt").read_text().splitlines()
     rows = [line.split()[1:] for line in lines if not line.startswith("#")]
-    return _kernels.RecipeBook([[int(form, 16) for form in row] for row in rows])
+    return kernels.RecipeBook([[int(form, 16) for form in row] for row in rows])
 
 
 def follow_recipe(table: int, terms: Sequence[int], multiply: Callable[[int, int], int]) -> int:

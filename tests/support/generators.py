@@ -132,3 +132,15 @@ class BooleanProgram:
             high = self._define(lines, f"shl i{k + 1} {bit}, {k}")
             result = self._define(lines, f"or i{k + 1} {low}, {high}")
         lines.append(f"  ret i{outputs} {result}")
+
+
+def sum_of_minterms(table, inputs, outputs):
+    builder = logic.Builder(inputs)
+    minterms = [
+        builder.all(bit ^ (~x >> k & 1) for k, bit in enumerate(builder.inputs))
+        for x in range(1 << inputs)
+    ]
+    columns = (
+        [m for m, y in zip(minterms, table, strict=True) if y >> k & 1] for k in range(outputs)
+    )
+    return builder.finish(map(builder.any, columns))
