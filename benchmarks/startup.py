@@ -18,7 +18,9 @@ if __name__ == "__main__":
         "default": [*QPIPE, sys.argv[1]],
         "xag-opt,pebble=20,lower-qir": [*QPIPE, "-p", "xag-opt,pebble=20,lower-qir", sys.argv[1]],
     }
-    rounds = [[measure(*command).wall_seconds for command in commands.values()] for _ in range(RUNS)]
+    rounds = [
+        [measure(*command).wall_seconds for command in commands.values()] for _ in range(RUNS)
+    ]
     medians = [statistics.median(times) for times in zip(*rounds, strict=True)]
     for name, seconds in zip(commands, medians, strict=True):
         print(f"{name}: {seconds:.3f} s, {seconds / medians[0]:.2f} times the import")

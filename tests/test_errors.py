@@ -157,9 +157,21 @@ def test_no_output_is_replaced_if_the_report_cannot_be_written(cli, file):
     assert output.read_text() == "as it was"
 
 
+ABORTS = """
+define void @main() "entry_point" {
+  call void @__quantum__qis__h__body(ptr null)
+  call void @__quantum__qis__cx__body(ptr null, ptr null)
+  call void @__quantum__qis__mz__body(ptr null, ptr null)
+  ret void
+}
+declare void @__quantum__qis__h__body(ptr)
+declare void @__quantum__qis__cx__body(ptr, ptr)
+declare void @__quantum__qis__mz__body(ptr, ptr)
+"""
+
+
 def test_run_survives_a_program_that_aborts_qirrunner(cli, file):
-    text = 'define void @main() "entry_point" {\n call void @__quantum__qis__h__body(ptr null)\n call void @__quantum__qis__cx__body(ptr null, ptr null)\n ret void\n}\n'
-    outcome = cli("run", file("x.ll", text + "declare void @__quantum__qis__cx__body(ptr, ptr)\ndeclare void @__quantum__qis__h__body(ptr)"))
+    outcome = cli("run", file("x.ll", ABORTS))
     assert outcome.status == 1
     assert "qirrunner could not run the program" in outcome.err
 
