@@ -28,6 +28,7 @@ Invariants:
 """
 
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -136,7 +137,7 @@ class Builder:
 
     def __init__(self, name: str, parameters: Sequence[Value], results: Sequence[int]) -> None:
         self.location = NOWHERE  # given to each new instruction
-        self._header = name, tuple(parameters), tuple(results)
+        self.name, self.parameters, self.results = name, list(parameters), list(results)
         self._blocks: dict[str, list[Instruction]] = {}
         self._current: list[Instruction] = []
         self._temporaries = 0
@@ -144,6 +145,9 @@ class Builder:
     @property
     def _last(self) -> str:
         return f"${self._temporaries}"
+
+    def copy(self) -> "Builder":
+        return deepcopy(self, {id(step): step for block in self._blocks.values() for step in block})
 
     def start(self, label: str) -> None:
         self._current = self._blocks.setdefault(label, [])
@@ -209,7 +213,7 @@ class Builder:
 
     def finish(self) -> Procedure:
         blocks = {label: tuple(block) for label, block in self._blocks.items()}
-        return Procedure(*self._header, blocks)
+        return Procedure(self.name, tuple(self.parameters), tuple(self.results), blocks)
 
 
 def _fits(instruction: Instruction, procedure: Procedure, program: Program) -> bool:
@@ -250,7 +254,10 @@ def _verify_block(label: str, procedure: Procedure, program: Program, values: se
     for position, instruction in enumerate(block):
         opcode, result = instruction.opcode, instruction.result
         require((opcode in TERMINATORS) == (position == len(block) - 1), f"'{opcode}' is misplaced")
-        require(_fits(instruction, procedure, program), f"'{opcode}' has the wrong operands")
+        require(
+            _fits(instruction, procedure, program),
+            f"'{' @'.join([opcode, *instruction.labels[: opcode == 'call']])}' has the wrong operands",
+        )
         require(bool(result) or opcode != "load", "'load' has no result")
         require(not result or opcode not in TERMINATORS, f"'{opcode}' has a result")
         for arg in instruction.args:

@@ -1,5 +1,6 @@
 """Diagnostics: where, what, with which numbers, and what to try."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
@@ -71,6 +72,19 @@ class MalformedError(Exception):
 def require(holds: object, complaint: str) -> None:
     if not holds:
         raise MalformedError(complaint)
+
+
+def place_of(error: BaseException, file: str) -> Location:
+    """The last line of a Python file that an exception passed through."""
+    import traceback
+
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [
+        frame.lineno
+        for frame in frames
+        if os.path.realpath(frame.filename) == os.path.realpath(file)
+    ]
+    return Location(file, (lines[-1] if lines else getattr(error, "lineno", 0)) or 0)
 
 
 def printable(text: str) -> str:

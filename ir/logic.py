@@ -204,3 +204,22 @@ def from_patterns(patterns: Patterns, count: int) -> list[int]:
 def evaluate(network: Network, cases: Sequence[int]) -> list[int]:
     """Bit i of a case is input i, and likewise for the results."""
     return from_patterns(simulate(network, to_patterns(cases, network.inputs)), len(cases))
+
+
+def evaluate_arrays(
+    network: Network, operands: Sequence[tuple[NDArray[np.uint64], int]]
+) -> NDArray[np.uint64]:
+    """For millions of cases. Takes numbers with their widths, and gives up to 64 outputs."""
+    count = len(operands[0][0])
+    rows = np.zeros((network.inputs, -(-count // 64) * 8), dtype=np.uint8)
+    columns = (
+        numbers & np.uint64(1 << k) != 0 for numbers, width in operands for k in range(width)
+    )
+    for row, column in zip(rows, columns, strict=True):
+        row[: -(-count // 8)] = np.packbits(column, bitorder="little")
+    results = np.zeros(count, dtype=np.uint64)
+    for k, row in enumerate(simulate(network, rows.view(np.uint64)).view(np.uint8)):
+        results |= np.unpackbits(row, count=count, bitorder="little").astype(
+            np.uint64
+        ) << np.uint64(k)
+    return results

@@ -1,8 +1,9 @@
 """Modules and functions: what passes take and give."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 from qpipe.ir import cfg, ct, logic, rev, word
 from qpipe.ir.circuit import Circuit
@@ -12,8 +13,27 @@ Body = cfg.Program | word.Dataflow | logic.Network | rev.Reversible | ct.Cliffor
 OracleKind = Literal["xor", "clean", "phase"]
 Verification = Literal["proved", "sampled", "unchecked"]
 
-# How an operation's parameter holds qubits: None is one qubit, a tuple a pointer to its members.
-Layout = tuple["Layout", ...] | None
+
+@dataclass(frozen=True)
+class QubitArray:
+    length: int
+
+
+@dataclass(frozen=True)
+class ControlArray:
+    """Any number of controls. One helper gathers them, and stands for the oracle's control."""
+
+
+@dataclass(frozen=True)
+class Classical:
+    """A classical argument, with the value that an oracle was specialised for."""
+
+    value: int | float
+    type: str  # as LLVM spells it
+
+
+# What an operation's parameter holds: None is one qubit, and a tuple a pointer to its members.
+Layout = tuple["Layout", ...] | QubitArray | ControlArray | Classical | None
 
 B = TypeVar("B")
 
@@ -59,6 +79,7 @@ class Form:
     oracle: OracleKind = "xor"
     controls: int = 0
     adjoint: bool = False
+    gathered: bool = False  # the control is itself a helper, which counts against the budget
 
 
 @dataclass(frozen=True)
@@ -68,6 +89,36 @@ class Register:
     port: Port
     role: Literal["control", "input", "output"]
     qubits: range
+
+
+@dataclass(frozen=True)
+class Approximation:
+    function: str
+    low: float
+    high: float
+    bound: float
+    worst_error: float
+    inputs_tried: int
+    exhaustive: bool
+    pieces: int
+    degree: int
+    fraction_bits: int
+
+
+@dataclass(frozen=True)
+class Caveats:
+    """Where the oracle need not, or does not, equal the function as it was written."""
+
+    beyond_promise: word.Dataflow | None = None  # true for inputs that outrun a promised bound
+    traps: bool = False
+    approximations: tuple[Approximation, ...] = ()
+
+
+class Native(NamedTuple):
+    """The function as Python runs it. `run` gives None where it raises."""
+
+    run: Callable[[Sequence[int]], list[int] | None]
+    float_outputs: tuple[int, ...]  # there, any NaN stands for any other
 
 
 @dataclass(frozen=True)
@@ -89,6 +140,8 @@ class Function:
     form: Form = Form()
     budget: int | None = None  # the most helpers that any later pass may leave it with
     location: Location = field(default=NOWHERE, compare=False)
+    caveats: Caveats = field(default=Caveats(), compare=False, repr=False)
+    native: Native | None = field(default=None, compare=False, repr=False)
     history: History | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -146,7 +199,10 @@ class Function:
 
 @dataclass(frozen=True)
 class Slot:
-    """An operation of the host program, and the function whose oracle fills it."""
+    """An operation of the host program, and the function whose oracle fills it.
+
+    An operation has several slots if its calls differ in their sizes or classical arguments.
+    """
 
     operation: str
     function: str
@@ -176,8 +232,19 @@ class Module:
     host: Host | None = None
 
 
+def leaves(layout: Layout) -> Iterator[Layout]:
+    if isinstance(layout, tuple):
+        for member in layout:
+            yield from leaves(member)
+    else:
+        yield layout
+
+
 def qubits_in(layout: Layout) -> int:
-    return 1 if layout is None else sum(map(qubits_in, layout))
+    return sum(
+        leaf.length if isinstance(leaf, QubitArray) else not isinstance(leaf, Classical)
+        for leaf in leaves(layout)
+    )
 
 
 def verify(function: Function) -> None:

@@ -4,9 +4,12 @@ A value is an unsigned integer below 2**width. Every operation is total, so what
 undefined has a fixed result here; docs/classical-functions.md lists them.
 """
 
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
+from qpipe.ir import floats
 from qpipe.ir.errors import require
 
 Attribute = tuple[int, ...]
@@ -91,7 +94,65 @@ def _signed_less(s: Shape, a: int, b: int) -> int:
     return signed(a, s.operands[0]) < signed(b, s.operands[0])
 
 
+def _real(opcode: str, count: int, function: Callable[..., float]) -> Operation:
+    """Arithmetic on floats. The four basic operations also have a truncating form."""
+    attributes = [()] if opcode in floats.FUNCTIONS else [(), floats.TRUNCATE]
+
+    def fits(s: Shape) -> bool:
+        uniform = list(s.operands) == [s.width] * count
+        return uniform and s.width in floats.LAYOUTS and s.attribute in attributes
+
+    def apply(s: Shape, *bits: int) -> int:
+        if s.attribute:
+            return floats.truncating(opcode, s.width, *bits)
+        return floats.encode(function(*(floats.decode(x, s.width) for x in bits)), s.width)
+
+    return Operation(fits, apply)
+
+
+def _real_comparison(holds: Callable[[float, float], bool]) -> Operation:
+    return Operation(
+        lambda s: _comparison(s) and s.operands[0] in floats.LAYOUTS,
+        lambda s, *bits: holds(*(floats.decode(x, s.operands[0]) for x in bits)),
+    )
+
+
+def _conversion(s: Shape, *float_widths: int) -> bool:
+    """To or from fixed point, the attribute has the fraction bits and a flag."""
+    flagged = len(s.attribute) == 2 and s.attribute[0] <= MOST_WIDTH and s.attribute[1] <= 1
+    attribute_fits = flagged if len(float_widths) == 1 else not s.attribute
+    return len(s.operands) == 1 and attribute_fits and floats.LAYOUTS.keys() >= set(float_widths)
+
+
+FLOAT_OPERATIONS: dict[str, Operation] = {
+    "fadd": _real("fadd", 2, float.__add__),
+    "fmul": _real("fmul", 2, float.__mul__),
+    "fdiv": _real("fdiv", 2, floats.divide),
+    "fsqrt": _real("fsqrt", 1, partial(floats.total, math.sqrt)),
+    **{name: _real(name, 1, partial(floats.total, f)) for name, f in floats.FUNCTIONS.items()},
+    "feq": _real_comparison(float.__eq__),
+    "flt": _real_comparison(float.__lt__),
+    "fle": _real_comparison(float.__le__),
+    "fconvert": Operation(
+        lambda s: _conversion(s, s.width, sum(s.operands)),
+        lambda s, a: floats.encode(floats.decode(a, s.operands[0]), s.width),
+    ),
+    "itof": Operation(  # the flag says that the operand is signed
+        lambda s: _conversion(s, s.width),
+        lambda s, a: floats.from_fixed(
+            signed(a, s.operands[0]) if s.attribute[1] else a, s.attribute[0], s.width
+        ),
+    ),
+    "ftoi": Operation(  # the flag says to round down, not towards zero
+        lambda s: _conversion(s, sum(s.operands)),
+        lambda s, a: floats.to_fixed(
+            floats.decode(a, s.operands[0]), s.attribute[0], floor=bool(s.attribute[1])
+        ),
+    ),
+}
+
 OPERATIONS: dict[str, Operation] = {
+    **FLOAT_OPERATIONS,
     "const": Operation(_constant, lambda s: s.attribute[0]),
     "not": Operation(_uniform(1), lambda s, a: ~a),
     "and": Operation(_uniform(2), lambda s, a, b: a & b, commutes=True),

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from qpipe.ir import operations
 from qpipe.ir.errors import require
+from qpipe.ir.facts import Facts, infer
 from qpipe.ir.operations import Attribute, Shape
 
 
@@ -40,6 +41,12 @@ class Dataflow:
     @property
     def output_widths(self) -> list[int]:
         return [self.ops[output].width for output in self.outputs]
+
+    def facts(self) -> list[Facts]:
+        known: list[Facts] = []
+        for op in self.ops:
+            known.append(infer(op.opcode, shape_of(op, self.ops), [known[arg] for arg in op.args]))
+        return known
 
     def readers(self) -> list[int]:
         """For each value, how many operations and outputs read it."""

@@ -43,6 +43,9 @@ class Builder:
             value = self._known[op] = self._create(op)
         return value
 
+    def copy(self, op: Op, args: Sequence[int]) -> int:
+        return self.make(op.opcode, op.width, args, op.attribute)
+
     def binary(self, opcode: str, a: int, b: int) -> int:
         return self.make(opcode, self.width(a), (a, b))
 
@@ -91,6 +94,15 @@ class Builder:
         if known.constant is not None:
             return self.const(known.constant, op.width)
         return self._append(op, known)
+
+
+def rebuilt(body: Dataflow, rule: Callable[[Builder, int, list[int]], int]) -> Dataflow:
+    """Builds anew. `rule` gets each old value with its new operands, and gives the new value."""
+    builder = Builder(body.input_widths)
+    image = list(builder.inputs)
+    for value in range(len(image), len(body.ops)):
+        image.append(rule(builder, value, [image[arg] for arg in body.ops[value].args]))
+    return builder.finish(image[output] for output in body.outputs)
 
 
 # Each rule returns a simpler value for an operation, or None. None recurses along a chain.

@@ -122,10 +122,10 @@ PYBIND11_MODULE(_kernels, module) {
         return std::vector<Form>(recipe.used().begin(), recipe.used().end());
       });
   module.def("rewrite", [](const NetworkArrays& arrays, const RecipeBook& book,
-                           std::size_t cuts_per_node, double seconds) {
+                           std::size_t cuts, bool keep_depth, double seconds) {
     const NetworkView network = view(arrays);
-    return to_arrays(
-        unlocked([&] { return rewrite(network, book, {cuts_per_node, seconds}, check_signals); }));
+    const RewriteOptions options{cuts, keep_depth, seconds};
+    return to_arrays(unlocked([&] { return rewrite(network, book, options, check_signals); }));
   });
 
   module.def("depth",

@@ -24,9 +24,9 @@ struct Cost {
 
 class Rewriter {
  public:
-  Rewriter(const RecipeBook& book, std::size_t cuts_per_node)
+  Rewriter(const RecipeBook& book, RewriteOptions options)
       : book_(book),
-        cuts_per_node_(cuts_per_node),
+        options_(options),
         xag_([this](Node node) { return node < references_.size() && references_[node] > 0; }) {}
 
   Lit add_input(int readers) {
@@ -81,12 +81,22 @@ class Rewriter {
     if (cuts_[node].empty()) {
       const Gate& gate = xag_.gate(node);
       if (gate.op != Op::Leaf) {
-        cuts_[node] =
-            merge_cuts(gate, cuts_of(node_of(gate.a)), cuts_of(node_of(gate.b)), cuts_per_node_);
+        const Cuts &left = cuts_of(node_of(gate.a)), &right = cuts_of(node_of(gate.b));
+        cuts_[node] = merge_cuts(gate, left, right, options_.cuts_per_node);
       }
       cuts_[node].push_back(unit_cut(node));
     }
     return cuts_[node];
+  }
+
+  int level(Node node) {
+    while (levels_.size() <= node) {
+      const Gate& gate = xag_.gate(static_cast<Node>(levels_.size()));
+      const bool leaf = gate.op == Op::Leaf;
+      const int below = leaf ? 0 : std::max(levels_[node_of(gate.a)], levels_[node_of(gate.b)]);
+      levels_.push_back(below + (gate.op == Op::And));
+    }
+    return levels_[node];
   }
 
   const std::vector<Recipe>& recipes_for(Table function) {
@@ -174,7 +184,8 @@ class Rewriter {
     if (best_gain == Cost{}) return chosen;
     without(root, readers, best_cut, [&](Cost freed) {
       const Lit candidate = build(best_recipe, best_cut);
-      if (hold(candidate, 1) < freed) chosen = candidate;
+      const bool too_deep = options_.keep_depth && level(node_of(candidate)) > level(root);
+      if (hold(candidate, 1) < freed && !too_deep) chosen = candidate;
       release(candidate, 1);
       return chosen;
     });
@@ -183,7 +194,8 @@ class Rewriter {
   }
 
   const RecipeBook& book_;
-  std::size_t cuts_per_node_;
+  RewriteOptions options_;
+  std::vector<int> levels_;
   std::vector<int> references_;
   HashedXag xag_;
   std::vector<Cuts> cuts_;
@@ -202,7 +214,7 @@ Network rewrite(NetworkView original, const RecipeBook& book, RewriteOptions opt
   for (const Gate& gate : network.gates) ++readers[node_of(gate.a)], ++readers[node_of(gate.b)];
   for (Lit output : network.outputs) ++readers[node_of(output)];
 
-  Rewriter rewriter(book, options.cuts_per_node);
+  Rewriter rewriter(book, options);
   std::vector<Lit> image{kFalse};
   const auto mapped = [&](Lit lit) { return image[node_of(lit)] ^ (lit & 1); };
   for (std::uint32_t i = 0; i < network.inputs; ++i) {

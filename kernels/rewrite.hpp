@@ -8,6 +8,7 @@ namespace qpipe {
 
 struct RewriteOptions {
   std::size_t cuts_per_node;
+  bool keep_depth;  // no signal may get more ANDs on a path than it had
   double seconds;  // after this long, the remaining gates are only copied
 };
 

@@ -17,9 +17,12 @@ if TYPE_CHECKING:
     from qpipe.passes.rev.clifford_t import CliffordT
     from qpipe.passes.rev.decompose import Decompose
     from qpipe.passes.rev.t_depth import TDepth
+    from qpipe.passes.word.approx import Approx
     from qpipe.passes.word.lower_logic import LowerLogic
+    from qpipe.passes.word.word_opt import WordOpt
 
 __all__ = [
+    "Approx",
     "CliffordT",
     "Collapse",
     "CutRewrite",
@@ -34,6 +37,7 @@ __all__ = [
     "Pebble",
     "Reg2Mem",
     "TDepth",
+    "WordOpt",
     "XagOpt",
     "option",
 ]
@@ -41,6 +45,8 @@ __all__ = [
 _BUILT_IN = {
     "reg2mem": "qpipe.passes.cfg.reg2mem:Reg2Mem",
     "lower-word": "qpipe.passes.cfg.lower_word:LowerWord",
+    "word-opt": "qpipe.passes.word.word_opt:WordOpt",
+    "approx": "qpipe.passes.word.approx:Approx",
     "lower-logic": "qpipe.passes.word.lower_logic:LowerLogic",
     "cut-rewrite": "qpipe.passes.logic.cut_rewrite:CutRewrite",
     "collapse": "qpipe.passes.logic.collapse:Collapse",

@@ -12,15 +12,16 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
-from qpipe.ir import cfg, logic, word
+from qpipe.ir import cfg, floats, logic, word
+from qpipe.ir.analysis.behaviour import function_of
 from qpipe.ir.analysis.blasting import blast
 from qpipe.ir.analysis.equivalence import Verdict, compare, describe
 from qpipe.ir.analysis.search import Effort
 from qpipe.ir.circuit import Circuit
-from qpipe.ir.errors import counted
+from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.interpreter import Interpreter, NoResultError
 from qpipe.ir.module import Dialect, Form, Function, History
-from qpipe.ir.operations import mask, pack, unpack
+from qpipe.ir.operations import FLOAT_OPERATIONS, mask, pack, unpack
 from qpipe.passes.base import PassContext
 from qpipe.pipelines.steps import built_in
 
@@ -58,38 +59,71 @@ def _samples(function: Function, seed: int) -> Iterator[int]:
         yield pack(list(map(value, widths)), widths)
 
 
-def _runs(source: Function, seed: int) -> Iterator[tuple[int, int]]:
+def _runs(source: Function, cases: list[int]) -> Iterator[tuple[int, list[int]]]:
     """Inputs and results of a `cfg` or `word` function, for as long as that stays cheap."""
-    inputs, outputs = ([port.width for port in ports] for ports in (source.inputs, source.outputs))
+    inputs = [port.width for port in source.inputs]
     if isinstance(source.body, word.Dataflow):
-        cases = list(_samples(source, seed))[: max(2, _INTERPRETER_STEPS // len(source.body.ops))]
-        results = word.evaluate(source.body, [unpack(case, inputs) for case in cases])
-        yield from zip(cases, (pack(result, outputs) for result in results), strict=True)
+        cases = cases[: max(2, _INTERPRETER_STEPS // len(source.body.ops))]
+        arguments = [unpack(case, inputs) for case in cases]
+        results = (
+            map(source.native.run, arguments)
+            if source.native
+            else word.evaluate(source.body, arguments)
+        )
+        yield from (
+            (case, row) for case, row in zip(cases, results, strict=True) if row is not None
+        )
         return
     interpreter = Interpreter(source.body_as(cfg.Program), 4 * _INTERPRETER_STEPS)
-    for case in _samples(source, seed):
+    for case in cases:
         if interpreter.steps < 3 * _INTERPRETER_STEPS:
             return
         with suppress(NoResultError):  # undefined behaviour allows any result
-            yield case, pack(interpreter.evaluate(unpack(case, inputs)), outputs)
+            yield case, interpreter.evaluate(unpack(case, inputs))
 
 
-def _against_runs(source: Function, reference: Function, seed: int) -> Verdict:
-    runs = dict(_runs(source, seed))
+def _against_runs(source: Function, dataflow: Function, reference: Function, seed: int) -> Verdict:
+    cases, widths = list(_samples(source, seed)), [port.width for port in source.outputs]
+    if beyond := dataflow.caveats.beyond_promise:
+        outrun = logic.evaluate(blast(beyond), cases)
+        cases = [case for case, outruns in zip(cases, outrun, strict=True) if not outruns]
+    runs = dict(_runs(source, cases))
     results = logic.evaluate(reference.body_as(logic.Network), list(runs))
-    for (case, expected), result in zip(runs.items(), results, strict=True):
+    for (case, expected), packed in zip(runs.items(), results, strict=True):
+        result = unpack(packed, widths)
+        for k in source.native.float_outputs if source.native else ():
+            result[k] = floats.encode(floats.decode(result[k], widths[k]), widths[k])
         if result != expected:
             start = describe(replace(source, form=Form()), case)
-            return Verdict("different", f"for {start}: the result is {result}, not {expected}")
-    return Verdict("proved")
+            return Verdict(
+                "different", f"for {start}: the result is {result}, not {expected}"[:500]
+            )
+    # Floats have no plainer logic than that which is compiled, so only the runs vouch for it.
+    has_floats = any(op.opcode in FLOAT_OPERATIONS for op in dataflow.body_as(word.Dataflow).ops)
+    return Verdict(
+        "sampled" if beyond or (has_floats and len(runs) < 1 << source.input_bits) else "proved"
+    )
+
+
+def _as_an_oracle(source: Function, effort: Effort) -> Verdict:
+    """A circuit that comes from a file has to show that it is an oracle."""
+    computed = function_of(source)
+    verdict = compare(computed or source, source, effort)
+    if verdict.status == "different":
+        raise CompileError(
+            source.location, f"the circuit of @{source.name} is not an oracle", verdict.detail
+        )
+    return verdict if computed or verdict.status == "unknown" else Verdict("sampled")
 
 
 def check_compiled(function: Function, history: History, effort: Effort) -> Verdict:
     source = history.source
-    chain = [_comparable(history.dataflow or source)]
-    verdicts = []
-    if source.dialect in (Dialect.CFG, Dialect.WORD):
-        verdicts.append(_against_runs(source, chain[0], effort.seed))
+    first = history.dataflow or _dataflow(source)
+    chain, verdicts = [_comparable(first)], []
+    if isinstance(first.body, word.Dataflow):
+        verdicts.append(_against_runs(source, first, chain[0], effort.seed))
+    elif isinstance(source.body, Circuit):
+        verdicts.append(_as_an_oracle(source, effort))
     if history.network and isinstance(function.body, Circuit):
         chain.append(history.network)
     chain.append(_comparable(function))
@@ -110,4 +144,7 @@ def check_pair(first: Function, second: Function, effort: Effort) -> Verdict:
     ]
     if shapes[0] != shapes[1]:
         return Verdict("different", f"the first has {shapes[0]}, and the second {shapes[1]}")
-    return compare(_comparable(first), _comparable(second), effort)
+    verdict = compare(_comparable(first), _comparable(second), effort)
+    if not verdict.detail and {first.form.oracle, second.form.oracle} == {"xor", "clean"}:
+        return replace(verdict, detail="the two agree on the states that the clean one accepts")
+    return verdict

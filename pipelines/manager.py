@@ -12,6 +12,7 @@ from qpipe.ir.analysis.sat import NEVER, Deadline
 from qpipe.ir.analysis.search import Effort
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import (
+    NOWHERE,
     CompileError,
     InternalError,
     MalformedError,
@@ -71,6 +72,10 @@ def _size(function: Function) -> tuple[int, ...]:
 def _remembered(before: Function, after: Function) -> Function:
     history = before.history
     assert history is not None
+    if after.caveats.approximations != before.caveats.approximations:
+        # That changed the function on purpose, and verified its own bound.
+        after = replace(after, native=None)
+        history = History(replace(after, history=None))
     if after.body is not before.body:
         history = replace(history, verification="unchecked")
     if after.dialect == Dialect.WORD and history.source.dialect == Dialect.CFG:
@@ -157,6 +162,7 @@ class Manager:
                 )
         except QpipeError as error:
             error.origin = step.name
+            error.location = function.location if error.location == NOWHERE else error.location
             raise
         except MemoryError:
             raise

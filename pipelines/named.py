@@ -11,14 +11,14 @@ def _pebble(helpers: str | None) -> str:
 
 def default() -> str:
     """Quick, with few T gates. Ends in Clifford+T."""
-    return "xag-opt,clifford-t"
+    return "word-opt,xag-opt,clifford-t"
 
 
 def min_t(helpers: str | None = None) -> str:
     """The fewest T gates, within an optional budget of helpers."""
-    return f"xag-opt,cut-rewrite=64,xag-opt,{_pebble(helpers)},clifford-t"
+    return f"word-opt,xag-opt,cut-rewrite=64,xag-opt,{_pebble(helpers)},clifford-t"
 
 
 def min_depth(helpers: str | None = None) -> str:
     """One layer of T gates per level of ANDs, as far as an optional budget of helpers allows."""
-    return f"xag-opt,{_pebble(helpers)},t-depth,clifford-t"
+    return f"word-opt,lower-logic=depth,xag-opt{{keep-depth=true}},{_pebble(helpers)},t-depth,clifford-t"

@@ -4,11 +4,10 @@ import importlib.util
 import inspect
 import os
 import sys
-import traceback
 from pathlib import Path
 from typing import Any
 
-from qpipe.ir.errors import Location, UsageError
+from qpipe.ir.errors import Location, UsageError, place_of
 from qpipe.ir.registry import Registry
 from qpipe.passes import _BUILT_IN, Pass
 from qpipe.pipelines.named import NamedPipeline
@@ -55,8 +54,5 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
         del sys.modules[name]
         if isinstance(error, UsageError):
             raise
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == spec.origin]
-        line = lines[-1] if lines else getattr(error, "lineno", 0)
         message = f"cannot load the plug-in: {type(error).__name__}: {error}"
-        raise UsageError(Location(file, line or 0), message) from error
+        raise UsageError(place_of(error, file), message) from error

@@ -102,7 +102,7 @@ class Planner:
 
     def _too_late(self, step: Pass, lenient: bool) -> None:
         """An optimisation that cannot apply changes nothing, but a wrong order is a mistake."""
-        is_idle = step.produces is None or (lenient and step == type(step)())
+        is_idle = step.produces is None or (lenient and getattr(step, "helpers", None) is None)
         if is_idle and (lenient or self._lowered_by is None):
             return
         takes = f"{step.name} takes the {step.dialects()[0].value} dialect"
@@ -112,5 +112,7 @@ class Planner:
         raise UsageError(
             NOWHERE,
             f"{takes}, but after {self._lowered_by.name} the function is in {self.dialect.value}",
-            hint=f"put {step.name} before {self._lowered_by.name}",
+            hint="drop one of the two"
+            if step.name == self._lowered_by.name
+            else f"put {step.name} before {self._lowered_by.name}",
         )

@@ -41,7 +41,7 @@ BAD_FILES = [
     ("x.ll", function("%p = alloca i8\n%q = getelementptr i8, ptr %p, i64 4\n%c = load i1, ptr %q\nret i1 %c"), "x.ll:5: error: this access lies outside"),
     ("x.ll", function("unreachable"), "never returns"),
     ("x.ll", function("%c = call i1 @f(i1 %b, i1 %a)\nret i1 %c"), "recursion of @f"),
-    ("x.ll", "define i1 @f(ptr %p) {\n ret i1 0\n}", "what 'p' points to"),
+    ("x.ll", "define i1 @f(ptr %p) {\n ret i1 0\n}", "the length of 'p' is not known"),
     ("x.ll", FUNCTIONS.read_text(), "choose one with -f: full_adder, all_four"),
     ("x.ll", BASE.read_text(), "--bind Add=FILE:FUNCTION"),
     ("x.ll", pair("%Qubit*, %Qubit*"), "x.ll:5: error: the signature of @A__F__body does not fit"),

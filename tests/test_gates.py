@@ -149,9 +149,12 @@ def test_constant_repeated_and_passed_through_outputs():
 
 def wide_gate(kind, polarity, idle, budget):
     controls = ", ".join(f"{'~' * negated}%x[{k}]" for k, negated in enumerate(polarity))
-    limit = "" if budget is None else f" [budget={budget}]"
-    ports = f"(%x: bits<{len(polarity) + idle}>) -> (%y: bit)"
-    return f"func @f{ports}{limit} {{\n rev.{kind} %y ctrl {controls}\n}}\n"
+    x = f"%x: bits<{len(polarity) + idle}>"
+    header = (
+        f"({x}) -> (%y: bit) [oracle=xor" if kind == "x" else f"({x}, %y: bit) -> bit [oracle=phase"
+    )
+    limit = "" if budget is None else f", budget={budget}"
+    return f"func @f{header}{limit}] {{\n rev.{kind} %y ctrl {controls}\n}}\n"
 
 
 @pytest.mark.parametrize("kind", ["x", "z"])

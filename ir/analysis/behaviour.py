@@ -1,13 +1,13 @@
 """What an oracle does to basis states, as one logic network, whatever its dialect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qpipe.ir import logic
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.logic import FALSE, XOR, Literals, Network
-from qpipe.ir.module import Function
+from qpipe.ir.module import Function, Port
 from qpipe.ir.native import kernels
 
 
@@ -70,6 +70,27 @@ def with_controls(function: Function) -> Network:
     enabled = builder.all(builder.inputs[:controls])
     outputs = builder.inline(network, builder.inputs[controls:])
     return builder.finish(builder.and_(enabled, output) for output in outputs)
+
+
+def function_of(function: Function) -> Function | None:
+    """A function in `logic`, with the controls among its inputs, that a circuit is an oracle of.
+
+    It is read off the outputs, so only a comparison shows whether the circuit is an oracle at all.
+    """
+    arguments, circuit = function.form.controls + function.input_bits, function.circuit
+    undoes = function.form.adjoint and function.form.oracle == "clean"
+    if (undoes and not circuit.is_unitary) or not (behaviour := behaviour_of(function, arguments)):
+        return None
+    assembly = Assembly(arguments)
+    ends = assembly.inline(behaviour.network, assembly.inputs, zeros(behaviour.outcomes))
+    qubits, phase, *_ = behaviour.split(ends)
+    is_phase = function.form.oracle == "phase"
+    network = assembly.finish(phase[2:] if is_phase else qubits[arguments : function.port_qubits])
+    inputs = (Port("controls", function.form.controls),) * (
+        function.form.controls > 0
+    ) + function.inputs
+    form = replace(function.form, controls=0)
+    return replace(function, inputs=inputs, body=network.shared(), form=form, history=None)
 
 
 def behaviour_of(function: Function, free_qubits: int) -> Behaviour | None:

@@ -1,10 +1,13 @@
 """The plainest logic for each `word` operation. Cheaper logic is checked against it."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from qpipe.ir import logic
 from qpipe.ir.logic import FALSE, TRUE, Network
+from qpipe.ir.operations import FLOAT_OPERATIONS
 from qpipe.ir.word import Dataflow, Op
+from qpipe.ir.word_builder import Builder
 
 Bits = list[int]  # literals, the least significant first
 
@@ -53,6 +56,10 @@ class Blaster:
 
     def lower(self, value: int) -> Bits:
         op = self.ops[value]
+        if op.opcode in FLOAT_OPERATIONS:
+            operands = [bit for arg in op.args for bit in self._bits[arg]]
+            widths = tuple(self.ops[arg].width for arg in op.args)
+            return self.logic.inline(_float_network(op._replace(args=()), widths), operands)
         method: Callable[..., Bits] = getattr(self, f"_{op.opcode}")
         return method(op, *(self._bits[arg] for arg in op.args))
 
@@ -186,6 +193,14 @@ class Blaster:
             level += [nothing] * (len(level) % 2)
             level = [self.mux(bit, level[k + 1], level[k]) for k in range(0, len(level), 2)]
         return level[0]
+
+
+@lru_cache(maxsize=32)
+def _float_network(op: Op, widths: tuple[int, ...]) -> Network:
+    from qpipe.ir.analysis.softfloat import expand
+
+    builder = Builder(widths)
+    return blast(builder.finish([expand(builder, op, builder.inputs)]))
 
 
 def blast(body: Dataflow) -> Network:

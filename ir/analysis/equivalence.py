@@ -13,7 +13,14 @@ from typing import Literal
 import numpy as np
 
 from qpipe.ir import logic
-from qpipe.ir.analysis.behaviour import Assembly, Behaviour, behaviour_of, with_controls, zeros
+from qpipe.ir.analysis.behaviour import (
+    Assembly,
+    Behaviour,
+    behaviour_of,
+    function_of,
+    with_controls,
+    zeros,
+)
 from qpipe.ir.analysis.search import Effort, find_true_output
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.logic import XOR, Literals, Network
@@ -60,9 +67,10 @@ class _Comparison:
         self.arguments = first.form.controls + first.input_bits
         clean = [function.form for function in self.functions if function.form.oracle == "clean"]
         # The adjoint of a clean oracle starts from the result, which only a network can tell us.
-        networks = [f for f in self.functions if isinstance(f.body, Network)]
         self.undoes = any(form.adjoint for form in clean)
-        self.result = with_controls(networks[0]) if self.undoes and networks else None
+        networks = (f if isinstance(f.body, Network) else function_of(f) for f in self.functions)
+        known = next(filter(None, networks), None) if self.undoes else None
+        self.result = with_controls(known) if known else None
         self.free = self.arguments if clean and not self.undoes else self.ports
         self.chosen = self.arguments if self.result else self.free
 
@@ -163,6 +171,8 @@ class _Comparison:
 def compare(first: Function, second: Function, effort: Effort) -> Verdict:
     """Both must have the same numbers of control, input and output qubits."""
     comparison = _Comparison(first, second, effort)
+    if comparison.undoes and not comparison.result:
+        return Verdict("unknown", "circuits that measure their result away do not show what it is")
     sides = [behaviour_of(function, comparison.free) for function in (first, second)]
     if sides[0] and sides[1]:
         return comparison.symbolically([sides[0], sides[1]])

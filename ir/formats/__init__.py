@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import NOWHERE, CompileError, Location, MalformedError, UsageError, suggest
-from qpipe.ir.formats.base import Format, Request, choose
+from qpipe.ir.formats.base import Format, Request, choose, in_form
 from qpipe.ir.formats.source import Source
 from qpipe.ir.module import Module, verify
 from qpipe.ir.registry import Registry
@@ -20,6 +19,9 @@ _BUILT_IN = {
     "bristol": "qpipe.ir.formats.bristol:BRISTOL",
     "qasm": "qpipe.ir.formats.qasm:VERSION_3",
     "qasm2": "qpipe.ir.formats.qasm:VERSION_2",
+    "py": "qpipe.ir.formats.python:PYTHON",
+    "c": "qpipe.ir.formats.clang:C",
+    "qs": "qpipe.ir.formats.qsharp:QSHARP",
 }
 FORMATS: Registry[Format] = Registry("qpipe.formats", _BUILT_IN, lambda x: isinstance(x, Format))
 
@@ -77,37 +79,37 @@ def _input_format(source: Source) -> Format:
 
 def read(source: Source, request: Request) -> Module:
     """The functions of a file, verified."""
-    reader = _input_format(source).read
-    assert reader is not None
-    module = reader(source, request)
+    format_ = _input_format(source)
+    assert format_.read is not None
+    if request.params and request.strict and not format_.takes_params:
+        raise source.error(0, f"the format {format_.name} has no parameters to set with --param")
+    module = format_.read(source, request)
     if request.bindings and module.host is None:
         raise source.error(0, "--bind needs a QIR program as the input, and this is none")
+    if module.host and format_.takes_params:  # its reader has chosen the functions and their forms
+        request = Request()
     return refine(module, request)
 
 
 def refine(module: Module, request: Request) -> Module:
     """Keeps the function that was asked for, in the form that was asked for, and verifies it."""
-    if request.function is not None and len(module.functions) > 1 and not request.bindings:
+    here = Location(module.functions[0].location.file)
+    if request.function is not None and len(module.functions) > 1:
         named = {function.name: function for function in module.functions}
-        here = Location(module.functions[0].location.file)
         module = replace(module, functions=(choose(request.function, named, here, "function"),))
+    functions = tuple(in_form(function, request.form) for function in module.functions)
     if module.host:
-        names = {function.name for function in module.functions}
+        if any(
+            a.port_qubits != b.port_qubits for a, b in zip(functions, module.functions, strict=True)
+        ):
+            raise UsageError(here, "that form of oracle does not fit the operation that it fills")
+        names = {function.name for function in functions}
         slots = tuple(slot for slot in module.host.slots if slot.function in names)
         module = replace(module, host=replace(module.host, slots=slots))
-    functions, form = [], request.form
-    for function in module.functions:
-        changed = function if form is None else replace(function, form=form)
-        fixed = isinstance(function.body, Circuit) or (
-            module.host is not None and changed.port_qubits != function.port_qubits
-        )
-        if fixed and changed.form != function.form:
-            message = f"@{function.name} is already bound to another form of oracle"
-            raise UsageError(function.location, message, hint="start again from its source")
+    for function in functions:
         try:
-            verify(changed)
+            verify(function)
         except MalformedError as error:
             message = f"cannot compile @{function.name}: {error}"
             raise CompileError(function.location, message) from None
-        functions.append(changed)
-    return replace(module, functions=tuple(functions))
+    return replace(module, functions=functions)

@@ -1,12 +1,14 @@
 """What a file format is."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
+from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import CompileError, Location, UsageError, suggest
+from qpipe.ir.formats.sizing import Parameter
 from qpipe.ir.formats.source import Source
-from qpipe.ir.module import Dialect, Form, Function, Module, Port
+from qpipe.ir.module import Dialect, Form, Function, Layout, Module, Port
 
 T = TypeVar("T")
 
@@ -16,9 +18,13 @@ class Request:
     """What the user wants from a file."""
 
     function: str | None = None
-    bindings: Mapping[str, Function] = field(default_factory=dict)  # by operation
+    # By operation. Each gives its function for what a call site passes.
+    bindings: Mapping[str, Callable[[Sequence[Layout]], Function]] = field(default_factory=dict)
     form: Form | None = None  # None keeps what the file says, if it says anything
     hosted: bool = True  # False asks for the functions alone, without a program around them
+    params: Mapping[str, Parameter] = field(default_factory=dict)
+    site: Sequence[Layout] = ()  # what a call passes to the operation that the function is for
+    strict: bool = True  # whether a parameter that the function lacks is an error
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +38,7 @@ class Format:
     write: Callable[[Module], bytes] | None = None
     dialects: tuple[Dialect, ...] = tuple(Dialect)  # those that `write` takes
     plain_gates: bool = False  # `write` takes only the gates that `lower-qir` leaves
+    takes_params: bool = False  # `read` heeds all of the request
 
 
 def only_function(module: Module, format_name: str) -> Function:
@@ -42,6 +49,19 @@ def only_function(module: Module, format_name: str) -> Function:
             hint="choose one with -f: " + ", ".join(f.name for f in module.functions),
         )
     return module.functions[0]
+
+
+def in_form(function: Function, form: Form | None) -> Function:
+    """A circuit is one form of oracle for good."""
+    if form is None or form == function.form:
+        return function
+    if isinstance(function.body, Circuit):
+        raise UsageError(
+            function.location,
+            f"@{function.name} is already compiled to another form of oracle",
+            hint="start again from its source",
+        )
+    return replace(function, form=form)
 
 
 def choose(name: str, candidates: Mapping[str, T], location: Location, what: str) -> T:

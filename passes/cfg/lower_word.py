@@ -1,6 +1,6 @@
 """From blocks and memory to straight-line dataflow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qpipe.ir.analysis.flatten.executor import Bounds, Executor
 from qpipe.ir.cfg import Program
@@ -26,4 +26,5 @@ class LowerWord(Pass):
 
     def run(self, function: Function, context: PassContext) -> Function:
         executor = Executor(function.body_as(Program), Bounds(self.unroll, steps=self.steps))
-        return function.with_body(executor.run(function.location))
+        body = executor.builder.finish(executor.results(function.location))
+        return replace(function, body=body, caveats=executor.caveats())

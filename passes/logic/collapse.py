@@ -6,22 +6,24 @@ from qpipe.ir import logic
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.passes.base import Pass, PassContext
-from qpipe.passes.logic.cut_rewrite import rewrite
+from qpipe.passes.logic.cut_rewrite import best, rewrite
 from qpipe.passes.logic.tables import candidates, truth_tables
 
 _MOST_INPUTS = 8
 
 
-def collapse(network: Network) -> Network:
+def collapse(network: Network, *, keep_depth: bool = False) -> Network:
     support = network.pruned().support()
     if len(support) > _MOST_INPUTS:
         return network
-    found = [network]
+    found = []
     for candidate in candidates(truth_tables(network, support), len(support)):
         builder = logic.Builder(network.inputs)
-        outputs = builder.inline(rewrite(candidate), [builder.inputs[k] for k in support])
+        outputs = builder.inline(
+            rewrite(candidate, keep_depth=keep_depth), [builder.inputs[k] for k in support]
+        )
         found.append(builder.finish(outputs))
-    return min(found, key=lambda candidate: candidate.size)
+    return best(network, *found, keep_depth=keep_depth)
 
 
 @dataclass(frozen=True, kw_only=True)

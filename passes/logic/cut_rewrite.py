@@ -13,13 +13,19 @@ _CUTS = 16
 _MOST_CUTS = 1000  # no node of a real network has more
 
 
-def rewrite(network: Network, cuts: int = _CUTS, deadline: Deadline = NEVER) -> Network:
+def best(original: Network, *others: Network, keep_depth: bool = False) -> Network:
+    allowed = (n for n in others if not keep_depth or n.and_depth <= original.and_depth)
+    return min([original, *allowed], key=lambda network: network.size)
+
+
+def rewrite(
+    network: Network, cuts: int = _CUTS, deadline: Deadline = NEVER, *, keep_depth: bool = False
+) -> Network:
     if len(network.gates) == 0:
         return network
-    arrays = kernels.rewrite(
-        network.arrays, recipe_book(), min(cuts, _MOST_CUTS), deadline.remaining
-    )
-    return min(network, Network(*arrays), key=lambda candidate: candidate.size)
+    limits = min(cuts, _MOST_CUTS), keep_depth, deadline.remaining
+    rewritten = Network(*kernels.rewrite(network.arrays, recipe_book(), *limits))
+    return best(network, rewritten, keep_depth=keep_depth)
 
 
 @dataclass(frozen=True, kw_only=True)

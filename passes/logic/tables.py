@@ -11,6 +11,7 @@ from qpipe.ir import logic
 from qpipe.ir.logic import FALSE, TRUE, Network
 from qpipe.ir.operations import mask
 from qpipe.passes.logic.recipes import INPUTS, follow_recipe
+from qpipe.passes.logic.small_tables import MOST_SEARCH_INPUTS, products_for
 
 
 @cache
@@ -126,6 +127,10 @@ class Synthesiser:
                 if (monomial | 1 << top) >> k & 1:
                     product = self.multiply(product, self.variables[k])
 
+    def by_plan(self, table: int, plan: Sequence[tuple[int, int]]) -> None:
+        for a, b in plan:
+            self.multiply(a, b)
+
     def _monomials(self, table: int, count: int) -> list[int]:
         for k in range(count):
             table ^= table << (1 << k) & self.variables[k]
@@ -143,6 +148,12 @@ def candidates(tables: Sequence[int], inputs: int) -> Iterator[Network]:
 
     if inputs <= 8:
         yield built(Synthesiser.by_decomposition)
+    if (
+        len(tables) > 1
+        and inputs <= MOST_SEARCH_INPUTS
+        and (plan := products_for(tables, variables(inputs)))
+    ):
+        yield built(partial(Synthesiser.by_plan, plan=plan))
     if len(tables) > 1 or inputs > INPUTS:
         costs = {k: (1 << k) - k + (len(tables) << inputs - k) for k in range(inputs + 1)}
         for shared in sorted(costs, key=costs.__getitem__)[:2]:

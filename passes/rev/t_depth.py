@@ -6,17 +6,17 @@ another AND uses too, is copied to a helper, and each AND gets a spare helper fo
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from qpipe.ir.analysis.behaviour import behaviour_of
+from qpipe.ir.analysis.behaviour import function_of
 from qpipe.ir.analysis.costs import t_depth
 from qpipe.ir.analysis.equivalence import compare
 from qpipe.ir.analysis.search import Effort
 from qpipe.ir.circuit import SPARE, Kind, control
 from qpipe.ir.logic import Network
-from qpipe.ir.module import Dialect, Function, Port
+from qpipe.ir.module import Dialect, Function
 from qpipe.ir.rev import Reversible
 from qpipe.passes.base import Pass, PassContext
 from qpipe.passes.logic.pebble.emit import Emitter
@@ -26,22 +26,10 @@ from qpipe.passes.rev.decompose import decompose
 
 
 def _network_of(function: Function) -> Network | None:
-    """What the circuit computes from its controls and inputs, if it is an oracle at all."""
-    arguments, circuit = function.form.controls + function.input_bits, function.body_as(Reversible)
-    undoes = function.form.adjoint and function.form.oracle == "clean"
-    behaviour = behaviour_of(
-        function.with_body(circuit.inverse() if undoes else circuit), arguments
-    )
-    assert behaviour is not None
-    qubits, phase, *_ = behaviour.split(behaviour.network.outputs)
-    outputs = (
-        phase[2:] if function.form.oracle == "phase" else qubits[arguments : function.port_qubits]
-    )
-    network = replace(behaviour.network, outputs=outputs.copy()).pruned()
-    form = replace(function.form, controls=0)
-    inputs = (Port("x", arguments),) if arguments else ()
-    candidate = Function(function.name, inputs, function.outputs, network, form)
-    return network if compare(candidate, function, Effort()).status == "proved" else None
+    computed = function_of(function)
+    if computed is None or compare(computed, function, Effort()).status != "proved":
+        return None
+    return computed.body_as(Network)
 
 
 def _levels(graph: Graph) -> list[list[int]]:

@@ -1,20 +1,47 @@
 """From operations on words to a logic network."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from qpipe.ir.analysis.blasting import blast
+from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
+from qpipe.ir.operations import FLOAT_OPERATIONS
 from qpipe.ir.word import Dataflow
-from qpipe.passes.base import Pass, PassContext
+from qpipe.ir.word_builder import Builder, rebuilt
+from qpipe.passes.base import Pass, PassContext, option
+from qpipe.passes.word.constructions import FewestAnds, LeastDepth
+
+
+def _without_floats(body: Dataflow) -> Dataflow:
+    if not any(op.opcode in FLOAT_OPERATIONS for op in body.ops):
+        return body
+    from qpipe.ir.analysis.softfloat import expand
+
+    def rule(builder: Builder, value: int, args: list[int]) -> int:
+        op = body.ops[value]
+        return (
+            expand(builder, op, args) if op.opcode in FLOAT_OPERATIONS else builder.copy(op, args)
+        )
+
+    return rebuilt(body, rule)
+
+
+def lower(body: Dataflow, *, shallow: bool = False) -> Network:
+    body = _without_floats(body)
+    return (LeastDepth if shallow else FewestAnds)(body).network(body.outputs).shared()
 
 
 @dataclass(frozen=True, kw_only=True)
 class LowerLogic(Pass):
-    """Build each operation on words from AND and XOR gates."""
+    """Build each operation on words from AND and XOR gates, with the best construction known."""
 
     name = "lower-logic"
     consumes = Dialect.WORD
     produces = Dialect.LOGIC
 
+    goal: Literal["ands", "depth"] = option(
+        default="ands", primary=True, help="the fewest ANDs, or logarithmic depth"
+    )
+
     def run(self, function: Function, context: PassContext) -> Function:
-        return function.with_body(blast(function.body_as(Dataflow)))
+        return function.with_body(lower(function.body_as(Dataflow), shallow=self.goal == "depth"))

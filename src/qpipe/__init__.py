@@ -7,21 +7,31 @@ from qpipe._api import Result, check, compile, read
 from qpipe._version import __version__
 from qpipe.ir.errors import CompileError, InternalError, QpipeError, UndecidedError, UsageError
 from qpipe.ir.module import Module
+from qpipe.ir.numbers import Array, Fixed, Float16, Float32, Float64, Int, UInt
+from qpipe.ir.oracle import oracle
 from qpipe.pipelines.pipeline import Pipeline
 from qpipe.pipelines.registry import load_plugin
 
 __all__ = [
+    "Array",
     "CompileError",
+    "Fixed",
+    "Float16",
+    "Float32",
+    "Float64",
+    "Int",
     "InternalError",
     "Module",
     "Pipeline",
     "QpipeError",
     "Result",
+    "UInt",
     "UndecidedError",
     "UsageError",
     "__version__",
     "check",
     "compile",
     "load_plugin",
+    "oracle",
     "read",
 ]

@@ -1,9 +1,11 @@
 """Reading, compiling and comparing, for the library and the command alike."""
 
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from types import FunctionType
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from qpipe import _report
@@ -12,9 +14,11 @@ from qpipe.ir.analysis.costs import Costs, costs_of
 from qpipe.ir.analysis.equivalence import Verdict
 from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.errors import NOWHERE, Location, UsageError
+from qpipe.ir.float_model import with_truncation
 from qpipe.ir.formats.base import Format, Request, only_function
 from qpipe.ir.formats.source import Source, write_files
-from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Module, OracleKind, Verification
+from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Layout, Module, OracleKind, Verification
+from qpipe.ir.oracle import Oracle
 from qpipe.pipelines.checking import check_pair
 from qpipe.pipelines.manager import Check, Manager, Settings
 from qpipe.pipelines.pipeline import Pipeline
@@ -22,8 +26,10 @@ from qpipe.pipelines.pipeline import Pipeline
 if TYPE_CHECKING:
     import pyqir
 
-Input: TypeAlias = "str | os.PathLike[str] | pyqir.Module | Module"
+Input: TypeAlias = "str | os.PathLike[str] | pyqir.Module | Module | Callable[..., Any]"
 Bindings: TypeAlias = "Mapping[str, Input | tuple[Input, str]]"
+Params = Mapping[str, int | float]
+FloatModel = Literal["ieee", "truncate"]
 Profile = Literal["base", "adaptive"]
 
 
@@ -33,7 +39,11 @@ def _require_choice(name: str, value: object, choices: tuple[object, ...]) -> No
         raise UsageError(NOWHERE, f"{name} must be one of {listed}, not {value!r}")
 
 
-def _require_range(name: str, value: float, least: float, most: float) -> None:
+def _require_range(name: str, value: float, least: float, most: float, kind: type = int) -> None:
+    if not isinstance(value, int | kind):
+        raise UsageError(
+            NOWHERE, f"{name} must be a {'whole ' * (kind is int)}number, not {value!r}"
+        )
     if not least <= value <= most:
         raise UsageError(NOWHERE, f"{name} must lie between {least} and {most}, not {value}")
 
@@ -48,29 +58,48 @@ def _open(source: Input) -> Source:
     raise UsageError(
         NOWHERE,
         f"cannot read a {type(source).__name__}",
-        hint="give a path, a pyqir.Module or a qpipe.Module",
+        hint="give a path, a function, a pyqir.Module or a qpipe.Module",
     )
 
 
-def _bound_function(binding: "Input | tuple[Input, str]") -> Function:
+def _template(
+    binding: "Input | tuple[Input, str]", request: Request
+) -> Callable[[Sequence[Layout]], Function]:
     source, name = binding if isinstance(binding, tuple) else (binding, None)
     if isinstance(source, str) and name is None and not Path(source).exists():
         path, colon, tail = source.rpartition(":")
         source, name = (path, tail or None) if colon and path else (source, None)
-    return only_function(_read(source, Request(name, hosted=False)), "a binding")
+    request = replace(request, function=name, hosted=False, form=None)
+    return lambda site: only_function(_read(source, replace(request, site=site)), "a binding")
 
 
 def _read(source: Input, request: Request) -> Module:
-    if not isinstance(source, Module):
+    if isinstance(source, Oracle | FunctionType):
+        from qpipe.ir.formats.python.ports import import_function
+
+        source = Module((import_function(source, request),))
+    elif not isinstance(source, Module):
         return formats.read(_open(source), request)
+    elif request.params and request.strict:
+        raise UsageError(NOWHERE, "a Module has no parameters", hint="pass params= to qpipe.read")
     if request.bindings:
-        raise UsageError(NOWHERE, "a Module is already bound", hint="pass bind= to qpipe.read")
+        raise UsageError(NOWHERE, "bind= needs a QIR program as the source")
     return formats.refine(source, request)
 
 
-def _request(function: str | None, bind: "Bindings | None", form: Form | None) -> Request:
-    bindings = {operation: _bound_function(binding) for operation, binding in (bind or {}).items()}
-    return Request(function, bindings, form)
+def _request(
+    function: str | None, bind: "Bindings | None", params: Params | None, form: Form | None = None
+) -> Request:
+    if not isinstance(bind or {}, Mapping) or not isinstance(params or {}, Mapping):
+        raise UsageError(NOWHERE, "bind and params must be dictionaries")
+    for name, value in (params or {}).items():
+        _require_range(name, value, -math.inf, math.inf, float)
+    # With several functions, a parameter may be meant for another one.
+    request = Request(function, {}, form, params=params or {}, strict=len(bind or ()) < 2)
+    bindings = {
+        operation: _template(binding, request) for operation, binding in (bind or {}).items()
+    }
+    return replace(request, bindings=bindings)
 
 
 def _form(oracle: OracleKind | None, controls: int, adjoint: bool) -> Form | None:
@@ -82,7 +111,7 @@ def _form(oracle: OracleKind | None, controls: int, adjoint: bool) -> Form | Non
 def _settings(check: Check, seed: int, jobs: int, time_limit: float | None) -> Settings:
     _require_choice("check", check, get_args(Check))
     _require_range("jobs", jobs, 1, 1024)
-    _require_range("the time limit", time_limit or 0, 0, 10**9)
+    _require_range("the time limit", time_limit or 0, 0, 10**9, float)
     return Settings(check, seed, jobs, Deadline.after(time_limit))
 
 
@@ -94,9 +123,15 @@ def read(
     oracle: OracleKind | None = None,
     controls: int = 0,
     adjoint: bool = False,
+    params: Params | None = None,
+    float_model: FloatModel = "ieee",
 ) -> Module:
-    """Reads a file or a pyqir module, without compiling it."""
-    return _read(source, _request(function, bind, _form(oracle, controls, adjoint)))
+    """Reads a file, a Python function or a pyqir module, without compiling it."""
+    _require_choice("float_model", float_model, get_args(FloatModel))
+    module = _read(source, _request(function, bind, params, _form(oracle, controls, adjoint)))
+    if float_model == "truncate":
+        module = replace(module, functions=tuple(map(with_truncation, module.functions)))
+    return module
 
 
 class Result:
@@ -166,6 +201,8 @@ def compile(
     oracle: OracleKind | None = None,
     controls: int = 0,
     adjoint: bool = False,
+    params: Params | None = None,
+    float_model: FloatModel = "ieee",
     unitary: bool = False,
     profile: Profile | None = None,
     typed_pointers: bool = False,
@@ -181,7 +218,14 @@ def compile(
     steps, output = Pipeline(pipeline)._steps, formats.output_format(emit)
     _require_choice("profile", profile, (None, *get_args(Profile)))
     module = read(
-        source, function=function, bind=bind, oracle=oracle, controls=controls, adjoint=adjoint
+        source,
+        function=function,
+        bind=bind,
+        oracle=oracle,
+        controls=controls,
+        adjoint=adjoint,
+        params=params,
+        float_model=float_model,
     )
     if module.host and (profile or typed_pointers):
         raise UsageError(
@@ -204,6 +248,7 @@ def check(
     second: "Input | Result",
     *,
     function: str | None = None,
+    params: Params | None = None,
     prove: bool = False,
     time_limit: float | None = None,
     seed: int = 0,
@@ -211,8 +256,7 @@ def check(
 ) -> Verdict:
     """Compares two oracles. `status` is proved, sampled, different or unknown."""
     effort = _settings("prove" if prove else "auto", seed, jobs, time_limit).effort
+    request = replace(_request(function, None, params), hosted=False, strict=False)
     sides = (side.module if isinstance(side, Result) else side for side in (first, second))
-    a, b = (
-        only_function(_read(side, Request(function, hosted=False)), "a check") for side in sides
-    )
+    a, b = (only_function(_read(side, request), "a check") for side in sides)
     return check_pair(a, b, effort)

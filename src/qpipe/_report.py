@@ -26,6 +26,11 @@ def _entry(function: Function) -> dict[str, Any]:
         **asdict(costs_of(function)),
         "verification": verification_of(function),
         "ports": ports,
+        "approximations": list(map(asdict, function.caveats.approximations)),
+        "assumptions": [
+            *["no loop outruns the promised bound"] * (function.caveats.beyond_promise is not None),
+            *["the input does not make the function trap or raise"] * function.caveats.traps,
+        ],
     }
 
 
@@ -38,7 +43,7 @@ def report(module: Module, timings: Sequence[Timing]) -> dict[str, Any]:
 
 
 def summary(entry: dict[str, Any]) -> str:
-    """One line for one function of a report."""
+    """A line for one function of a report, and one for each caveat."""
     parts = []
     if entry["and_count"] is not None:
         parts.append(counted(entry["and_count"], "AND"))
@@ -49,4 +54,11 @@ def summary(entry: dict[str, Any]) -> str:
         if entry["t_count"] or not entry["toffoli"]:
             parts.append(f"{entry['t_count']:,} T (depth {entry['t_depth']:,})")
         parts.append(counted(entry["cnot"], "CNOT"))
-    return f"{printable(entry['name'])}: {', '.join([*parts, entry['verification']])}"
+    lines = [f"{printable(entry['name'])}: {', '.join([*parts, entry['verification']])}"]
+    lines += [f"  assuming that {assumption}" for assumption in entry["assumptions"]]
+    lines += [
+        "  {function} on [{low:g}, {high:g}]: worst error {worst_error:.3g} of {bound:g} on "
+        "{inputs_tried:,} inputs (pieces {pieces}, degree {degree})".format(**approximation)
+        for approximation in entry["approximations"]
+    ]
+    return "\n".join(lines)

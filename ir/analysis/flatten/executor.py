@@ -12,7 +12,7 @@ from qpipe.ir.analysis.flatten.pointers import Place, Pointers
 from qpipe.ir.analysis.flatten.reachability import Reachability
 from qpipe.ir.cfg import POINTER, Const, Instruction, Operand, Procedure
 from qpipe.ir.errors import CompileError, Location
-from qpipe.ir.word import Dataflow
+from qpipe.ir.module import Caveats
 from qpipe.ir.word_builder import Builder
 
 _MOST_DEPTH = 128
@@ -22,7 +22,7 @@ _MOST_DEPTH = 128
 class Bounds:
     unroll: int | None = None  # the user's promise on the rounds of a loop that depends on data
     rounds: int = 1024  # without a promise, where we give up on such a loop
-    steps: int = 1_000_000  # instructions in all
+    steps: int = 500_000  # instructions in all
 
 
 class State(NamedTuple):
@@ -39,6 +39,12 @@ class Return(NamedTuple):
 class _Loop:
     guard: Guard  # at the start of the last round
     rounds: int = 0  # those whose start depended on data
+    compared: int = 0  # a digest of what the last round compared
+    idle: int = 0  # rounds in a row with that digest
+
+
+class UnboundedError(CompileError):
+    pass
 
 
 class Executor:
@@ -54,16 +60,27 @@ class Executor:
         self._context: tuple[int, ...] = ()  # the conditions under which the callers got here
         self._pure_results: dict[tuple[str, *tuple[int, ...]], list[int]] = {}
         self._oldest_touched = self._next_object  # 0 once a result depends on `_context`
+        self._compared = 0
+        self._beyond: int | None = None  # true for the inputs that outrun the promised bound
+        self._traps = False
+        self._extents: dict[int, int] = {}
+        self._written: set[int] = set()
 
-    def run(self, location: Location) -> Dataflow:
+    def results(self, location: Location) -> list[int]:
         memory = Memory(self.builder, dict(enumerate(self._program.constants, 1)))
         returned = self._run(self._program.main, self.builder.inputs, memory)
         if returned is None:
-            raise CompileError(
-                location,
-                "the function never returns: every path traps or leaves the bounds of its memory",
-            )
-        return self.builder.finish(returned.results)
+            raise CompileError(location, "the function never returns: every path traps")
+        return returned.results
+
+    def caveats(self) -> Caveats:
+        beyond = None if self._beyond is None else self.builder.finish([self._beyond])
+        return Caveats(beyond, self._traps)
+
+    def use_of_local(self, position: int) -> tuple[int, bool]:
+        """For an object of the first procedure: how far its callees reach in, and if they write."""
+        number = len(self._program.constants) + 1 + position
+        return self._extents.get(number, 0), number in self._written
 
     def _choose(self, condition: int, then: State, otherwise: State) -> State:
         select, others = self.builder.select, otherwise.values
@@ -125,16 +142,27 @@ class Executor:
         return possible
 
     def _goes_round(self, loop: _Loop, guard: Guard, at: Instruction) -> bool:
-        if guard.conditions == loop.guard.conditions:
-            return True
-        loop.guard, loop.rounds = guard, loop.rounds + 1
-        promised = self._bounds.unroll
-        if (promised is not None and loop.rounds > promised) or not self._is_possible(guard):
+        """A round that compares just what the one before did has come no closer to the exit."""
+        compared, self._compared = self._compared, 0
+        loop.idle = loop.idle + 1 if compared == loop.compared else 0
+        loop.compared = compared
+        depends_on_data = guard.conditions != loop.guard.conditions
+        loop.guard, loop.rounds = guard, loop.rounds + depends_on_data
+        if depends_on_data and not self._is_possible(guard):
             return False
-        if promised is None and loop.rounds > self._bounds.rounds:
-            raise CompileError(
+        promised, limit = self._bounds.unroll, self._bounds.rounds
+        conditions = self._context + guard.conditions
+        if promised is not None and conditions and max(loop.rounds, loop.idle - limit) > promised:
+            outrun = self.builder.all(conditions)
+            self._beyond = self.builder.binary(
+                "or", outrun, outrun if self._beyond is None else self._beyond
+            )
+            self._oldest_touched = 0
+            return False
+        if max(loop.rounds, loop.idle) > limit and (promised is None or not conditions):
+            raise UnboundedError(
                 at.location,
-                f"found no bound for this loop within {self._bounds.rounds} rounds",
+                f"found no bound for this loop within {limit} rounds",
                 hint="bound it in the source, or promise a bound with -p 'lower-word=N,default'",
             )
         return True
@@ -165,6 +193,8 @@ class Executor:
         }
         certain = next((at for at, holds in possible.items() if guard.decides(b, holds)), None)
         options = list(possible.items())[: list(possible).index(certain) + 1] if certain else []
+        self._traps |= any(label in order.doomed for label, _ in options)
+        self._compared = hash((self._compared, *(self._read(arg, state) for arg in last.args)))
         options = [(label, condition) for label, condition in options if label not in order.doomed]
         for position, (label, condition) in enumerate(options, 1):
             decided = True if position == len(options) else guard.decides(b, condition)
@@ -212,6 +242,8 @@ class Executor:
             else:
                 assert result is not None
                 value = self.builder.make(opcode, result.width, args, instruction.attribute)
+                if result.width == 1:
+                    self._compared = hash((self._compared, *args))
             if result:
                 state.values[result.name] = value
         return state
@@ -241,9 +273,15 @@ class Executor:
         self._context, self._oldest_touched = context, min(touched, self._oldest_touched)
         return returned
 
-    def _places(self, pointer: int, memory: Memory) -> list[Place]:
+    def _places(
+        self, pointer: int, memory: Memory, bits: int, *, writes: bool = False
+    ) -> list[Place]:
         places = self._pointers.places(pointer, memory.objects.keys())
-        for place in places:
+        for place in places if self._calls else ():
+            end = self.builder.facts[place.offset].high + (bits + 7) // 8
+            self._extents[place.object] = max(self._extents.get(place.object, 0), end)
+            if writes:
+                self._written.add(place.object)
             if place.object > len(self._program.constants):
                 self._oldest_touched = min(self._oldest_touched, place.object)
         return places
@@ -268,12 +306,15 @@ class Executor:
                     locals_.append(number)
                 return self.builder.const(cfg.address(number), POINTER)
             case "load":
-                return memory.load(self._places(args[0], memory), instruction.shape.width)
+                width = instruction.shape.width
+                return memory.load(self._places(args[0], memory, width), width)
             case "store":
-                memory.store(self._places(args[1], memory), args[0])
+                memory.store(
+                    self._places(args[1], memory, self.builder.width(args[0]), writes=True), args[0]
+                )
             case "copy" if size := self._size(args[2]):
-                cells = memory.read(self._places(args[1], memory), size)
-                memory.write(self._places(args[0], memory), cells)
+                cells = memory.read(self._places(args[1], memory, 8 * size), size)
+                memory.write(self._places(args[0], memory, 8 * size, writes=True), cells)
             case "fill" if size := self._size(args[2]):
-                memory.store(self._places(args[0], memory), args[1], size)
+                memory.store(self._places(args[0], memory, 8 * size, writes=True), args[1], size)
         return 0

@@ -13,21 +13,21 @@ from qpipe.ir.operations import mask
 Rule = Callable[..., Operand]
 
 
-def _not(b: Builder, value: Operand) -> Operand:
+def invert(b: Builder, value: Operand) -> Operand:
     return b.make("not", value.width, value)
 
 
 def compare(predicate: str, b: Builder, width: int, x: Operand, y: Operand) -> Operand:
     if predicate in ("eq", "ne"):
         equal = b.make("eq", 1, x, y)
-        return equal if predicate == "eq" else _not(b, equal)
+        return equal if predicate == "eq" else invert(b, equal)
     if predicate[1:] in ("gt", "le"):
         x, y = y, x
     less = b.make(f"{predicate[0]}lt", 1, x, y)
-    return less if predicate.endswith("t") else _not(b, less)
+    return less if predicate.endswith("t") else invert(b, less)
 
 
-def _plain(opcode: str, b: Builder, width: int, *args: Operand) -> Operand:
+def plain(opcode: str, b: Builder, width: int, *args: Operand) -> Operand:
     return b.make(opcode, width, *args)
 
 
@@ -88,7 +88,7 @@ def _saturating(name: str, b: Builder, width: int, x: Operand, y: Operand) -> Op
 
 _INTEGER = "add sub mul udiv sdiv urem srem shl lshr ashr and or xor"
 
-BINARY: dict[str, Rule] = {opcode: partial(_plain, opcode) for opcode in _INTEGER.split()}
+BINARY: dict[str, Rule] = {opcode: partial(plain, opcode) for opcode in _INTEGER.split()}
 
 CASTS: dict[str, Rule] = {
     **dict.fromkeys(("trunc", "zext", "ptrtoint", "inttoptr"), _resize),
@@ -101,7 +101,7 @@ INTRINSICS: dict[str, Rule] = {
     "bswap": lambda b, width, x: _reversed(b, x, 8),
     "ctlz": lambda b, width, x, _: b.make("clz", width, x),
     "cttz": lambda b, width, x, _: b.make("clz", width, _reversed(b, x, 1)),
-    "ctpop": partial(_plain, "popcount"),
+    "ctpop": partial(plain, "popcount"),
     "expect": lambda b, width, x, *_: x,
     "fshl": partial(_funnel, True),
     "fshr": partial(_funnel, False),

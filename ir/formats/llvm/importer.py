@@ -1,57 +1,60 @@
-"""Imports an LLVM function, with all that it calls, as a function of the `cfg` dialect.
+"""Imports an LLVM function, with all that it calls, as a function of the `cfg` dialect."""
 
-A new first procedure stands between the ports and LLVM's calling convention: it packs the inputs
-into tuples, calls the function, and unpacks the result.
-"""
-
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from qpipe.ir import cfg
-from qpipe.ir.cfg import POINTER, Const, Operand, Procedure, Value
+from qpipe.ir.cfg import Procedure
 from qpipe.ir.errors import CompileError
-from qpipe.ir.formats.base import distinct, distinct_ports
+from qpipe.ir.formats.base import Request, distinct, distinct_ports
 from qpipe.ir.formats.llvm import runtime, types
 from qpipe.ir.formats.llvm.constants import Constants
-from qpipe.ir.formats.llvm.listing import Signature
+from qpipe.ir.formats.llvm.listing import Parameter, Signature
 from qpipe.ir.formats.llvm.loading import LlvmFile
 from qpipe.ir.formats.llvm.pointees import RESULT, Pointees
+from qpipe.ir.formats.llvm.ports import Argument, Wrapper, leaves
 from qpipe.ir.formats.llvm.translator import Translator
 from qpipe.ir.formats.llvm.types import Type, UnsupportedError
+from qpipe.ir.formats.sizing import Leaf, Parameters
 from qpipe.ir.module import Function, Port
 
+_TUPLE, _ARRAY = types.Opaque("%Tuple"), types.Opaque("%Array")
 
-def is_vague(type_: Type | None) -> bool:
+
+def _is_vague(type_: Type | None) -> bool:
     """Does it leave open what some pointer points to?"""
     match type_:
         case types.Pointer(pointee):
-            return pointee in (None, types.Opaque("%Tuple"), types.Opaque("%Array")) or is_vague(
-                pointee
-            )
+            return pointee in (None, _TUPLE, _ARRAY) or _is_vague(pointee)
         case types.Struct(fields):
-            return any(map(is_vague, fields))
+            return any(map(_is_vague, fields))
     return False
 
 
-def _ports(type_: Type, name: str) -> Iterator[Port]:
+def _refined(written: Type, inferred: Type | None) -> Type:
+    """Fills the gaps in what was written."""
+    found = inferred.pointee if isinstance(inferred, types.Pointer) else None
+    match written:
+        case types.Pointer(pointee) if pointee == _ARRAY:
+            is_array = isinstance(found, types.RuntimeArray)
+            return types.Pointer(found if is_array else types.RuntimeArray(None))
+        case types.Pointer(pointee) if pointee in (None, _TUPLE):
+            return types.Pointer(found)
+        case types.Pointer(types.Struct(fields, packed)):
+            known = dict(enumerate(found.fields)) if isinstance(found, types.Struct) else {}
+            refined = (_refined(field, known.get(k)) for k, field in enumerate(fields))
+            return types.Pointer(types.Struct(tuple(refined), packed))
+    return written
+
+
+def _is_plain(type_: Type | None) -> bool:
     match type_:
-        case types.Integer(bits) | types.Float(bits):
-            yield Port(name, bits)
-        case types.Pointer(types.Struct() as struct):
-            yield from _ports(struct, name)
         case types.Struct(fields):
-            for k, field in enumerate(fields):
-                yield from _ports(field, f"{name}.{k}")
+            return bool(fields) and all(map(_is_plain, fields))
         case types.Array(element, count) | types.Vector(element, count):
-            for k in range(count):
-                yield from _ports(element, f"{name}.{k}")
-        case types.Pointer(None):
-            raise UnsupportedError(
-                f"nothing in the file shows what '{name}' points to",
-                "pass its members as separate parameters, or use typed pointers",
-            )
-        case _:
-            raise UnsupportedError(f"'{name}' has the unsupported type '{types.spell(type_)}'")
+            return count > 0 and _is_plain(element)
+    return isinstance(type_, types.Integer | types.Float)
 
 
 class Importer:
@@ -60,7 +63,7 @@ class Importer:
         self._layout = file.normal.layout
 
     @cached_property
-    def pointees(self) -> Pointees:
+    def _pointees(self) -> Pointees:
         return Pointees(self.file.normal)
 
     def signature(self, name: str) -> Signature:
@@ -69,7 +72,9 @@ class Importer:
         names = [parameter.name for parameter in self.file.normal.signature(name).parameters]
 
         def resolved(type_: Type, value: str) -> Type:
-            return self.pointees.type_of(name, value) if is_vague(type_) else type_
+            return (
+                _refined(type_, self._pointees.type_of(name, value)) if _is_vague(type_) else type_
+            )
 
         parameters = [
             parameter._replace(type=resolved(parameter.type, value))
@@ -77,44 +82,83 @@ class Importer:
         ]
         return Signature(resolved(result, RESULT), parameters)
 
-    def function(self, name: str) -> Function:
+    def function(self, name: str, request: Request, output_names: Sequence[str] = ()) -> Function:
         try:
-            return self._function(name)
+            return self._function(name, request, output_names)
         except UnsupportedError as error:
             message = f"cannot compile @{name}: {error}"
             raise CompileError(self.file.location(name), message, hint=error.hint) from None
 
-    def _function(self, name: str) -> Function:
-        self._layout.require_usual()
-        constants = Constants(self.file.normal)
-        procedures = self._procedures(name, constants)
-        result, parameters = self.signature(name)
-        if result == types.VOID:
-            raise UnsupportedError("it returns nothing", "an oracle's function needs a result")
-        inputs, outputs = distinct_ports(
-            [
-                port
-                for type_, own, _ in parameters
-                for port in _ports(
-                    type_, f"arg{own}" if own.isdigit() else own.lstrip("$") or "arg"
+    def _argument(self, function: str, parameter: Parameter) -> Argument:
+        type_, own, attributes = parameter
+        name = f"arg{own}" if own.isdigit() else own.lstrip("$") or "arg"
+        if not isinstance(type_, types.Pointer) or function.endswith("__body"):  # Q# writes nothing
+            return Argument(name, type_)
+        whole = attributes.get("sret") or attributes.get("byval")
+        if whole and not isinstance(whole, int):
+            if "byval" in attributes:
+                return Argument(
+                    name,
+                    types.Pointer(
+                        whole if isinstance(whole, types.Struct) else types.Struct((whole,))
+                    ),
                 )
-            ],
-            list(_ports(result, "result")),
+            return Argument("result", type_, whole, 1, is_input=False)
+        element = type_.pointee or types.Integer(8)
+        if not _is_plain(element):
+            return Argument(name, type_)
+        size, stated = self._layout.size(element), attributes.get("dereferenceable")
+        if not isinstance(stated, int):
+            return Argument(name, type_, element)
+        return Argument(
+            name,
+            type_,
+            *((types.Integer(8), stated) if stated % size else (element, stated // size)),
         )
-        values = [Value(port.name, port.width) for port in inputs]
-        builder = cfg.Builder(
-            distinct([*procedures, "ports"])[-1], values, [port.width for port in outputs]
-        )
-        builder.location = self.file.location(name)
-        builder.start("entry")
-        leaves = iter(values)
-        args = [self._pack(builder, parameter.type, leaves) for parameter in parameters]
-        returned = builder.make("call", self._layout.bits(result), *args, labels=[name])
-        builder.do("ret", *self._unpack(builder, result, returned))
-        main = builder.finish()
-        program = cfg.Program({main.name: main} | procedures, tuple(constants.images()))
+
+    def _leaves(self, argument: Argument) -> list[Leaf]:
+        if argument.element is None:
+            return list(leaves(argument.type, argument.name))
+        width = sum(leaf.width for leaf in leaves(argument.element, argument.name))
+        return [
+            Leaf(
+                argument.name, "fixed" if argument.count else "array", width * (argument.count or 1)
+            )
+        ]
+
+    def _function(self, name: str, request: Request, output_names: Sequence[str]) -> Function:
+        self._layout.require_usual()
+        constants, location = Constants(self.file.normal), self.file.location(name)
+        procedures = self._procedures(name, constants)
+        images = tuple(constants.images())
         self._require_unchanged(constants.globals, procedures)
-        return Function(name, inputs, outputs, program, location=builder.location)
+
+        def link(builder: cfg.Builder) -> cfg.Program:
+            main = replace(builder.finish(), name=distinct([*procedures, "ports"])[-1])
+            return cfg.Program({main.name: main} | procedures, images)
+
+        result, parameters = self.signature(name)
+        arguments = [self._argument(name, parameter) for parameter in parameters]
+        for argument, own in zip(arguments, distinct(a.name for a in arguments), strict=True):
+            argument.name = own
+        listed = [leaf for argument in arguments for leaf in self._leaves(argument)]
+        listed += [] if result == types.VOID else leaves(result, "result")
+        params = dict(request.params)
+        for k, own in enumerate(output_names):
+            params |= {f"result.{k}.bits": params[f"{own}.bits"]} if f"{own}.bits" in params else {}
+        sizes = Parameters(params, listed, request.site)
+        for argument in arguments:
+            if argument.element and argument.count is None:
+                argument.count = sizes.size(argument.name, location) or None
+        program, inputs, outputs = Wrapper(self._layout, sizes, location, link).wrap(
+            name, arguments, result
+        )
+        sizes.require_all_used(location, name, strict=request.strict)
+        if output_names:
+            outputs = [
+                Port(own, port.width) for own, port in zip(output_names, outputs, strict=True)
+            ]
+        return Function(name, *distinct_ports(inputs, outputs), program, location=location)
 
     def _procedures(self, root: str, constants: Constants) -> dict[str, Procedure]:
         found: dict[str, Procedure] = {}
@@ -130,7 +174,7 @@ class Importer:
         return found
 
     def _require_unchanged(self, names: list[str], procedures: dict[str, Procedure]) -> None:
-        """A variable's first value only stands for it if no other code can reach it."""
+        """A variable's first value only stands for it if no other code can write to it."""
         listing = self.file.normal
         for name in names:
             if "constant" in listing.tokens(listing.globals[name]).attributes():
@@ -141,32 +185,3 @@ class Importer:
                         f"it reads the global @{name}, which @{other} could change",
                         "declare the global constant, or pass its value as a parameter",
                     )
-
-    def _pack(self, b: cfg.Builder, type_: Type, leaves: Iterator[Value]) -> Operand:
-        match type_:
-            case types.Pointer(types.Struct() as struct):
-                box = b.make("alloca", POINTER, Const(self._layout.bits(struct) // 8, POINTER))
-                b.do("store", self._pack(b, struct, leaves), box)
-                return box
-            case types.Struct() | types.Array() | types.Vector():
-                members, width = self._layout.members(type_), self._layout.bits(type_)
-                ends = [*(offset for _, offset in members[1:]), width]
-                parts = [
-                    b.resize(self._pack(b, member, leaves), end - offset)
-                    for (member, offset), end in zip(members, ends, strict=False)
-                    if end > offset
-                ]
-                return b.concat(parts) if parts else Const(0, width)
-        return next(leaves)
-
-    def _unpack(self, b: cfg.Builder, type_: Type, value: Operand) -> Iterator[Operand]:
-        match type_:
-            case types.Pointer(types.Struct() as struct):
-                yield from self._unpack(b, struct, b.make("load", self._layout.bits(struct), value))
-            case types.Struct() | types.Array() | types.Vector():
-                for member, offset in self._layout.members(type_):
-                    if any(_ports(member, "")):
-                        part = b.slice(value, offset, self._layout.bits(member))
-                        yield from self._unpack(b, member, part)
-            case _:
-                yield value

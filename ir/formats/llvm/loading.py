@@ -5,11 +5,14 @@ import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.source import Source, encode
+
+# What diagnostics point at: the text itself, the source that its debug information names, or nothing.
+Lines = Literal["text", "debug"] | None
 
 _BITCODE_MARKS = (b"BC\xc0\xde", b"\xde\xc0\x17\x0b")
 _MOST_NESTING = 100
@@ -41,25 +44,49 @@ class LlvmFile:
     name: str
     text: str  # as the user wrote it
     normal: Listing  # as LLVM prints it: opaque pointers, one instruction per line
-    has_lines: bool = True
+    lines: Lines = "text"
 
     @cached_property
     def written(self) -> Listing:
-        return Listing(self.text)
+        return self.normal if self.text is self.normal.text else Listing(self.text)
+
+    def as_printed(self) -> "LlvmFile":
+        return LlvmFile(self.name, self.normal.text, self.normal, None)
+
+    @cached_property
+    def _source_places(self) -> dict[str, Location]:
+        pattern = r"^(!\d+) = .*!DI(?:Location|Subprogram)\(.*?\bline: (\d+)(?:, column: (\d+))?"
+        found = re.findall(pattern, self.normal.text, re.MULTILINE)
+        return {
+            node: Location(self.name, int(line), int(column or 0)) for node, line, column in found
+        }
+
+    def _source_place(self, text: str, otherwise: Location) -> Location:
+        node = re.search(r"!dbg (!\d+)", text)
+        return self._source_places.get(node[1], otherwise) if node else otherwise
+
+    def location_at(self, position: int) -> Location:
+        """Of a position in the text as it was written."""
+        return Location(self.name, self.written.line_of(position) if self.lines == "text" else 0)
 
     def location(self, function: str) -> Location:
-        definition = self.written.functions.get(function)
-        if definition is None or not self.has_lines:
-            return Location(self.name)
-        return Location(self.name, self.written.line_of(definition.start))
+        if self.lines == "debug":
+            definition = self.normal.functions[function]
+            header = self.normal.text[definition.start : (definition.body or slice(0, 0)).start]
+            return self._source_place(header, Location(self.name))
+        found = self.written.functions.get(function)
+        return self.location_at(found.start) if found else Location(self.name)
 
     def instruction_locations(self, function: str) -> list[Location]:
         """One per instruction. If the text is too irregular to tell, all are the function's."""
-        count = sum(map(len, self.normal.blocks(function).values()))
-        lines = self.written.instruction_lines(function) if self.has_lines else []
-        if len(lines) != count:
-            return [self.location(function)] * count
-        return [Location(self.name, line) for line in lines]
+        texts = [line for block in self.normal.blocks(function).values() for line in block]
+        lines = self.written.instruction_lines(function) if self.lines == "text" else []
+        if len(lines) == len(texts):
+            return [Location(self.name, line) for line in lines]
+        header = self.location(function)
+        return [
+            self._source_place(text, header) if self.lines == "debug" else header for text in texts
+        ]
 
 
 def is_bitcode(source: Source) -> bool:
@@ -113,19 +140,19 @@ def parse(text: str) -> Any:  # noqa: ANN401 (llvmlite has no types)
     return module
 
 
-def load_text(name: str, text: str, *, has_lines: bool = True) -> LlvmFile:
+def load_text(name: str, text: str, *, lines: Lines = "text") -> LlvmFile:
     _screen(name, text)
-    if "Debug Info Version" in text:
+    if lines != "debug" and "Debug Info Version" in text:
         _in_child(name, encode(_escaped(text)), "text")
     try:
-        return LlvmFile(name, text, Listing(str(parse(text))), has_lines)
+        return LlvmFile(name, text, Listing(str(parse(text))), lines)
     except RuntimeError as error:
         raise _rejection(name, str(error)) from None
 
 
 def load(source: Source) -> LlvmFile:
     if is_bitcode(source):
-        return load_text(source.name, _in_child(source.name, source.data, "bc"), has_lines=False)
+        return load_text(source.name, _in_child(source.name, source.data, "bc"), lines=None)
     return load_text(source.name, source.text)
 
 

@@ -63,7 +63,7 @@ class Pointees:
         self._listing = listing
         self._targets: dict[tuple[str, str], _Target] = {}
         self._inside: dict[tuple[str, str], tuple[str, int]] = {}  # a base, and the offset from it
-        self._function = ""
+        self._function, self._is_qsharp = "", False
         self._parameters = {
             name: [parameter.name for parameter in listing.signature(name).parameters]
             for name in listing.functions
@@ -79,7 +79,7 @@ class Pointees:
 
     def type_of(self, function: str, value: str) -> Type:
         """A pointer, with as much of its pointee as could be found."""
-        self._function = function
+        self._function, self._is_qsharp = function, function.endswith("__body")
         return self._resolve(self._target(value), 0)
 
     def _target(self, name: str | None, function: str | None = None) -> _Target:
@@ -176,6 +176,10 @@ class Pointees:
             return types.Pointer(
                 types.RuntimeArray(self._resolve(target.cells[_ELEMENT], depth + 1))
             )
+        scalars = set(target.cells.values())
+        if not (target.struct or self._is_qsharp) and len(scalars) == 1:  # an array, as C has them
+            (element,) = scalars
+            return types.Pointer(None if isinstance(element, _Target) else element)
         struct = target.struct or self._struct_of(target)
         if struct is None:
             return types.Pointer()

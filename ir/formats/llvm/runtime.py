@@ -5,8 +5,10 @@ A tuple is a heap object. An array is one that starts with its length and its el
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 from qpipe.ir.cfg import POINTER, Builder, Const, Operand, Procedure, Value
+from qpipe.ir.formats.llvm import arithmetic
 
 PREFIX = "__quantum__rt__"
 ARRAY_HEADER = 16
@@ -104,6 +106,10 @@ def _compare_memory(b: Builder, x: Operand, y: Operand, size: Operand) -> Operan
     return b.make("load", 32, result)
 
 
+def _absolute(b: Builder, x: Operand) -> Operand:
+    return arithmetic.INTRINSICS["abs"](b, x.width, x, x)
+
+
 _LIBRARY: dict[str, tuple[Callable[..., Operand], list[int]]] = {
     f"{PREFIX}tuple_create": (lambda b, size: b.make("heap", POINTER, size), [64]),
     f"{PREFIX}array_create_1d": (new_array, [32, 64]),
@@ -112,6 +118,12 @@ _LIBRARY: dict[str, tuple[Callable[..., Operand], list[int]]] = {
     f"{PREFIX}array_copy": (_copy, [64, 1]),
     f"{PREFIX}array_concatenate": (_concatenate, [64, 64]),
     f"{PREFIX}array_slice_1d": (_slice, [64, 192, 1]),
+    "abs": (_absolute, [32]),
+    "labs": (_absolute, [64]),
+    "llabs": (_absolute, [64]),
+    f"{PREFIX}result_get_zero": (lambda b: Const(0, POINTER), []),
+    f"{PREFIX}result_get_one": (lambda b: Const(1, POINTER), []),
+    f"{PREFIX}result_equal": (lambda b, x, y: b.make("eq", 1, x, y), [64, 64]),
     "memcmp": (_compare_memory, [64, 64, 64]),
     "bcmp": (_compare_memory, [64, 64, 64]),
 }
@@ -124,7 +136,7 @@ def provides(name: str, widths: list[int]) -> bool:
 def procedure(name: str) -> Procedure:
     body, widths = _LIBRARY[name]
     parameters = [Value(f"arg{k}", width) for k, width in enumerate(widths)]
-    builder = Builder(name, parameters, [32 if body is _compare_memory else POINTER])
+    builder = Builder(name, parameters, [])
     builder.start("entry")
-    builder.do("ret", body(builder, *parameters))
-    return builder.finish()
+    builder.do("ret", result := body(builder, *parameters))
+    return replace(builder.finish(), results=(result.width,))

@@ -8,13 +8,16 @@ from typing import NamedTuple
 from qpipe.ir import cfg, operations
 from qpipe.ir.cfg import POINTER, Const, Instruction, Operand, Procedure, Value
 from qpipe.ir.errors import CompileError, Location
-from qpipe.ir.formats.llvm import arithmetic, runtime, types
+from qpipe.ir.formats.llvm import arithmetic, reals, runtime, types
 from qpipe.ir.formats.llvm.arithmetic import Rule
 from qpipe.ir.formats.llvm.constants import Constants, step
 from qpipe.ir.formats.llvm.loading import LlvmFile
 from qpipe.ir.formats.llvm.tokens import NAME, Tokens, unquote
 from qpipe.ir.formats.llvm.types import Type, UnsupportedError
 
+_BINARY = arithmetic.BINARY | reals.BINARY
+_CASTS = arithmetic.CASTS | reals.CASTS
+_INTRINSICS = arithmetic.INTRINSICS | reals.INTRINSICS
 _MEMORY_INTRINSICS = {"memcpy": "copy", "memmove": "copy", "memset": "fill"}
 _TYPE_SUFFIX = re.compile(r"(\.(v\d+)?(p\d+\w*|[if]\d+))+$")
 
@@ -113,14 +116,19 @@ class Translator:
             type_ = tokens.type()
             result = self._value(name, type_)
             self._phis.append((label, result, type_, tokens, self._b.location))
-        elif opcode == "icmp":
-            result = self._pairwise(partial(arithmetic.compare, [*flags][-1]), tokens, width=1)
-        elif opcode in arithmetic.BINARY:
-            result = self._pairwise(arithmetic.BINARY[opcode], tokens)
-        elif opcode in arithmetic.CASTS:
+        elif opcode in ("icmp", "fcmp"):
+            predicate = tokens.take() if tokens.peek() in ("true", "false") else [*flags][-1]
+            compare = arithmetic.compare if opcode == "icmp" else reals.compare
+            result = self._pairwise(partial(compare, predicate), tokens, width=1)
+        elif opcode in _BINARY:
+            result = self._pairwise(_BINARY[opcode], tokens)
+        elif opcode in reals.UNARY:
+            source = self._typed(tokens)
+            result = self._lanewise(reals.UNARY[opcode], source.type, source)
+        elif opcode in _CASTS:
             source = self._typed(tokens)
             tokens.take()
-            result = self._lanewise(arithmetic.CASTS[opcode], tokens.type(), source)
+            result = self._lanewise(_CASTS[opcode], tokens.type(), source)
         elif opcode in _READERS:
             result = _READERS[opcode](self, tokens)
         else:
@@ -321,6 +329,11 @@ class Translator:
         if callee.startswith("llvm."):
             return self._intrinsic(callee, result, [self._typed(tokens) for _ in tokens.items()])
         defined = definition is not None and definition.body is not None
+        if not defined and isinstance(result, types.Float):
+            parameters = self._file.normal.signature(callee).parameters if definition else []
+            rule = reals.library_rule(callee, len(parameters))
+            if rule and all(parameter.type == result for parameter in parameters):
+                return self._lanewise(rule, result, *(self._typed(tokens) for _ in tokens.items()))
         if not defined and callee.startswith("__quantum__qis__"):
             raise UnsupportedError(
                 f"it calls the quantum instruction @{callee}",
@@ -350,8 +363,8 @@ class Translator:
     def _intrinsic(self, callee: str, result: Type, args: list[Typed]) -> Operand | None:
         name, b = _TYPE_SUFFIX.sub("", callee.removeprefix("llvm.")), self._b
         values = [arg.value for arg in args]
-        if name in arithmetic.INTRINSICS:
-            return self._lanewise(arithmetic.INTRINSICS[name], result, *args)
+        if name in _INTRINSICS:
+            return self._lanewise(_INTRINSICS[name], result, *args)
         if opcode := _MEMORY_INTRINSICS.get(name.removesuffix(".inline")):
             b.do(opcode, values[0], values[1], b.resize(values[2], POINTER))
             return None

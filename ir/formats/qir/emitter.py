@@ -4,15 +4,16 @@ This is text and not pyqir's builder, which cannot write typed pointers or unpac
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count, groupby
 
+from qpipe.ir import floats
 from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.llvm.types import UnsupportedError
 from qpipe.ir.formats.qir.program import QIS, RT
-from qpipe.ir.module import Function, Layout
+from qpipe.ir.module import Classical, ControlArray, Function, Layout, QubitArray
 
 # By kind and number of controls. A name that the program declares already goes before the first.
 _GATES = {
@@ -94,27 +95,89 @@ class Emitter:
         return f"{type_} inttoptr (i64 {number} to {type_})" if number else f"{type_} null"
 
     def type_of(self, layout: Layout) -> str:
-        return self.qubit if layout is None else self.pointer(self._struct(layout))
+        match layout:
+            case tuple():
+                return self.pointer(self._struct(layout))
+            case Classical():
+                return layout.type
+            case None:
+                return self.qubit
+        return self.pointer("%Array")
 
     def _struct(self, members: tuple[Layout, ...]) -> str:
         return "{ " + ", ".join(map(self.type_of, members)) + " }"
 
+    def define(self, lines: list[str], instruction: str) -> str:
+        lines.append(f"{(name := f'%{self.fresh()}')} = {instruction}")
+        return name
+
     def unpack(self, layout: Layout, value: str, type_: str, lines: list[str]) -> list[str]:
-        """The qubits in a parameter, each with its type."""
+        """What a parameter holds outside its tuples, each with its type."""
         own = self.type_of(layout)
         if type_ != own:
-            value, original = f"%{self.fresh()}", value
-            lines.append(f"{value} = bitcast {type_} {original} to {own}")
-        if layout is None:
+            value = self.define(lines, f"bitcast {type_} {value} to {own}")
+        if not isinstance(layout, tuple):
             return [f"{own} {value}"]
-        qubits = []
+        found = []
         for k, member in enumerate(layout):
-            place, loaded, inner = f"%{self.fresh()}", f"%{self.fresh()}", self.type_of(member)
-            indices = f"{own} {value}, i32 0, i32 {k}"
-            lines.append(f"{place} = getelementptr inbounds {self._struct(layout)}, {indices}")
-            lines.append(f"{loaded} = load {inner}, {self.pointer(inner)} {place}")
-            qubits += self.unpack(member, loaded, inner, lines)
-        return qubits
+            inner, indices = self.type_of(member), f"{own} {value}, i32 0, i32 {k}"
+            place = self.define(lines, f"getelementptr inbounds {self._struct(layout)}, {indices}")
+            loaded = self.define(lines, f"load {inner}, {self.pointer(inner)} {place}")
+            found += self.unpack(member, loaded, inner, lines)
+        return found
+
+    def matches(self, leaf: Layout, value: str, lines: list[str]) -> str | None:
+        """Whether an argument has the length or value that an oracle was made for."""
+        if isinstance(leaf, QubitArray):
+            size = self.callee([f"{RT}array_get_size_1d"], "i64", self.type_of(leaf))
+            return self.define(
+                lines, f"icmp eq i64 {self.define(lines, f'{size}({value})')}, {leaf.length}"
+            )
+        if isinstance(leaf, Classical) and isinstance(leaf.value, float):
+            return self.define(lines, f"fcmp oeq {value}, 0x{floats.encode(leaf.value, 64):016X}")
+        return (
+            self.define(lines, f"icmp eq {value}, {leaf.value}")
+            if isinstance(leaf, Classical)
+            else None
+        )
+
+    def fail(self, message: str, lines: list[str]) -> None:
+        text, string, name = self.pointer("i8"), self.pointer("%String"), f"@{self.fresh()}"
+        array = f"[{len(message) + 1} x i8]"
+        self._declarations[name] = f'{name} = internal constant {array} c"{message}\\00"'
+        first = self.define(lines, f"bitcast {self.pointer(array)} {name} to {text}")
+        made = self.define(
+            lines, f"{self.callee([f'{RT}string_create'], string, text)}({text} {first})"
+        )
+        lines += [f"{self.callee([f'{RT}fail'], 'void', string)}({string} {made})", "unreachable"]
+
+    def _elements(self, array: str, length: int, lines: list[str]) -> Iterator[str]:
+        raw, slot = self.pointer("i8"), self.pointer(self.qubit)
+        get = self.callee([f"{RT}array_get_element_ptr_1d"], raw, self.pointer("%Array"), "i64")
+        for k in range(length):
+            place = self.define(lines, f"{get}({array}, i64 {k})")
+            if raw != slot:
+                place = self.define(lines, f"bitcast {raw} {place} to {slot}")
+            yield f"{self.qubit} {self.define(lines, f'load {self.qubit}, {slot} {place}')}"
+
+    def call(
+        self, function: Function, arguments: Iterable[tuple[Layout, str]], lines: list[str]
+    ) -> None:
+        """Appends an oracle on what an operation was given, as `unpack` lists it."""
+        qubits, gather = list[str](), []
+        for leaf, value in arguments:
+            if isinstance(leaf, ControlArray):
+                qubits += self._helpers(1, lines, function.helpers)
+                flip = self.callee([f"{QIS}x__ctl"], "void", self.pointer("%Array"), self.qubit)
+                gather.append(f"{flip}({value}, {qubits[-1]})")
+            elif isinstance(leaf, QubitArray):
+                qubits += list(self._elements(value, leaf.length, lines))
+            elif leaf is None:
+                qubits.append(value)
+        lines += gather
+        self.oracle(function, qubits, lines)
+        lines += gather
+        self._release(qubits[: len(gather)], lines)
 
     def measure_into(self, qubit: str, number: int) -> str:
         result = self.pointer("%Result")
@@ -148,9 +211,9 @@ class Emitter:
         controls = "".join([f"{qubits[control >> 1]}, " for control in gate.controls])
         return f"{self._names[key]}({controls}{qubits[gate.target]})"
 
-    def _helpers(self, number: int, lines: list[str]) -> list[str]:
+    def _helpers(self, number: int, lines: list[str], after: int = 0) -> list[str]:
         if (first := self.numbering.first_helper) is not None:
-            return [self.static(self.qubit, first + k) for k in range(number)]
+            return [self.static(self.qubit, first + after + k) for k in range(number)]
         # QIR 2 adds a parameter for an error flag.
         flag = [self.pointer("i1")] if self.declares(f"{RT}qubit_allocate", 1) else []
         names = [f"%{self.fresh()}" for _ in range(number)]
@@ -177,9 +240,11 @@ class Emitter:
                     lines += self._measure(qubits[gate.target], gate.bit, outcomes[gate.bit])
                 else:
                     lines.append(self._gate(gate, qubits))
-        if self.numbering.first_helper is None:
-            for helper in reversed(helpers):
-                lines.append(f"{self.callee([f'{RT}qubit_release'], 'void', self.qubit)}({helper})")
+        self._release(helpers, lines)
+
+    def _release(self, helpers: Sequence[str], lines: list[str]) -> None:
+        for helper in reversed(helpers) if self.numbering.first_helper is None else ():
+            lines.append(f"{self.callee([f'{RT}qubit_release'], 'void', self.qubit)}({helper})")
 
 
 def indented(lines: Sequence[str]) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.llvm.loading import LlvmFile
 from qpipe.ir.formats.llvm.tokens import NAME
@@ -99,7 +100,19 @@ class Program:
                 kind: Resource = "results" if position and _MEASUREMENT.match(callee) else "qubits"
                 if (number := static_id(argument)) is not None:
                     used[kind] = max(used[kind], number + 1)
+        for computed in re.finditer(r"= inttoptr i\d+ (\d+) to", self.file.normal.code):
+            used["qubits"] = max(used["qubits"], int(computed[1]) + 1)
         return used
+
+    def require_known_qubits(self) -> None:
+        """Helpers must not land on a qubit whose number the program works out as it runs."""
+        computes = re.search(r"= inttoptr i\d+ %", self.file.normal.code)
+        if computes and not count_attribute("qubits").search(self.file.normal.text):
+            raise CompileError(
+                Location(self.file.name),
+                "the program computes the numbers of its qubits, and does not say how many it has",
+                hint='give its entry point the attribute "required_num_qubits"',
+            )
 
     def count(self, resource: Resource) -> int:
         """How many static qubits or results it has. A count that is too low is not believed."""

@@ -1,19 +1,18 @@
 """Finds the oracles that a QIR program asks for, or else the function of a plain LLVM file."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.base import Request, choose
-from qpipe.ir.formats.llvm import runtime, types
+from qpipe.ir.formats.llvm import types
 from qpipe.ir.formats.llvm.importer import Importer
 from qpipe.ir.formats.llvm.loading import LlvmFile, load
-from qpipe.ir.formats.llvm.tokens import NAME, unquote
-from qpipe.ir.formats.qir.program import Program, is_entry_point, static_id
-from qpipe.ir.formats.qir.signatures import fit
+from qpipe.ir.formats.qir.probe import as_function, is_probe
+from qpipe.ir.formats.qir.program import Program, is_entry_point
+from qpipe.ir.formats.qir.slots import Filler, Template, is_empty
 from qpipe.ir.formats.source import Source
-from qpipe.ir.module import Function, Host, Module, Slot, Target
+from qpipe.ir.module import Function, Host, Module, Target
 
 _CLASSICAL = re.compile(r"(.*__|)Classical__(.+__body)")
 
@@ -23,25 +22,12 @@ def _operation_for(function: str) -> str | None:
     return found[1] + found[2] if found else None
 
 
-def _is_empty(file: LlvmFile, operation: str) -> bool:
-    """Classic Q# fills an empty operation with reference counting."""
-    for block in file.normal.blocks(operation).values():
-        for line in block:
-            callee = re.search(rf"\bcall [^@]*@({NAME})\(", line)
-            if callee and not runtime.is_bookkeeping(unquote(callee[1])):
-                if not unquote(callee[1]).startswith(f"{runtime.PREFIX}array_get_"):
-                    return False
-            elif not callee and re.search(r"\b(call|invoke) ", line):
-                return False
-    return True
-
-
 def _open_operations(file: LlvmFile) -> list[str]:
     """The declarations and empty definitions that an oracle could fill."""
     return [
         name
         for name in file.normal.functions
-        if not name.startswith(("__quantum__", "llvm.")) and _is_empty(file, name)
+        if not name.startswith(("__quantum__", "llvm.")) and is_empty(file, name)
         if file.normal.signature(name).result == types.VOID
     ]
 
@@ -58,18 +44,27 @@ def _pairs(file: LlvmFile) -> dict[str, str]:
 
 def has_empty_oracles(source: Source) -> bool:
     file = load(source)
-    return any(_is_empty(file, operation) for operation in _pairs(file))
+    return any(is_empty(file, operation) for operation in _pairs(file))
+
+
+def _could_give_a_result(file: LlvmFile, name: str) -> bool:
+    result, parameters = file.normal.signature(name)
+    may_write = any(parameter.type == types.Pointer() for parameter in parameters)
+    is_quantum = any(used.startswith("__quantum__qis__") for used in file.normal.mentions(name))
+    return result != types.VOID or (may_write and not is_quantum)
 
 
 def _only_candidate(file: LlvmFile) -> str:
     listing = file.normal
     candidates = [name for name in _defined(file) if _operation_for(name)]
+    if not candidates and (declared := next(filter(_operation_for, listing.functions), None)):
+        raise CompileError(file.location(declared), f"@{declared} is declared but not defined")
     if not candidates:
         candidates = [n for n in _defined(file) if not is_entry_point(listing, n) and n != "main"]
         called = {used for name in candidates for used in listing.mentions(name) - {name}}
         candidates = [name for name in candidates if name not in called] or candidates
-        valued = [name for name in candidates if listing.signature(name).result != types.VOID]
-        candidates = valued or candidates
+        candidates = [name for name in candidates if _could_give_a_result(file, name)] or candidates
+        candidates = candidates or [name for name in _defined(file) if is_probe(file, name)]
     if len(candidates) == 1:
         return candidates[0]
     if candidates:
@@ -101,7 +96,7 @@ def _require_nothing_unbound(program: Program) -> None:
 def _require_unfilled(file: LlvmFile, function: str) -> None:
     """The user may mean the gates, and taking the classical function instead would mislead."""
     operation = _operation_for(function)
-    if operation in file.normal.functions and not _is_empty(file, operation):
+    if operation in file.normal.functions and not is_empty(file, operation):
         raise CompileError(
             file.location(operation),
             f"@{operation} already has a body, and qpipe does not read gates from QIR",
@@ -109,32 +104,12 @@ def _require_unfilled(file: LlvmFile, function: str) -> None:
         )
 
 
-def _require_distinct_qubits(program: Program, slots: Sequence[Slot]) -> None:
-    operations = {slot.operation for slot in slots}
-    for call in program.calls:
-        if call.callee not in operations:
-            continue
-        named = [static_id(argument) for argument in call.arguments]
-        qubits = [
-            argument.split()[-1] if number is None else number
-            for number, argument in zip(named, call.arguments, strict=True)
-        ]
-        if len(set(qubits)) < len(qubits):
-            repeated = next(qubit for qubit in qubits if qubits.count(qubit) > 1)
-            line = program.file.written.line_of(call.span.start) if program.file.has_lines else 0
-            raise CompileError(
-                Location(program.file.name, line),
-                f"qubit {repeated} is passed to @{call.callee} twice",
-                hint="an oracle needs a qubit of its own for each input and output",
-            )
-
-
-def _requested(importer: Importer, request: Request) -> dict[str, Function]:
+def _requested(importer: Importer, request: Request) -> dict[str, Template]:
     """The function for each operation that is to be filled."""
     file = importer.file
     here = Location(file.name)
     pairs = _pairs(file)
-    empty = {operation: name for operation, name in pairs.items() if _is_empty(file, operation)}
+    empty = {operation: name for operation, name in pairs.items() if is_empty(file, operation)}
     if request.function is not None:
         wanted = _named_function(file, request.function)
         empty = {operation: name for operation, name in empty.items() if name == wanted}
@@ -143,7 +118,12 @@ def _requested(importer: Importer, request: Request) -> dict[str, Function]:
         choose(name, open_operations, here, "empty operation"): function
         for name, function in request.bindings.items()
     }
-    return {op: importer.function(name) for op, name in empty.items() if op not in bound} | bound
+    strict = len(empty | bound) == 1  # otherwise a parameter may be meant for another function
+
+    def paired(name: str) -> Template:
+        return lambda site: importer.function(name, replace(request, site=site, strict=strict))
+
+    return {operation: paired(name) for operation, name in empty.items()} | bound
 
 
 def _named_function(file: LlvmFile, name: str) -> str:
@@ -156,24 +136,29 @@ def _named_function(file: LlvmFile, name: str) -> str:
     return choose(name.replace("Classical.", ""), candidates, Location(file.name), "function")
 
 
-def read(source: Source, request: Request) -> Module:
-    file = load(source)
+def _alone(importer: Importer, request: Request) -> Function:
+    file = importer.file
+    name = _named_function(file, request.function) if request.function else _only_candidate(file)
+    if "Classical" not in (request.function or ""):
+        _require_unfilled(file, name)
+    if is_probe(file, name):
+        importer = Importer(as_function(file)[0])
+    return replace(importer.function(name, request), name=_operation_for(name) or name)
+
+
+def read_file(file: LlvmFile, request: Request) -> Module:
     importer, program = Importer(file), Program(file)
     if not (request.hosted and (requested := _requested(importer, request))):
         if request.function is None and request.hosted:
             _require_nothing_unbound(program)
-        name = (
-            _named_function(file, request.function) if request.function else _only_candidate(file)
-        )
-        if "Classical" not in (request.function or ""):
-            _require_unfilled(file, name)
-        return Module((replace(importer.function(name), name=_operation_for(name) or name),))
+        return Module((_alone(importer, request),))
+    program.require_known_qubits()
+    filler = Filler(importer, program, request.form)
+    for operation, template in requested.items():
+        filler.fill(operation, template)
+    host = Host(file.text, tuple(filler.slots), file.name)
+    return Module(tuple(filler.functions), Target(measurement=not program.is_base_profile), host)
 
-    functions, slots = [], []
-    for operation, function in requested.items():
-        function = replace(function, form=request.form or function.form)
-        slots.append(Slot(operation, operation, fit(importer, operation, function)))
-        functions.append(replace(function, name=operation))
-    _require_distinct_qubits(program, slots)
-    target = Target(measurement=not program.is_base_profile)
-    return Module(tuple(functions), target, Host(file.text, tuple(slots), file.name))
+
+def read(source: Source, request: Request) -> Module:
+    return read_file(load(source), request)

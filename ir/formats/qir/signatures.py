@@ -1,29 +1,14 @@
 """Checks that an operation's parameters fit a function, and finds the qubits in them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby
 
-from qpipe.ir.errors import CompileError, counted
-from qpipe.ir.formats.llvm import types
-from qpipe.ir.formats.llvm.importer import Importer
-from qpipe.ir.formats.llvm.types import Type, UnsupportedError
-from qpipe.ir.module import Function, Layout, Port, qubits_in
+from qpipe.ir.errors import CompileError, Location, counted
+from qpipe.ir.formats.qir.sites import UNKNOWN_LENGTH
+from qpipe.ir.module import Classical, Function, Layout, Port, QubitArray, leaves, qubits_in
 
-_NOT_QUBITS = {"%Array", "%Result", "%String", "%Callable", "%BigInt", "function"}
-
-
-def _layout(type_: Type) -> Layout:
-    match type_:
-        case types.Pointer(types.Struct(fields)):
-            return tuple(map(_layout, fields))
-        case types.Pointer(None | types.Integer(8)):
-            return None
-        case types.Pointer(types.Opaque(name)) if name not in _NOT_QUBITS:
-            return None
-    raise UnsupportedError(
-        f"it takes a '{types.spell(type_)}', which is no qubit or tuple of qubits"
-    )
+Signature = tuple[Layout, ...]
 
 
 def _mirror(ports: Sequence[Port]) -> list[Layout]:
@@ -36,7 +21,7 @@ def _mirror(ports: Sequence[Port]) -> list[Layout]:
     return nest([re.split(r"\.(?=\d+(?:\.\d+)*$)", port.name) for port in ports])
 
 
-def _guesses(function: Function) -> list[tuple[Layout, ...]]:
+def _guesses(function: Function) -> list[Signature]:
     """The usual signatures, for opaque pointers that nothing in the program explains."""
     inputs = _mirror(function.inputs)
     outputs = [] if function.form.oracle == "phase" else _mirror(function.outputs)
@@ -44,41 +29,63 @@ def _guesses(function: Function) -> list[tuple[Layout, ...]]:
     return [(*grouped,), (*inputs, *outputs)]
 
 
-def _fits(parameters: tuple[Layout, ...], function: Function) -> bool:
+def _with_lengths(parameters: Signature, function: Function) -> Iterator[Signature]:
+    """Gives arrays of unknown length those of the function: by port, by parameter or by side."""
+    registers = function.registers()
+    holders = [leaf for leaf in leaves(parameters) if not isinstance(leaf, Classical)]
+
+    def filled(layout: Layout, widths: Iterator[int]) -> Layout:
+        if isinstance(layout, tuple):
+            return tuple(filled(member, widths) for member in layout)
+        width = 0 if isinstance(layout, Classical) else next(widths)
+        return QubitArray(width) if layout == UNKNOWN_LENGTH else layout
+
+    for group in (lambda r: r.port.name, lambda r: r.port.name.partition(".")[0], lambda r: r.role):
+        widths = [sum(r.port.width for r in members) for _, members in groupby(registers, group)]
+        if len(widths) == len(holders):
+            remaining = iter(widths)
+            yield tuple(filled(parameter, remaining) for parameter in parameters)
+
+
+def _fits(parameters: Signature, function: Function) -> bool:
     """The count must be right, and no tuple may straddle the inputs and the outputs."""
-    while len(parameters) == 1 and parameters[0]:
+    while len(parameters) == 1 and isinstance(parameters[0], tuple):
         parameters = parameters[0]
     ends = [0, *accumulate(map(qubits_in, parameters))]
-    return ends[-1] == function.port_qubits and function.form.controls + function.input_bits in ends
+    parted = len(parameters) == 1 or function.form.controls + function.input_bits in ends
+    return ends[-1] == function.port_qubits and parted and UNKNOWN_LENGTH not in leaves(parameters)
 
 
 def _spell(layout: Layout) -> str:
-    return "Qubit" if layout is None else f"({', '.join(map(_spell, layout))})"
+    match layout:
+        case tuple():
+            return f"({', '.join(map(_spell, layout))})"
+        case QubitArray(length):
+            return f"Qubit[{length or '?'}]"
+        case Classical(value):
+            return str(value)
+    return "Qubit"
 
 
-def fit(importer: Importer, operation: str, function: Function) -> tuple[Layout, ...]:
-    file = importer.file
-    written = [parameter.type for parameter in file.written.signature(operation).parameters]
-    has_structures = re.search(r"tuple_create|_array|array_create|= alloca", file.normal.text)
-    try:
-        if has_structures:
-            written = [parameter.type for parameter in importer.signature(operation).parameters]
-        parameters = tuple(map(_layout, written))
-    except UnsupportedError as error:
-        message = f"cannot fill @{operation}: {error}"
-        raise CompileError(file.location(operation), message) from None
-
-    is_called = any(operation in file.normal.mentions(name) for name in file.normal.functions)
-    unexplained = not is_called and all(type_ == types.Pointer() for type_ in written)
-    for candidate in [parameters, *(_guesses(function) if unexplained else [])]:
+def fit(
+    parameters: Signature,
+    function: Function,
+    operation: str,
+    location: Location,
+    *,
+    unexplained: bool,
+) -> Signature:
+    """`unexplained` says that any of the parameters may in truth be a tuple."""
+    guesses = _guesses(function) if unexplained else []
+    for candidate in [parameters, *_with_lengths(parameters, function), *guesses]:
         if len(candidate) == len(parameters) and _fits(candidate, function):
             return candidate
     needs = {"control": function.form.controls, "input": function.input_bits}
     needs["output"] = function.port_qubits - sum(needs.values())
     raise CompileError(
-        file.location(operation),
+        location,
         f"the signature of @{operation} does not fit @{function.name}",
         note=f"the operation takes {_spell(parameters)[:200]}\nthe function needs "
         + ", then ".join(counted(count, f"{role} qubit") for role, count in needs.items() if count),
-        hint="give it one qubit per bit, flat or as a tuple of inputs and one of outputs",
+        hint="give it one qubit per bit, flat or in tuples and arrays, with the inputs first",
     )

@@ -9,7 +9,8 @@ from qpipe.ir.formats.llvm.tokens import NAME, quote
 from qpipe.ir.formats.llvm.types import UnsupportedError
 from qpipe.ir.formats.qir.emitter import Emitter, Numbering, indented
 from qpipe.ir.formats.qir.program import QIS, Call, Program, Resource, count_attribute
-from qpipe.ir.module import Function, Host, Slot
+from qpipe.ir.formats.qir.sites import classical
+from qpipe.ir.module import Classical, Function, Host, Layout, QubitArray, Slot, leaves
 
 _TERMINATOR = re.compile(r"(?<![-\w$.%@!])(br|ret|switch|unreachable|invoke)(?![-\w$.:])")
 _LABEL = re.compile(rf"({NAME}):")
@@ -50,21 +51,21 @@ class _Splicer:
         written = self.program.split(
             definition.parameters.start + 1, definition.parameters.stop - 1
         )
-        return [text[: text.rindex("*") + 1] if "*" in text else "ptr" for text in written]
+        types_ = (re.match(r".*\*|\w+", text, re.DOTALL) for text in written)
+        return [found[0] for found in types_ if found]
 
     def text(self) -> str:
-        inlined: dict[str, Function] = {}
-        for slot in self.slots:
-            if self._must_inline(slot):
-                inlined[slot.operation] = self.functions[slot.function]
-                definition = self.listing.functions[slot.operation]
+        inlined: dict[str, list[Slot]] = {}
+        for operation in dict.fromkeys(slot.operation for slot in self.slots):
+            slots = [slot for slot in self.slots if slot.operation == operation]
+            if self._must_inline(slots):
+                inlined[operation] = slots
+                definition = self.listing.functions[operation]
                 end = re.compile(r"\s*").match(self.listing.text, definition.end)
                 self.edits.append((slice(definition.start, end.end() if end else 0), ""))
             else:
-                self._define(slot)
-        continued: dict[
-            str, dict[str, str]
-        ] = {}  # by function: a block, and the one it now ends in
+                self._define(slots)
+        continued: dict[str, dict[str, str]] = {}  # by function: where each block now ends
         for call in self.program.calls:
             if call.callee in inlined and (last_block := self._inline(call, inlined[call.callee])):
                 continued.setdefault(call.caller, {})[self._block_of(call)] = last_block
@@ -80,38 +81,72 @@ class _Splicer:
             position = span.stop
         return "".join([*pieces, self.listing.text[position:]])
 
-    def _must_inline(self, slot: Slot) -> bool:
+    def _slot_for(self, call: Call, slots: Sequence[Slot]) -> Slot | None:
+        """The one whose constants the call passes."""
+
+        def passes(leaf: Layout, argument: str) -> bool:
+            if not isinstance(leaf, Classical):
+                return leaf is None
+            type_ = self.listing.tokens(leaf.type).type()
+            return classical(self.listing, type_, argument.split()[-1]) == leaf
+
+        return next((s for s in slots if all(map(passes, s.parameters, call.arguments))), None)
+
+    def _must_inline(self, slots: Sequence[Slot]) -> bool:
         """The profiles allow no calls to defined functions, unless a flag says so."""
-        if self.program.allocates or self.program.flag("ir_functions") or any(slot.parameters):
+        if self.program.allocates or self.program.flag("ir_functions"):
             return False
         mentions = re.finditer(rf"@({NAME})", self.listing.code)
-        uses = sum(self.listing.name(mention, 1) == slot.operation for mention in mentions)
-        calls = sum(call.callee == slot.operation for call in self.program.calls)
-        return calls > 0 and uses == calls + 1
+        uses = sum(self.listing.name(mention, 1) == slots[0].operation for mention in mentions)
+        calls = [call for call in self.program.calls if call.callee == slots[0].operation]
+        return 0 < len(calls) == uses - 1 and all(self._slot_for(call, slots) for call in calls)
 
-    def _define(self, slot: Slot) -> None:
-        definition, emitter = self.listing.functions[slot.operation], self.emitter
-        written = self._parameter_types(slot)
+    def _dispatch(self, slots: Sequence[Slot], held: Sequence[str], lines: list[str]) -> None:
+        """Picks the oracle by the arguments. Constants were all seen, but lengths may not be."""
+        emitter = self.emitter
+        has_arrays = any(isinstance(leaf, QubitArray) for leaf in leaves(slots[0].parameters))
+        for slot in slots:
+            arguments, otherwise = (
+                list(zip(leaves(slot.parameters), held, strict=True)),
+                emitter.fresh(),
+            )
+            is_checked = has_arrays or slot is not slots[-1]
+            for leaf, value in arguments if is_checked else ():
+                if same := emitter.matches(leaf, value, lines):
+                    lines += [
+                        f"br i1 {same}, label %{(then := emitter.fresh())}, label %{otherwise}",
+                        f"{then}:",
+                    ]
+            emitter.call(self.functions[slot.function], arguments, lines)
+            lines += ["ret void", f"{otherwise}:"] if is_checked else ["ret void"]
+        if has_arrays:
+            emitter.fail("the oracle was not compiled for arrays of these lengths", lines)
+
+    def _define(self, slots: Sequence[Slot]) -> None:
+        operation, emitter = slots[0].operation, self.emitter
+        definition, written = self.listing.functions[operation], self._parameter_types(slots[0])
         if definition.body:
-            names = self.listing.signature(slot.operation).parameters
+            names = self.listing.signature(operation).parameters
             values = [f"%{p.name if p.name.isdigit() else quote(p.name)}" for p in names]
         else:
             values = [f"%{emitter.fresh()}" for _ in written]
-        lines, qubits = [f"{emitter.fresh()}:"], []
-        for layout, value, type_ in zip(slot.parameters, values, written, strict=True):
-            qubits += emitter.unpack(layout, value, type_, lines)
-        emitter.oracle(self.functions[slot.function], qubits, lines)
+        lines, held = [f"{emitter.fresh()}:"], []
+        for layout, value, type_ in zip(slots[0].parameters, values, written, strict=True):
+            held += emitter.unpack(layout, value, type_, lines)
+        self._dispatch(slots, held, lines)
         # Attributes and debug information describe the empty operation, so they go.
-        head = self.listing.text[definition.start : definition.name_at] if definition.body else ""
+        head = self.listing.bare(slice(definition.start, definition.name_at))
+        head = re.sub(r"^declare|extern_weak|dllimport|!\S+", "", head).removeprefix("define")
         parameters = ", ".join(map(" ".join, zip(written, values, strict=True)))
-        header = f"{head or 'define void '}@{quote(slot.operation)}({parameters})"
-        body = f"{header} {{\n{indented(lines)}  ret void\n}}"
+        body = f"define{head}@{quote(operation)}({parameters}) {{\n{indented(lines)}}}"
         self.edits.append((slice(definition.start, definition.end), body))
 
-    def _inline(self, call: Call, function: Function) -> str | None:
+    def _inline(self, call: Call, slots: Sequence[Slot]) -> str | None:
         """Gives the last block that it opened, if any."""
-        lines: list[str] = []
-        self.emitter.oracle(function, call.arguments, lines)
+        slot, lines = self._slot_for(call, slots), list[str]()
+        assert slot is not None
+        arguments = zip(slot.parameters, call.arguments, strict=True)
+        self.emitter.call(self.functions[slot.function], arguments, lines)
         self.edits.append((call.span, indented(lines).strip()))
         return next((line[:-1] for line in reversed(lines) if line.endswith(":")), None)
 
@@ -134,7 +169,7 @@ class _Splicer:
     def _raise_counts(self) -> None:
         numbering, functions = self.emitter.numbering, self.functions.values()
         added: dict[Resource, tuple[int | None, int]] = {
-            "qubits": (numbering.first_helper, max(f.helpers for f in functions)),
+            "qubits": (numbering.first_helper, max(f.helpers + f.form.gathered for f in functions)),
             "results": (numbering.first_result, max(f.circuit.bits for f in functions)),
         }
         for resource, (first, more) in added.items():

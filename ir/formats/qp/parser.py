@@ -16,6 +16,8 @@ from qpipe.ir.formats.source import Source
 from qpipe.ir.module import (
     MOST_PORT_BITS,
     Body,
+    Classical,
+    ControlArray,
     Dialect,
     Form,
     Function,
@@ -24,6 +26,7 @@ from qpipe.ir.module import (
     Module,
     OracleKind,
     Port,
+    QubitArray,
     Slot,
     Target,
     qubits_in,
@@ -51,6 +54,7 @@ _FUNCTION_SETTINGS: dict[str, Reader] = {
     "oracle": _one_of({kind: kind for kind in get_args(OracleKind)}),
     "controls": lambda scanner: scanner.number(MOST_PORT_BITS),
     "adjoint": _FLAG,
+    "gathered": _FLAG,
     "helpers": lambda scanner: scanner.number(_MOST_HELPERS),
     "budget": Scanner.number,
 }
@@ -97,8 +101,24 @@ def _function(scanner: Scanner) -> Function:
 def _layouts(scanner: Scanner, depth: int = 0) -> tuple[Layout, ...]:
     if depth > _MOST_NESTING:
         raise scanner.error(f"tuples nest more than {_MOST_NESTING} deep")
-    members = scanner.bracketed("(", ")")
-    return tuple(None if scanner.accept("qubit") else _layouts(scanner, depth + 1) for _ in members)
+    return tuple(_layout(scanner, depth) for _ in scanner.bracketed("(", ")"))
+
+
+def _layout(scanner: Scanner, depth: int) -> Layout:
+    if re.fullmatch(r"i\d{1,4}|half|float|double", scanner.next):
+        type_, text = scanner.take(), scanner.string()
+        try:
+            return Classical(int(text) if type_.startswith("i") else float(text), type_)
+        except ValueError:
+            raise scanner.error(f"this is no value of the type {type_}") from None
+    if scanner.accept("qubits"):
+        scanner.expect("<")
+        array = QubitArray(scanner.number(MOST_PORT_BITS))
+        scanner.expect(">")
+        return array
+    if scanner.next == "(":
+        return _layouts(scanner, depth + 1)
+    return scanner.choice({"qubit": None, "controls": ControlArray()}, "a kind of parameter")
 
 
 def _host(scanner: Scanner, file: str, functions: Mapping[str, Function]) -> Host:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from qpipe.ir import cfg
 from qpipe.ir.circuit import NONE, Circuit, Kind
 from qpipe.ir.logic import XOR, Network
-from qpipe.ir.module import Form, Function, Layout, Module, Port, Target
+from qpipe.ir.module import Classical, Form, Function, Layout, Module, Port, QubitArray, Target
 from qpipe.ir.word import Dataflow
 
 VERSION = 1
@@ -139,7 +139,14 @@ def print_function(function: Function) -> str:
 
 
 def _layout(layout: Layout) -> str:
-    return "qubit" if layout is None else f"({', '.join(map(_layout, layout))})"
+    match layout:
+        case tuple():
+            return f"({', '.join(map(_layout, layout))})"
+        case QubitArray(length):
+            return f"qubits<{length}>"
+        case Classical(value, type_):
+            return f'{type_} "{value!r}"'
+    return "qubit" if layout is None else "controls"
 
 
 def print_module(module: Module) -> str:

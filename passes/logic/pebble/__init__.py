@@ -57,7 +57,8 @@ class Pebble(Pass):
     effort: int = option(default=100_000, minimum=0, help="SAT conflicts per function")
 
     def run(self, function: Function, context: PassContext) -> Function:
-        budget = min((b for b in (self.helpers, function.budget) if b is not None), default=None)
+        asked = None if self.helpers is None else self.helpers - function.form.gathered
+        budget = min((b for b in (asked, function.budget) if b is not None), default=None)
         plan = self._plan(with_controls(function), budget, function, context)
         measuring = context.target.measurement and "clifford-t" in context.upcoming
         circuit = emit(*plan, function, budget, measuring=measuring)
@@ -72,11 +73,15 @@ class Pebble(Pass):
         def fitting(plans: list[Plan]) -> list[Plan]:
             return [plan for plan in plans if budget is None or plan.helpers <= budget]
 
-        plans = list(map(self._plain, graphs(network, linear=True)))
+        plans = []
+        for graph in graphs(network, linear=True):
+            plans.append(self._plain(graph))
+            if context.deadline.passed and fitting(plans):
+                break
         if not fitting(plans):
             plans = list(map(self._plain, graphs(network, linear=False)))
         found = fitting(plans)
-        if not found and budget is not None and self.strategy != "bennett":
+        if not found and budget is not None and budget >= 0 and self.strategy != "bennett":
             found = list(self._recomputing([plan.graph for plan in plans], budget, context))
         if found:
             return min(found, key=lambda plan: plan.cost)
@@ -84,10 +89,11 @@ class Pebble(Pass):
             plan.helpers if self.strategy == "bennett" else widest_sink(plan.graph)
             for plan in plans
         )
+        budget, fewest = (count + function.form.gathered for count in (budget or 0, fewest))
         searched = self.strategy == "sat"
         raise CompileError(
             function.location,
-            f"found no schedule for @{function.name} within {counted(budget or 0, 'helper')}",
+            f"found no schedule for @{function.name} within {counted(budget, 'helper')}",
             note=f"the smallest schedule found needs {fewest}",
             hint=f"use pebble={fewest}"
             + ", or try a budget in between and search longer by raising 'effort'" * searched,

@@ -45,6 +45,13 @@ class _Parser(argparse.ArgumentParser):
     def add_search(self) -> None:
         add = self.add_argument
         add("-f", "--function", help="the function to take, if there are several")
+        add(
+            "--param",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="fix a size or parameter",
+        )
         add("--time-limit", type=float, metavar="SECONDS", help="stop searching after this long")
         add("--seed", type=int, default=0, metavar="N", help="for the samples of the check")
         add(
@@ -71,6 +78,7 @@ def compile_parser() -> argparse.ArgumentParser:
         metavar="OPERATION=FILE:FUNCTION",
         help="fill an operation",
     )
+    add("--float-model", choices=["ieee", "truncate"], default="ieee", help="how floats round")
     add("--profile", choices=["base", "adaptive"], help="with no host, write a whole program")
     add("--typed-pointers", action="store_true", help="with no host, write QIR 1 text")
     add("--check", choices=["auto", "prove", "off"], default="auto", help="how hard to check")

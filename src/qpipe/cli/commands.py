@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import sys
 from argparse import Namespace
 from collections import defaultdict
@@ -29,6 +30,19 @@ def _bindings(texts: list[str]) -> dict[str, str]:
     return bindings
 
 
+def _params(texts: list[str]) -> dict[str, int | float]:
+    params: dict[str, int | float] = {}
+    for text in texts:
+        name, _, value = text.partition("=")
+        try:
+            number = {"true": "1", "false": "0"}.get(value.lower(), value)
+            is_whole = re.fullmatch(r"[-+]?(\d+|0[xb]\w+)", number)
+            params[name] = int(number, 10 if number.isdigit() else 0) if is_whole else float(number)
+        except ValueError:
+            raise UsageError(NOWHERE, f"--param takes NAME=NUMBER, not '{text}'") from None
+    return params
+
+
 def _print_times(passes: list[dict[str, Any]]) -> None:
     totals: dict[str, float] = defaultdict(float)
     for entry in passes:
@@ -45,13 +59,15 @@ def compile_(args: Namespace) -> int:
     if output.name in ("bc", "aig") and path is None and sys.stdout.isatty():
         raise UsageError(NOWHERE, f"the format {output.name} is binary", hint="name a file with -o")
     taken = {Path(name).resolve() for name in (args.input, path) if name}
+    if args.report == STANDARD_STREAM:
+        raise UsageError(NOWHERE, "--report needs the name of a file")
     if args.report and Path(args.report).resolve() in taken and Path(args.report).suffix:
         raise UsageError(
             Location(args.report), "the report would overwrite the input or the output"
         )
     options = inspect.signature(_api.compile).parameters.keys() & vars(args).keys()
     chosen = {name: getattr(args, name) for name in options}
-    chosen.update(emit=output.name, bind=_bindings(args.bind))
+    chosen.update(emit=output.name, bind=_bindings(args.bind), params=_params(args.param))
     result = _api.compile(args.input, **chosen)
 
     data, report = result.to_bytes(), result.report
@@ -107,7 +123,7 @@ def passes(args: Namespace) -> int:
 def check(args: Namespace) -> int:
     prove = args.check == "prove"
     search = {name: getattr(args, name) for name in ("function", "time_limit", "seed", "jobs")}
-    verdict = _api.check(args.first, args.second, prove=prove, **search)
+    verdict = _api.check(args.first, args.second, prove=prove, params=_params(args.param), **search)
     meanings = {"proved": "the two are equal", "sampled": "no sample showed a difference"}
     print(f"{verdict.status}: {printable(verdict.detail or meanings[verdict.status])}")
     return {"proved": 0, "sampled": 3 if prove else 0, "different": 1, "unknown": 3}[verdict.status]

@@ -33,7 +33,9 @@ def _save_reproducer(crash: PassCrashError) -> None:
 
     with tempfile.NamedTemporaryFile("w", prefix="qpipe-", suffix=".qp", delete=False) as file:
         file.write(print_module(Module((crash.function,))))
-    crash.hint = f"to see it again: qpipe -p '{crash.step}' {file.name}"
+    plugin = sys.modules[type(crash.step).__module__]
+    load = f"--load {plugin.__file__} " if plugin.__name__.startswith("qpipe_plugin") else ""
+    crash.hint = f"to see it again: qpipe {load}-p '{crash.step}' {file.name}"
 
 
 def _report_bug(error: Exception) -> int:

@@ -1,0 +1,128 @@
+"""What operations on floats mean. IEEE results come from the machine's own arithmetic."""
+
+import math
+import struct
+from collections.abc import Callable
+from typing import NamedTuple
+
+TRUNCATE = (1,)  # the attribute of an arithmetic operation in the truncating model
+
+
+class Layout(NamedTuple):
+    exponent: int  # bits
+    precision: int  # bits, with the hidden one
+    code: str  # for `struct`
+
+    @property
+    def width(self) -> int:
+        return self.exponent + self.precision
+
+    @property
+    def bias(self) -> int:
+        return (1 << self.exponent - 1) - 1
+
+    @property
+    def top(self) -> int:
+        """The exponent field of infinity."""
+        return (1 << self.exponent) - 1
+
+    @property
+    def dropped_columns(self) -> int:
+        """A truncating product leaves out this many; together they are below one last place."""
+        return self.precision - 1 - (self.precision - 1).bit_length()
+
+
+LAYOUTS = {16: Layout(5, 11, "<e"), 32: Layout(8, 24, "<f"), 64: Layout(11, 53, "<d")}
+
+# Those that only `approx` can build.
+FUNCTIONS: dict[str, Callable[[float], float]] = {
+    "fexp": math.exp,
+    "flog": lambda x: math.log(x) if x else -math.inf,
+    "fsin": math.sin,
+    "fcos": math.cos,
+    "fasin": math.asin,
+}
+
+
+def decode(bits: int, width: int) -> float:
+    return float(struct.unpack(LAYOUTS[width].code, bits.to_bytes(width // 8, "little"))[0])
+
+
+def encode(number: float, width: int) -> int:
+    """Rounds to nearest, ties to even. Every NaN becomes the positive quiet one."""
+    layout = LAYOUTS[width]
+    if math.isnan(number):
+        return (2 * layout.top + 1) << layout.precision - 2
+    try:
+        return int.from_bytes(struct.pack(layout.code, number), "little")
+    except OverflowError:
+        return encode(math.copysign(math.inf, number), width)
+
+
+def from_fixed(raw: int, fraction: int, width: int) -> int:
+    """raw / 2**fraction, rounded once."""
+    excess = abs(raw).bit_length() - 53
+    if width < 64 and excess > 0:  # an odd last bit keeps the second rounding from making a tie
+        raw = (raw >> excess | (raw & (1 << excess) - 1 != 0)) << excess
+    try:
+        return encode(raw / (1 << fraction), width)
+    except OverflowError:
+        return encode(math.inf if raw > 0 else -math.inf, width)
+
+
+def to_fixed(number: float, fraction: int, *, floor: bool) -> int:
+    """number * 2**fraction, rounded down or towards zero. Infinity and NaN give 0."""
+    if not math.isfinite(number):
+        return 0
+    numerator, denominator = number.as_integer_ratio()
+    sign = -1 if numerator < 0 and not floor else 1
+    return sign * ((sign * numerator << fraction) // denominator)
+
+
+def divide(a: float, b: float) -> float:
+    if b != 0:
+        return a / b
+    return math.nan if a == 0 else a * math.copysign(math.inf, b)
+
+
+def total(function: Callable[[float], float], number: float) -> float:
+    try:
+        return function(number)
+    except ValueError:
+        return math.nan
+    except OverflowError:
+        return math.inf
+
+
+def truncating(opcode: str, width: int, *operands: int) -> int:
+    """The arithmetic of "Quantum circuits for floating-point arithmetic".
+
+    Results are cut, not rounded. Subnormals are 0, and the exponent of infinity is read as any other.
+    """
+    layout = LAYOUTS[width]
+    point = layout.precision - 1
+    if opcode == "fadd":
+        operands = tuple(sorted(operands, key=lambda x: (-(x % (1 << width - 1)), x)))
+    (s, e, m), (t, f, n) = (
+        (x >> width - 1, field, (x & (1 << point) - 1 | 1 << point) if field else 0)
+        for x in (operands[0], operands[-1])
+        for field in [x >> point & layout.top]
+    )
+    if opcode == "fadd":
+        m += -(n >> e - f) if s != t else n >> e - f
+    elif opcode == "fmul":
+        rows = ((k, max(layout.dropped_columns - k, 0)) for k in range(point + 1) if n >> k & 1)
+        s, e, m = s ^ t, e + f - layout.bias - point, sum(m >> cut << cut + k for k, cut in rows)
+    elif opcode == "fdiv":
+        s, e, m = (
+            (s ^ t, e - f + layout.bias - 1, (m << point + 1) // n) if n else (s ^ t, 1 << 20, 1)
+        )
+    else:
+        e, odd = divmod(e + layout.bias, 2)
+        m = math.isqrt(m << point + odd)
+    e += m.bit_length() - layout.precision
+    fraction = (m << layout.precision >> m.bit_length()) & (1 << point) - 1
+    body = (
+        0 if m == 0 or e <= 0 else layout.top << point if e >= layout.top else e << point | fraction
+    )
+    return s << width - 1 | body

@@ -1,0 +1,59 @@
+"""Python functions, by running their source on symbolic inputs."""
+
+import linecache
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from types import FunctionType, ModuleType
+
+from qpipe.ir.errors import CompileError, Location, QpipeError, place_of
+from qpipe.ir.formats.base import Format, Request, choose
+from qpipe.ir.formats.source import Source
+from qpipe.ir.module import Module
+from qpipe.ir.oracle import Oracle
+
+
+def _run(source: Source) -> dict[str, object]:
+    folder = str(Path(source.name).resolve().parent)
+    sys.path.insert(0, folder)  # as for any script
+    linecache.checkcache(source.name)
+    try:
+        with redirect_stdout(sys.stderr):  # standard output is for the circuit
+            module = ModuleType("__qpipe__")
+            module.__file__ = source.name
+            sys.modules[module.__name__] = module
+            exec(compile(source.data, source.name, "exec"), vars(module))
+            return vars(module)
+    except QpipeError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise CompileError(
+            place_of(error, source.name), f"running the file raised {type(error).__name__}: {error}"
+        ) from error
+    finally:
+        sys.path.remove(folder)
+
+
+def _read(source: Source, request: Request) -> Module:
+    from qpipe.ir.formats.python.ports import import_function
+
+    here = Location(source.name)
+    names = _run(source)
+    oracles = {name: value for name, value in names.items() if isinstance(value, Oracle)}
+    if request.function is not None:
+        plain = {name: value for name, value in names.items() if isinstance(value, FunctionType)}
+        functions: dict[str, Oracle | FunctionType] = {**plain, **oracles}
+        chosen = choose(request.function, functions, here, "function")
+    elif len(oracles) == 1:
+        (chosen,) = oracles.values()
+    else:
+        hint = (
+            f"choose one with -f: {', '.join(oracles)}"
+            if oracles
+            else "mark one with @qpipe.oracle"
+        )
+        raise CompileError(here, f"the file has {len(oracles)} oracles", hint=hint)
+    return Module((import_function(chosen, request),))
+
+
+PYTHON = Format(name="py", extensions=(".py",), read=_read, takes_params=True)

@@ -1,0 +1,268 @@
+"""Makes a `word` function from a Python one: its ports, its body, and its run as the reference."""
+
+import inspect
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from types import FunctionType
+
+from qpipe.ir import floats
+from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.exact import Exact
+from qpipe.ir.formats.base import Request, distinct_ports
+from qpipe.ir.formats.python.state import DeadEndError, State
+from qpipe.ir.formats.python.statements import Statements
+from qpipe.ir.formats.python.values import Arithmetic, Floating, Scaled, SubsetError, Value
+from qpipe.ir.formats.sizing import Leaf, Parameters, missing_length
+from qpipe.ir.module import Caveats, Classical, Function, Native, Port
+from qpipe.ir.numbers import ArrayType, Fixed, FixedType, IntegerType
+from qpipe.ir.operations import mask, signed
+from qpipe.ir.oracle import Kind, Oracle, converted
+from qpipe.ir.wires import Wire
+from qpipe.ir.word_builder import Builder
+
+
+def _width(kind: Kind) -> int:
+    if isinstance(kind, tuple):
+        return sum(map(_width, kind))
+    if isinstance(kind, ArrayType):
+        return _width(kind.element) * int(kind.length or 0)
+    return 1 if kind is bool else int(getattr(kind, "width", 64))
+
+
+def _leaves(kind: Kind, name: str) -> Iterator[Leaf]:
+    if isinstance(kind, tuple):
+        for k, member in enumerate(kind):
+            yield from _leaves(member, f"{name}.{k}")
+    elif isinstance(kind, ArrayType) and kind.length is None:
+        yield Leaf(name, "array", _width(kind.element))
+    else:
+        yield Leaf(name, "fixed", _width(kind))
+
+
+def _scalars(
+    kind: Kind, name: str, value: Value, items: Callable[[Value], Sequence[Value]]
+) -> Iterator[tuple[Kind, str, Value]]:
+    if not isinstance(kind, tuple | ArrayType):
+        yield kind, name, value
+        return
+    for k, member in enumerate(items(value)):
+        yield from _scalars(
+            kind[k] if isinstance(kind, tuple) else kind.element, f"{name}.{k}", member, items
+        )
+
+
+def _from_bits(kind: Kind, bits: int) -> Value:
+    if isinstance(kind, FixedType):
+        return Fixed(signed(bits, _width(kind)), int(kind.fraction))
+    return kind(
+        bits if kind is bool or isinstance(kind, IntegerType) else floats.decode(bits, _width(kind))
+    )
+
+
+def _to_bits(kind: Kind, value: Value) -> int:
+    if isinstance(kind, FixedType):
+        return int(value.raw) & mask(_width(kind))
+    return (
+        floats.encode(value, _width(kind))
+        if isinstance(value, float)
+        else value & mask(_width(kind))
+    )
+
+
+def _from_wire(kind: Kind, bits: Wire) -> Value:
+    if isinstance(kind, FixedType):
+        return Scaled(Exact.of(bits), int(kind.fraction))
+    if kind is bool or isinstance(kind, IntegerType):
+        return Exact.of(bits, signed=kind is not bool and kind.is_signed)
+    return Floating(bits, plain=kind is float)
+
+
+def _to_wire(numbers: Arithmetic, kind: Kind, value: Value) -> Wire:
+    if kind is bool or isinstance(kind, IntegerType | FixedType):
+        return numbers.scaled(value).at(int(getattr(kind, "fraction", 0))).bits.sext(_width(kind))
+    return numbers.floating(value, _width(kind))
+
+
+class _Importer:
+    def __init__(self, oracle: Oracle, request: Request) -> None:
+        self.oracle, code = oracle, oracle._function.__code__
+        self.name, self.location = code.co_name, Location(code.co_filename, code.co_firstlineno)
+        self.declared = oracle._signature.parameters
+        self.values = {
+            name: p.default for name, p in self.declared.items() if p.default is not p.empty
+        }
+        classical = [name for name in self.declared if self._is_classical(name)]
+        constants = (item.value for item in request.site if isinstance(item, Classical))
+        self.values |= dict(request.params) | dict(zip(classical, constants, strict=False))
+        self.fixed = classical
+        kinds = {
+            name: self._kind(name) for name in [*self.declared, "return"] if name not in self.fixed
+        }
+        leaves = [Leaf(name, "classical", 0) for name in classical]
+        leaves += [
+            leaf
+            for name, kind in kinds.items()
+            for leaf in _leaves(kind, "result" if name == "return" else name)
+        ]
+        self.parameters = Parameters(request.params, leaves, request.site)
+        self.result = kinds.pop("return")
+        for name, kind in list(kinds.items()):  # a call site may fix what would be an input
+            if name in self.parameters.values and not isinstance(kind, ArrayType):
+                self.fixed.append(name)
+                self.values[name] = self.parameters.values[name]
+                del kinds[name]
+        self.inputs: list[tuple[Kind, str]] = []
+        self.shapes = {name: self._shape(kind, name) for name, kind in kinds.items()}
+
+    def _is_classical(self, name: str) -> bool:
+        annotation = self.declared[name].annotation
+        if self.declared[name].kind in (
+            inspect.Parameter.VAR_POSITIONAL,
+            inspect.Parameter.VAR_KEYWORD,
+        ):
+            raise SubsetError(f"*{name} is not supported as a parameter of an oracle")
+        return annotation in (int, "int") or (
+            annotation is inspect.Parameter.empty and name in self.values
+        )
+
+    def _kind(self, name: str) -> Kind:
+        try:
+            kind = self.oracle._kind(name, self.values)
+        except NameError as error:
+            raise SubsetError(
+                f"the size '{error.name}' is not known", f"state it with --param {error.name}=N"
+            ) from None
+        except Exception as error:
+            raise SubsetError(f"cannot work out the type of '{name}': {error}") from None
+        if kind is None:
+            raise SubsetError(
+                f"{'the result' if name == 'return' else repr(name)} needs a type with a width",
+                "annotate it with bool, UInt[n], Int[n], Fixed[n, f], Float16/32/64, tuple[...] or Array[T, n]",
+            )
+        return kind
+
+    def _shape(self, kind: Kind, name: str) -> Value:
+        """The argument, with the number of its port in the place of each scalar."""
+        if isinstance(kind, tuple):
+            return tuple(self._shape(member, f"{name}.{k}") for k, member in enumerate(kind))
+        if not isinstance(kind, ArrayType):
+            self.inputs.append((kind, name))
+            return len(self.inputs) - 1
+        length = (
+            self.parameters.size(name, self.location, shared=True)
+            if kind.length is None
+            else kind.length
+        )
+        if length is None:
+            raise SubsetError(*missing_length(name))
+        return [self._shape(kind.element, f"{name}.{k}") for k in range(int(length))]
+
+    def arguments(
+        self, scalars: Sequence[Value], new_list: Callable[[list[Value]], Value]
+    ) -> inspect.BoundArguments:
+        def filled(shape: Value) -> Value:
+            if isinstance(shape, int):
+                return scalars[shape]
+            return (
+                tuple(map(filled, shape))
+                if isinstance(shape, tuple)
+                else new_list(list(map(filled, shape)))
+            )
+
+        for name in self.fixed:
+            if self.parameters.get(name) is None and name not in self.values:
+                raise SubsetError(
+                    f"'{name}' is a classical parameter, and it has no value",
+                    f"state it with --param {name}=N, or make it an input with a type such as UInt[8]",
+                )
+        bound = self.oracle._signature.bind_partial()
+        bound.arguments.update(
+            (name, self.values[name] if name in self.fixed else filled(self.shapes[name]))
+            for name in self.declared
+        )
+        return bound
+
+    def sized(self) -> Oracle:
+        """With the sizes that are not among its parameters."""
+        return Oracle(
+            self.oracle._function,
+            self.oracle._unroll,
+            {**self.oracle._names.maps[0], **self.values},
+        )
+
+    def run(self, case: Sequence[int]) -> list[int] | None:
+        scalars = [
+            _from_bits(kind, bits) for (kind, _), bits in zip(self.inputs, case, strict=True)
+        ]
+        bound = self.arguments(scalars, list)
+        try:
+            result = self.sized()(*bound.args, **bound.kwargs)
+        except Exception:  # where Python raises, the oracle may give anything
+            return None
+        return [_to_bits(kind, value) for kind, _, value in _scalars(self.result, "", result, list)]
+
+    def function(self) -> Function:
+        builder = Builder([_width(kind) for kind, _ in self.inputs])
+        state = State(numbers := Arithmetic(builder))
+
+        def convert(kind: Kind, value: Value) -> Value:
+            return converted(kind, value, numbers.cast, runner.sequences.all_of, state.new_list)
+
+        def as_oracle(function: Value) -> Callable[..., Value] | None:
+            if not isinstance(function, Oracle):
+                return None
+            return partial(function._apply, partial(runner.call, function._function), convert)
+
+        runner = Statements(state, self.oracle._unroll, as_oracle)
+        scalars = [_from_wire(kind, Wire(builder, k)) for k, (kind, _) in enumerate(self.inputs)]
+        bound = self.arguments(scalars, state.new_list)
+        result = runner.call(self.sized(), *bound.args, **bound.kwargs)
+        outputs = list(_scalars(self.result, "result", result, runner.sequences.all_of))
+        body = builder.finish([_to_wire(numbers, kind, value).value for kind, _, value in outputs])
+        ports = distinct_ports(
+            [Port(name, _width(kind)) for kind, name in self.inputs],
+            [Port(name, _width(kind)) for kind, name, _ in outputs],
+        )
+        beyond = (
+            None
+            if runner.beyond_promise == numbers.false
+            else builder.finish([runner.beyond_promise.value])
+        )
+        float_outputs = tuple(
+            k
+            for k, (kind, _, _) in enumerate(outputs)
+            if isinstance(kind, type) and kind is not bool
+        )
+        caveats = Caveats(beyond, runner.raises)
+        native = Native(self.run, float_outputs)
+        return Function(
+            self.name, *ports, body, location=self.location, caveats=caveats, native=native
+        )
+
+
+def import_function(function: Oracle | FunctionType, request: Request) -> Function:
+    oracle = function if isinstance(function, Oracle) else Oracle(function, None, {})
+    code = oracle._function.__code__
+    try:
+        importer = _Importer(oracle, request)
+        imported = importer.function()
+    except SubsetError as error:
+        message, hint = str(error), error.hint
+    except DeadEndError:
+        message, hint = "it never returns: every path raises or goes on for ever", ""
+    except (TypeError, ValueError, OverflowError) as error:
+        message, hint = (
+            f"its result does not fit its annotation: {error}",
+            "return a value on every path",
+        )
+    else:
+        sizes = " ".join(map(repr, oracle._function.__annotations__.values()))
+        for word in [*importer.declared, *re.findall(r"(?<![\w.])\w+(?![\w.[])", sizes)]:
+            importer.parameters.get(word)
+        importer.parameters.require_all_used(
+            imported.location, imported.name, strict=request.strict
+        )
+        return imported
+    location = Location(code.co_filename, code.co_firstlineno)
+    raise CompileError(location, f"cannot compile {code.co_name}(): {message}", hint=hint)

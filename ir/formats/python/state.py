@@ -1,0 +1,185 @@
+"""The variables and lists on one path through a function, and how paths fork and join."""
+
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary, WeakSet
+
+from qpipe.ir.analysis.flatten.guards import Guard, join
+from qpipe.ir.formats.python.values import Arithmetic, SubsetError, Value, is_number
+from qpipe.ir.wires import Wire
+
+
+class List:
+    """A list that the function made. Its items are in the heap, as they differ by path."""
+
+    def __init__(self) -> None:
+        self.twins: WeakSet[List] = WeakSet()  # on some paths, they are this very list
+
+
+class Scope:
+    """The variables of one call. They too are in the heap."""
+
+    def __init__(self, parent: "Scope | None", *, is_comprehension: bool = False) -> None:
+        self.parent, self.is_comprehension = parent, is_comprehension
+        self.nonlocals: set[str] = set()
+
+
+class Maybe(NamedTuple):
+    """An item that is only there if a condition holds."""
+
+    condition: Wire
+    value: Value
+
+
+@dataclass
+class Stream:
+    """An iterator. Where it stands could differ by path, so it may be read only once."""
+
+    items: Iterator[Value] | None
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """A list whose length depends on the input."""
+
+    items: tuple[Value, ...]
+
+
+@dataclass(frozen=True)
+class Unusable:
+    """What a variable holds after paths that disagree on it. Only reading it is an error."""
+
+    reason: str
+
+
+class DeadEndError(Exception):
+    """The current path goes no further: it raises, or no input takes it."""
+
+
+Heap = WeakKeyDictionary[List | Scope, Any]
+Path = tuple[Guard, tuple[Heap, Value]]
+
+_UNEQUAL_LENGTHS = Unusable("the length of this list or tuple depends on the input")
+
+
+class State:
+    def __init__(self, arithmetic: Arithmetic) -> None:
+        self.arithmetic = arithmetic
+        self.guard = Guard()
+        self.heap: Heap = WeakKeyDictionary()
+
+    def new_list(self, items: Sequence[Value]) -> List:
+        self.heap[made := List()] = tuple(items)
+        return made
+
+    def contents(self, value: Value) -> Sequence[Value] | None:
+        """The items of any kind of sequence."""
+        found = self.heap[value] if isinstance(value, List) else value
+        if isinstance(found, Unusable):
+            raise SubsetError(found.reason, "give it the same length on every path")
+        is_sequence = isinstance(found, tuple | list | range | bytes | bytearray | str)
+        return found if is_sequence else None
+
+    def change(self, target: Value, items: Sequence[Value]) -> None:
+        if isinstance(target, list | dict | set | bytearray):
+            raise SubsetError(
+                f"it changes a {type(target).__name__} that is not a local list",
+                "an oracle's function must be pure; work on a copy, as in list(table)",
+            )
+        if not isinstance(target, List):
+            raise TypeError(f"a {type(target).__name__} cannot be changed")
+        if target.twins:
+            gc.collect()  # so that only twins which can still be reached count
+        if target.twins:
+            raise SubsetError(
+                "whether this list has another name depends on the input, so it cannot be changed",
+                "change a copy, as in list(items)",
+            )
+        self.heap[target] = tuple(items)
+
+    def twin(self, items: Sequence[Value], originals: Sequence[Value]) -> List:
+        """A list that stands for whichever of the originals the input picks."""
+        made = self.new_list(items)
+        for original in originals:
+            for other in (original, *original.twins) if isinstance(original, List) else ():
+                made.twins.add(other)
+                other.twins.add(made)
+        return made
+
+    def leave(self, value: Value = None) -> Path:
+        """Sets the current path aside, to be joined later."""
+        return self.guard, (self.heap, value)
+
+    def fork(self, condition: Wire) -> Iterator[bool]:
+        """Enters each side of a condition that some input may take."""
+        builder, guard, heap = self.arithmetic.builder, self.guard, self.heap
+        if (decided := guard.decides(builder, condition.value)) is not None:
+            yield decided
+            return
+        copies = {key: dict(held) if isinstance(key, Scope) else held for key, held in heap.items()}
+        self.guard, self.heap = guard.given(condition.value), WeakKeyDictionary(copies)
+        del copies
+        yield True
+        self.guard, self.heap = guard.given((~condition).value), heap
+        yield False
+
+    def branch(
+        self, condition: Wire, then: Callable[[], Value], otherwise: Callable[[], Value]
+    ) -> Value:
+        paths = []
+        for taken in self.fork(condition):
+            with suppress(DeadEndError):
+                paths.append(self.leave(then() if taken else otherwise()))
+        return self.resume(paths)
+
+    def resume(self, paths: list[Path]) -> Value:
+        """Goes on from all of the paths at once."""
+        if not paths:
+            raise DeadEndError
+        self.guard, (self.heap, value) = join(self.arithmetic.builder, paths, self._joined)
+        paths.clear()
+        return value
+
+    def _joined(
+        self, chooser: int, then: tuple[Heap, Value], otherwise: tuple[Heap, Value]
+    ) -> tuple[Heap, Value]:
+        condition, sides = Wire(self.arithmetic.builder, chooser), (then[0], otherwise[0])
+        self.heap = WeakKeyDictionary({**sides[1], **sides[0]})
+        for key, ours in list(sides[0].items()):
+            theirs: Value = sides[1].get(key, ours)
+            if isinstance(key, List):
+                self.heap[key] = self.merge(condition, ours, theirs, sides)
+            elif theirs is not ours:
+                shared = (name for name in ours if name in theirs)
+                merged = {
+                    name: self.merge(condition, ours[name], theirs[name], sides) for name in shared
+                }
+                self.heap[key] = theirs | ours | merged
+        return self.heap, self.merge(condition, then[1], otherwise[1], sides)
+
+    def merge(
+        self, condition: Wire, a: Value, b: Value, heaps: tuple[Heap, Heap] | None = None
+    ) -> Value:
+        """`a` where the condition holds and `b` elsewhere, each as its own heap has it."""
+        if a is b or isinstance(a, Unusable):
+            return a
+        if isinstance(b, Unusable):
+            return b
+        heaps = heaps or (self.heap, self.heap)
+        if isinstance(a, tuple) and isinstance(b, tuple):
+            if len(a) != len(b):
+                return _UNEQUAL_LENGTHS
+            return tuple(self.merge(condition, x, y, heaps) for x, y in zip(a, b, strict=True))
+        if isinstance(a, List | list) and isinstance(b, List | list):
+            x, y = (
+                heap[v] if isinstance(v, List) else tuple(v)
+                for heap, v in zip(heaps, (a, b), strict=True)
+            )
+            items = self.merge(condition, x, y, heaps)
+            return items if isinstance(items, Unusable) else self.twin(items, (a, b))
+        if not is_number(a) and isinstance(a, str | bytes | range) and a == b:
+            return a
+        return self.arithmetic.select(condition, a, b)
