@@ -1,9 +1,10 @@
 """What is known of a bit vector without running the function: its fixed bits and its range."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
-from qpipe.ir.operations import Shape, mask, pack, signed
+from qpipe.ir.operations import Attribute, Shape, mask, pack, signed
 
 Range = tuple[int, int]
 
@@ -221,6 +222,7 @@ _RULES: dict[str, Callable[..., Facts]] = {
 }
 
 
-def infer(opcode: str, shape: Shape, operands: Sequence[Facts]) -> Facts:
-    rule = _RULES.get(opcode)
-    return rule(shape, *operands) if rule else within(shape.width)
+@lru_cache(maxsize=1 << 12)  # most operations of a large function repeat with the same facts
+def infer(opcode: str, width: int, attribute: Attribute, *operands: Facts) -> Facts:
+    rule, shape = _RULES.get(opcode), Shape(width, [known.width for known in operands], attribute)
+    return rule(shape, *operands) if rule else within(width)

@@ -45,7 +45,7 @@ class Dataflow:
     def facts(self) -> list[Facts]:
         known: list[Facts] = []
         for op in self.ops:
-            known.append(infer(op.opcode, shape_of(op, self.ops), [known[arg] for arg in op.args]))
+            known.append(infer(op.opcode, op.width, op.attribute, *[known[arg] for arg in op.args]))
         return known
 
     def readers(self) -> list[int]:
@@ -64,7 +64,10 @@ def pruned(ops: Sequence[Op], outputs: Iterable[int]) -> Dataflow:
         if value in needed or ops[value].opcode == "input":
             needed.update((value, *ops[value].args))
     renamed = {value: position for position, value in enumerate(sorted(needed))}
-    kept = (ops[v]._replace(args=tuple(renamed[arg] for arg in ops[v].args)) for v in renamed)
+    kept = (
+        Op(opcode, width, tuple(map(renamed.__getitem__, args)), attribute)
+        for opcode, width, args, attribute in map(ops.__getitem__, renamed)
+    )
     return Dataflow(tuple(kept), tuple(renamed[output] for output in outputs))
 
 

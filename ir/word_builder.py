@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from qpipe.ir import facts, operations, word
+from qpipe.ir import facts, floats, operations, word
 from qpipe.ir.facts import Facts
 from qpipe.ir.operations import OPERATIONS, Attribute, mask
 from qpipe.ir.word import Dataflow, Op
@@ -32,10 +32,11 @@ class Builder:
 
     def make(self, opcode: str, width: int, args: Sequence[int], attribute: Attribute = ()) -> int:
         """The value of any operation."""
-        if OPERATIONS[opcode].commutes:  # a constant goes last
-            args = sorted(args, key=lambda arg: (self.ops[arg].opcode == "const", arg))
+        constants = [self.ops[arg].opcode == "const" for arg in args]
+        if OPERATIONS[opcode].commutes and (constants[0], args[0]) > (constants[1], args[1]):
+            args = args[1], args[0]  # a constant goes last
         op = Op(opcode, width, tuple(args), attribute)
-        if all(self.ops[arg].opcode == "const" for arg in args):
+        if all(constants):
             numbers = [self.facts[arg].low for arg in args]
             return self.const(operations.apply(opcode, word.shape_of(op, self.ops), numbers), width)
         value = self._known.get(op)
@@ -68,7 +69,9 @@ class Builder:
         return self.make("select", self.width(then), (condition, then, otherwise))
 
     def slice(self, value: int, offset: int, width: int) -> int:
-        return self.make("slice", width, (value,), (offset,))
+        return (
+            value if width == self.width(value) else self.make("slice", width, (value,), (offset,))
+        )
 
     def concat(self, parts: Sequence[int]) -> int:
         """The first part gives the lowest bits."""
@@ -90,7 +93,7 @@ class Builder:
         if rule and (simpler := rule(self, op, *op.args)) is not None:
             return simpler
         operands = [self.facts[arg] for arg in op.args]
-        known = facts.infer(op.opcode, word.shape_of(op, self.ops), operands)
+        known = facts.infer(op.opcode, op.width, op.attribute, *operands)
         if known.constant is not None:
             return self.const(known.constant, op.width)
         return self._append(op, known)
@@ -266,6 +269,30 @@ def _extend(b: Builder, op: Op, x: int) -> int | None:
     return None
 
 
+def narrower_float(b: Builder, value: int, width: int) -> int | None:
+    """The same number in a narrower type, if it came from one."""
+    op = b.ops[value]
+    if op.opcode == "fconvert" and b.width(op.args[0]) == width:
+        return op.args[0]
+    if op.opcode == "const":
+        bits = floats.encode(floats.decode(op.attribute[0], op.width), width)
+        if floats.encode(floats.decode(bits, width), op.width) == op.attribute[0]:
+            return b.const(bits, width)
+    return None
+
+
+def _convert(b: Builder, op: Op, x: int) -> int | None:
+    """Each float type has over twice the precision of the one before: rounding twice is harmless."""
+    inner = b.ops[x]
+    if inner.opcode in ("fadd", "fmul", "fdiv", "fsqrt") and op.width < inner.width:
+        args = [
+            same for arg in inner.args if (same := narrower_float(b, arg, op.width)) is not None
+        ]
+        if len(args) == len(inner.args) and not inner.attribute:
+            return b.make(inner.opcode, op.width, args)
+    return None
+
+
 _SIMPLIFICATIONS: dict[str, Callable[..., int | None]] = {
     "not": _not,
     "and": _and,
@@ -277,6 +304,7 @@ _SIMPLIFICATIONS: dict[str, Callable[..., int | None]] = {
     "select": _select,
     "slice": _slice,
     "concat": _concat,
+    "fconvert": _convert,
     **dict.fromkeys(("mul", "udiv", "urem"), _scale),
     **dict.fromkeys(("shl", "lshr", "ashr"), _shift),
     **dict.fromkeys(("ult", "slt"), _less),

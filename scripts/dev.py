@@ -20,7 +20,7 @@ TASKS = {
         ["qpipe", "-p", "xag-opt,pebble=20,lower-qir", "examples/qir/majority.ll", "-o", DEMO],
         ["qpipe", "run", DEMO],
     ],
-    "test": [["pytest", "-q", *sys.argv[2:]]],
+    "test": [["pytest", "-q", "-n", "auto", "--maxprocesses=4", *sys.argv[2:]]],
     "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
 }
 

@@ -197,13 +197,11 @@ def test_what_undefined_behaviour_compiles_to(c):
 
 def test_work_stays_polynomial(c):
     levels = "".join(
-        f"static int g{k + 1}(int x) {{ return g{k}(x) + 3 * g{k}(x); }}" for k in range(60)
+        f"static int g{k + 1}(int x) {{ return g{k}(x) ^ g{k}(x) >> 1; }}" for k in range(64)
     )
     assert (
         Compiled(
-            c(
-                f"static int g0(int x) {{ return x; }} {levels} int f(int x) {{ return g60(x) + x; }}"
-            )
+            c(f"static int g0(int x) {{ return x; }} {levels} int f(int x) {{ return g64(x); }}")
         )(9)
         == 9
     )

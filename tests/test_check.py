@@ -207,3 +207,17 @@ def test_check_prints_a_counter_example(cli, file):
     assert different.status == 1
     assert different.out == "different: for a=1, b=0: qubit y ends differently\n"
     assert "2 input bits" in cli("check", both, narrow).out
+
+
+def test_the_adjoint_of_a_clean_oracle_is_judged_on_the_states_that_it_accepts(file):
+    source = file(
+        "f.qp",
+        "func @f(%a: bit, %b: bit) -> (%y: bit) [oracle=clean, adjoint=true] {\nrev.unand %y ctrl %a, %b\n}",
+    )
+    assert qpipe.check(source, source).status == "proved"
+    assert qpipe.compile(source).verification == "proved"
+
+
+def test_a_clean_oracle_is_not_called_equal_to_one_that_takes_any_output():
+    sides = (qpipe.compile(module_of(adder(2)), oracle=kind) for kind in ("xor", "clean"))
+    assert "that the clean one accepts" in qpipe.check(*sides).detail

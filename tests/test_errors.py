@@ -3,6 +3,7 @@
 import pyqir
 import pytest
 
+import qpipe
 from support.outside import EXAMPLES
 
 MAJORITY = EXAMPLES / "qir/majority.ll"
@@ -179,3 +180,43 @@ def test_run_survives_a_program_that_aborts_qirrunner(cli, file):
 def test_run_needs_an_entry_point_and_bodies(cli):
     assert_refused(cli("run", FUNCTIONS), 1, "no entry point")
     assert "--bind" in cli("run", BASE).err
+
+
+def test_calls_and_results_that_do_not_fit_the_operation(cli, file):
+    short = BASE.read_text().replace("@Add(ptr null, ", "@Add(")
+    assert_refused(
+        cli(file("x.ll", short), "--bind", f"Add={FUNCTIONS}:full_adder"),
+        1,
+        "x.ll:16: error: this call passes 4",
+    )
+    valued = pair("%Qubit*, %Qubit*, %Qubit*").replace("declare void", "declare i64")
+    assert_refused(cli(file("x.ll", valued)), 1, "it returns a value")
+
+
+def test_qubit_numbers_that_are_computed_need_a_count(cli, file):
+    text = BASE.read_text().replace('"required_num_qubits"="5"', "")
+    text = text.replace("body:\n", "body:\n%k = add i64 2, 3\n%q = inttoptr i64 %k to ptr\n")
+    assert_refused(
+        cli(file("x.ll", text), "--bind", f"Add={FUNCTIONS}:full_adder"), 1, "required_num_qubits"
+    )
+
+
+@pytest.mark.parametrize("form", [["--adjoint"], ["--oracle", "xor"]])
+def test_a_circuit_that_is_bound_keeps_its_form(form, cli, file):
+    saved = file(
+        "add.qp", cli(FUNCTIONS, "-f", "full_adder", "--oracle", "clean", "--emit", "qp").out
+    )
+    assert_refused(cli(BASE, "--bind", f"Add={saved}", *form), 2, "another form of oracle")
+
+
+@pytest.mark.parametrize("gates", ["rev.x h0 ctrl %a", "ct.measure %a -> m0", "rev.x %a"])
+@pytest.mark.parametrize("pipeline", ["default", "lower-qir"])
+def test_a_saved_circuit_that_is_no_oracle(gates, pipeline, cli, file):
+    source = file("x.qp", f"func @f(%a: bit) -> bit [helpers=1] {{\n{gates}\n}}")
+    assert_refused(cli(source, "-p", pipeline), 1, "the circuit of @f is not an oracle")
+
+
+@pytest.mark.parametrize("options", [{"controls": "1"}, {"bind": ["a=b"]}, {"params": {"n": "8"}}])
+def test_arguments_of_the_wrong_type(options):
+    with pytest.raises(qpipe.UsageError):
+        qpipe.compile(MAJORITY, **options)

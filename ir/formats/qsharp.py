@@ -9,12 +9,12 @@ import re
 import subprocess
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.extras import require_package
-from qpipe.ir.formats.base import Format, Request, choose, distinct
+from qpipe.ir.formats.base import Format, Request, choose
 from qpipe.ir.formats.llvm.importer import Importer
 from qpipe.ir.formats.llvm.loading import load_text
 from qpipe.ir.formats.qir.probe import as_function
@@ -24,7 +24,15 @@ from qpipe.ir.formats.source import Source
 from qpipe.ir.module import Module
 
 Json = Any
-Type = str | tuple["Type", ...] | list["Type"]  # a list holds the type of an array's elements
+
+
+@dataclass(frozen=True)
+class Named:
+    name: str
+    type: "Type"
+
+
+Type = str | Named | tuple["Type", ...] | list["Type"]  # a list holds an array's element type
 
 _WIDTHS = {"Bool": 1, "Int": 64, "Double": 64}
 _FUNCTION = re.compile(r"\bfunction\s+(\w+)\s*\(([^{]*)\)\s*:\s*([^{]+)\{")
@@ -91,17 +99,15 @@ class _Probe:
             Location(source.name, code.count("\n", 0, match.start()) + 1),
         )
         self.words = re.findall(r"\w+\s*:|\w+|\[\s*\]|\S", f"({match[2]}) {match[3]} ;")[::-1]
-        self.names: list[str] = []
         self.arguments = self._members()
-        self.parameter_names, self.result = self.names[: len(self.arguments)], self._type()
+        self.result = self._type()
 
     def _members(self) -> list[Type]:
         members: list[Type] = []
         self.words.pop()
         while self.words[-1] != ")":
-            if self.words[-1].endswith(":"):
-                self.names.append(self.words.pop().rstrip(": \t\n"))
-            members.append(self._type())
+            name = self.words.pop().rstrip(": \t\n") if self.words[-1].endswith(":") else None
+            members.append(Named(name, self._type()) if name else self._type())
             if self.words[-1] == ",":
                 self.words.pop()
         self.words.pop()
@@ -120,7 +126,9 @@ class _Probe:
         return found
 
     def leaves(self, type_: Type, name: str) -> Iterator[Leaf]:
-        if isinstance(type_, tuple):
+        if isinstance(type_, Named):
+            yield from self.leaves(type_.type, type_.name)
+        elif isinstance(type_, tuple):
             for k, member in enumerate(type_):
                 yield from self.leaves(member, f"{name}.{k}")
         elif isinstance(type_, list):
@@ -130,6 +138,8 @@ class _Probe:
 
     def argument(self, type_: Type, name: str, sizes: Parameters, inputs: dict[str, str]) -> str:
         """Q# text with a `{}` for each input, which is added to `inputs` with its type."""
+        if isinstance(type_, Named):
+            return self.argument(type_.type, type_.name, sizes, inputs)
         if isinstance(type_, str):
             if (value := sizes.get(name)) is not None:
                 return {"Bool": str(bool(value)).lower(), "Int": str(int(value))}.get(
@@ -155,6 +165,7 @@ class _Probe:
         """By port: the Q# expression and its type. A sample of the result has the lengths."""
         if isinstance(type_, str):
             return {name: (text, type_)}
+        assert not isinstance(type_, Named)
         if isinstance(type_, tuple):
             members, parts = list(type_), [f"qpipe{len(lines)}x{k}" for k in range(len(type_))]
             lines.append(f"let ({', '.join(parts)}) = {text};")
@@ -168,14 +179,9 @@ class _Probe:
 
 def _function(source: Source, request: Request) -> Module:
     probe = _Probe(source, request)
-    named = list(zip(probe.arguments, distinct(probe.parameter_names), strict=False))
-    leaves = [
-        leaf
-        for type_, name in [*named, (probe.result, "result")]
-        for leaf in probe.leaves(type_, name)
-    ]
+    leaves = [*probe.leaves(tuple(probe.arguments), ""), *probe.leaves(probe.result, "result")]
     sizes, inputs = Parameters(request.params, leaves, request.site), dict[str, str]()
-    call = f"{probe.callee}({', '.join(probe.argument(*pair, sizes, inputs) for pair in named)})"
+    call = probe.callee + probe.argument(tuple(probe.arguments), "", sizes, inputs)
     sample = None
     if "[" in repr(probe.result):
         ones = ({"Bool": "true", "Int": "1", "Double": "1.0"}[type_] for type_ in inputs.values())

@@ -10,7 +10,7 @@ from qpipe.ir.floats import LAYOUTS
 from qpipe.ir.operations import pack
 from qpipe.ir.wires import Wire
 from qpipe.ir.word import Dataflow, Op
-from qpipe.ir.word_builder import Builder, rebuilt
+from qpipe.ir.word_builder import Builder, narrower_float, rebuilt
 
 
 def _operand_besides(b: Builder, value: int, base: int) -> tuple[str, int] | None:
@@ -107,33 +107,14 @@ def _to_fixed(b: Builder, op: Op, x: int) -> int | None:
     return divisor.any().choose(quotient.sext(op.width), 0).value
 
 
-def _narrower(b: Builder, value: int, width: int) -> int | None:
-    """The same number in a narrower type, if it came from one."""
-    op = b.ops[value]
-    if op.opcode == "fconvert" and b.width(op.args[0]) == width:
-        return op.args[0]
-    if op.opcode == "const":
-        bits = floats.encode(floats.decode(op.attribute[0], op.width), width)
-        if floats.encode(floats.decode(bits, width), op.width) == op.attribute[0]:
-            return b.const(bits, width)
-    return None
-
-
 def _convert(b: Builder, op: Op, x: int) -> int | None:
-    """Each type has over twice the precision of the one before, so rounding twice is harmless."""
-    inner = b.ops[x]
-    if inner.opcode == "itof" and (fixed := exact_fixed(b, x)):
-        return b.make("itof", op.width, [fixed[0].value], (fixed[1], 1))
-    if inner.opcode in ("fadd", "fmul", "fdiv", "fsqrt") and op.width < inner.width:
-        args = [narrow for arg in inner.args if (narrow := _narrower(b, arg, op.width)) is not None]
-        if len(args) == len(inner.args) and not inner.attribute:
-            return b.make(inner.opcode, op.width, args)
-    return None
+    fixed = exact_fixed(b, x) if b.ops[x].opcode == "itof" else None
+    return b.make("itof", op.width, [fixed[0].value], (fixed[1], 1)) if fixed else None
 
 
 def _compare(b: Builder, op: Op, x: int, y: int) -> int | None:
     for width in (w for w in LAYOUTS if w < b.width(x)):
-        args = [narrow for arg in (x, y) if (narrow := _narrower(b, arg, width)) is not None]
+        args = [narrow for arg in (x, y) if (narrow := narrower_float(b, arg, width)) is not None]
         if len(args) == 2:
             return b.copy(op, args)
     return None

@@ -113,9 +113,23 @@ class Constants:
         tokens.take()
         return address & mask(cfg.POINTER)
 
+    def _relative(self, tokens: Tokens) -> int:
+        """An entry for `llvm.load.relative`. No distance between objects fits 32 bits, so it
+        holds the address itself, with 16 bits for the object and 16 for the offset."""
+        start = tokens.position - 1
+        tokens.skip_past("(")
+        number, offset = divmod(self.typed(tokens)[0], 1 << cfg.OFFSET_BITS)
+        tokens.position = start
+        tokens.skip_brackets()
+        if max(number, offset) >> 16:
+            raise UnsupportedError("a table of relative pointers reaches too far")
+        return number << 16 | offset
+
     def _expression(self, tokens: Tokens, opcode: str, type_: Type) -> int:
         width = self._layout.bits(type_)
         tokens.skip_past("(")
+        if opcode == "trunc" and [tokens.peek(k) for k in (1, 4)] == ["sub", "ptrtoint"]:
+            return self._relative(tokens)
         value, size = self.typed(tokens)
         if opcode == "splat":
             value = sum(value << offset for offset in range(0, width, size))

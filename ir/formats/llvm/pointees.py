@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from qpipe.ir.formats.llvm import runtime, types
 from qpipe.ir.formats.llvm.constants import step
 from qpipe.ir.formats.llvm.listing import Listing
-from qpipe.ir.formats.llvm.tokens import Tokens
+from qpipe.ir.formats.llvm.tokens import NAME, Tokens, unquote
 from qpipe.ir.formats.llvm.types import Type, UnsupportedError
 
 QUBIT = types.Opaque("%Qubit")
@@ -18,6 +18,7 @@ RESULT = "return value"  # stands for the name of a function's result
 
 _ELEMENT = -1  # the offset under which a Q# array keeps its elements
 _MOST_DEPTH = 32
+_CAST = re.compile(rf"%({NAME}) = bitcast ptr %({NAME}) to ptr")
 _RELEVANT = re.compile(r"\bptr\b")
 
 
@@ -63,6 +64,7 @@ class Pointees:
         self._listing = listing
         self._targets: dict[tuple[str, str], _Target] = {}
         self._inside: dict[tuple[str, str], tuple[str, int]] = {}  # a base, and the offset from it
+        self._casts: dict[tuple[str, str], str] = {}  # another name for the same pointer
         self._function, self._is_qsharp = "", False
         self._parameters = {
             name: [parameter.name for parameter in listing.signature(name).parameters]
@@ -70,6 +72,8 @@ class Pointees:
         }
         for self._function in listing.functions:
             lines = [line for block in listing.blocks(self._function).values() for line in block]
+            for cast in filter(None, map(_CAST.match, lines)):
+                self._casts[self._function, unquote(cast[1])] = unquote(cast[2])
             # Addresses first, as a use may stand before its definition.
             for line in sorted(filter(_RELEVANT.search, lines), key=_computes_no_address):
                 try:
@@ -98,8 +102,16 @@ class Pointees:
         """Reads an operand, and names it if it is a local pointer."""
         type_ = tokens.type()
         tokens.attributes()
-        name = tokens.skip_value()
+        name = self._value(tokens)
         return name if isinstance(type_, types.Pointer) else None
+
+    def _value(self, tokens: Tokens) -> str | None:
+        name = tokens.skip_value()
+        for _ in range(_MOST_DEPTH):  # dead code may cast a value to itself
+            if name is None or (self._function, name) not in self._casts:
+                break
+            name = self._casts[self._function, name]
+        return name
 
     def _scan(self, tokens: Tokens) -> None:
         result = tokens.name() if tokens.peek(1) == "=" else None
@@ -110,7 +122,7 @@ class Pointees:
             self._address(result, tokens)
         elif opcode in ("load", "store"):
             type_ = tokens.type()
-            value = result if opcode == "load" else tokens.skip_value()
+            value = result if opcode == "load" else self._value(tokens)
             tokens.take()
             target, offset = self._place(self._pointer(tokens))
             target.put(offset, self._target(value) if isinstance(type_, types.Pointer) else type_)
@@ -120,10 +132,10 @@ class Pointees:
             self._target(RESULT).merge(self._target(self._pointer(tokens)))
         elif opcode == "phi" and isinstance(tokens.type(), types.Pointer):
             while tokens.accept("["):
-                self._target(result).merge(self._target(tokens.skip_value()))
+                self._target(result).merge(self._target(self._value(tokens)))
                 tokens.skip_past("]")
                 tokens.accept(",")
-        elif opcode in ("select", "bitcast", "freeze"):
+        elif opcode in ("select", "freeze"):
             while tokens.peek():
                 self._target(result).merge(self._target(self._pointer(tokens)))
                 if not tokens.more():

@@ -45,7 +45,7 @@ def leaves(type_: Type, name: str) -> Iterator[Leaf]:
                 yield from leaves(field, f"{name}.{k}")
         case types.Pointer(types.RuntimeArray(element)):
             yield Leaf(
-                name, "array", sum(leaf.width for leaf in leaves(element or types.VOID, name))
+                name, "array", sum(leaf.width for leaf in leaves(element or types.Pointer(), name))
             )
         case types.Array(element, count) | types.Vector(element, count):
             yield Leaf(name, "fixed", count * sum(leaf.width for leaf in leaves(element, name)))

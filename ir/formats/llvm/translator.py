@@ -368,6 +368,10 @@ class Translator:
         if opcode := _MEMORY_INTRINSICS.get(name.removesuffix(".inline")):
             b.do(opcode, values[0], values[1], b.resize(values[2], POINTER))
             return None
+        if name == "load.relative":
+            place = b.binary("add", values[0], b.resize(values[1], POINTER, signed=True))
+            entry = b.make("load", 32, place)
+            return b.concat([b.resize(b.slice(entry, at, 16), cfg.OFFSET_BITS) for at in (0, 16)])
         if name.endswith(".with.overflow") and isinstance(args[0].type, types.Integer):
             wrapped, overflowed, _ = arithmetic.checked(name[:4], b, *values)
             padded = b.resize(wrapped, self._layout.member(result, 1)[1])

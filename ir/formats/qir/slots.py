@@ -34,6 +34,11 @@ def is_empty(file: LlvmFile, operation: str) -> bool:
     return True
 
 
+def _uncontrolled(site: Signature, arity: int) -> Signature:
+    """After the controls comes the one argument, or a tuple of all."""
+    return site[-1] if arity != 1 and isinstance(site[-1], tuple) else site[-1:]
+
+
 class Filler:
     def __init__(self, importer: Importer, program: Program, form: Form | None) -> None:
         self.functions: list[Function] = []
@@ -103,22 +108,16 @@ class Filler:
             list(self._variants(operation)),
             len(self._file.normal.signature(operation).parameters),
         )
-        calls, unexplained = list[list[Signature]](), True
-        for name, _, controlled in variants:
-            found, guessed = self._calls(name)
-            if controlled:  # the controls, and then the one argument or a tuple of all
-                found = [
-                    [
-                        rest if arity != 1 and isinstance(rest, tuple) else (rest,)
-                        for *_, rest in call
-                    ]
-                    for call in found
-                ]
-            if any(call.callee == name for call in self._program.calls):
-                calls, unexplained = calls + found, False
-            elif name == operation:
-                fallback, unexplained = found, guessed
-        oracles = self._specialise(operation, template, calls or fallback, unexplained)
+        called = {call.callee for call in self._program.calls}
+        calls, unexplained = list[list[Signature]](), False
+        for name, _, controlled in [v for v in variants if v[0] in called] or variants[:1]:
+            found, unexplained = self._calls(name)
+            calls += (
+                [[_uncontrolled(site, arity) for site in call] for call in found]
+                if controlled
+                else found
+            )
+        oracles = self._specialise(operation, template, calls, unexplained)
         for name, adjoint, controlled in variants:
             for own, (parameters, function) in zip(
                 distinct([name] * len(oracles)), oracles.items(), strict=True

@@ -23,7 +23,7 @@ _TOLERANCES = (0, 2, 8, 32, 128, 1024, 1 << 14)
 
 
 def terms(total: Sum) -> list[int]:
-    return sorted(total - _UNIT)
+    return sorted(total)[ONE in total :]
 
 
 class Step(NamedTuple):
@@ -96,8 +96,8 @@ class _Grouper:
 
     def read(self, literal: int) -> Sum:
         total = self.sums[literal >> 1]
-        while stale := [term for term in total if term in self.moved]:
-            for term in stale:
+        while not self.moved.keys().isdisjoint(total):
+            for term in self.moved.keys() & total:
                 total ^= self.moved[term] ^ {term}
         self.sums[literal >> 1] = total
         return total ^ _UNIT if literal & 1 else total
@@ -144,7 +144,7 @@ class _Grouper:
                 host = max(owned.get(a >> 1, ONE), owned.get(b >> 1, ONE))
             if host not in total or host not in self.unread:
                 host = None
-            length = len(total - _UNIT)
+            length = len(total) - (ONE in total)
             if (length - 1) * (readers[node] - 1) > self.tolerance:
                 if host is None and self.share:
                     free = (term for term in total if term in self.unread)

@@ -7,6 +7,7 @@ steep end needs. Each takes the polynomial through its Chebyshev points, which i
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -17,8 +18,8 @@ from numpy.typing import NDArray
 Reals = NDArray[np.float64]
 
 _MOST_PIECES = 2048
-_MOST_DEGREE = 12
-_PROBES = 96  # per piece
+_DEGREES = (4, 3, 2, 1, 0, *range(5, 13))  # a good one first, to cut the others short
+_PROBES = np.concatenate([np.linspace(-1, 1, 96), chebyshev.chebpts2(96)])  # across each piece
 _SHARES = (0.5, 0.75, 0.9)  # of the error bound, for the polynomials; the rest is for rounding
 
 
@@ -81,12 +82,13 @@ def _fit(problem: Problem, degree: int, depth: int, index: int) -> Piece | None:
     if first > last:
         return None
 
-    def points(nodes: Reals) -> tuple[Reals, Reals]:
-        u = np.unique(np.round(first + (nodes + 1) / 2 * (last - first)))
+    def points(u: Reals) -> tuple[Reals, Reals]:
         return (u - index * size) / size * 2 - 1, problem.at(u)
 
-    t, exact = points(np.concatenate([np.linspace(-1, 1, _PROBES), chebyshev.chebpts2(_PROBES)]))
-    nodes, values = points(chebyshev.chebpts1(degree + 1))
+    t, exact = points(np.round(first + (_PROBES + 1) / 2 * (last - first)))
+    nodes, values = points(
+        np.unique(np.round(first + (chebyshev.chebpts1(degree + 1) + 1) / 2 * (last - first)))
+    )
     coefficients = np.zeros(degree + 1)
     coefficients[: len(nodes)] = np.linalg.lstsq(
         polynomial.polyvander(nodes, len(nodes) - 1), values
@@ -96,13 +98,15 @@ def _fit(problem: Problem, degree: int, depth: int, index: int) -> Piece | None:
     return Piece(depth, index, coefficients, float(np.ptp(residue)) / 2)
 
 
-def _split(problem: Problem, degree: int, allowed: float) -> list[Piece] | None:
+def _split(
+    fit: Callable[[int, int], Piece | None], bits: int, allowed: float, most: float
+) -> list[Piece] | None:
     pieces: list[Piece] = []
     pending = [(0, 0)]
-    while pending and len(pieces) <= _MOST_PIECES:
+    while pending and len(pieces) <= most:
         depth, index = pending.pop()
-        piece = _fit(problem, degree, depth, index)
-        if piece and (piece.error <= allowed or depth == problem.bits):
+        piece = fit(depth, index)
+        if piece and (piece.error <= allowed or depth == bits):
             pieces.append(piece)
         elif piece:
             pending += [(depth + 1, 2 * index + 1), (depth + 1, 2 * index)]
@@ -111,11 +115,10 @@ def _split(problem: Problem, degree: int, allowed: float) -> list[Piece] | None:
 
 def designs(problem: Problem) -> Iterator[Design]:
     """Some keep too few bits to be safe in the worst case. Trying every input may clear them."""
-    cheapest = math.inf
-    for degree, share in product(range(_MOST_DEGREE + 1), _SHARES):
-        if cheapest < 30 * degree * degree or not (
-            pieces := _split(problem, degree, share * problem.bound)
-        ):
+    cheapest, fit = math.inf, cache(partial(_fit, problem))
+    for degree, share in product(_DEGREES, _SHARES):
+        most = min(cheapest - 30 * degree * degree, _MOST_PIECES)  # a piece costs one AND
+        if not (pieces := _split(partial(fit, degree), problem.bits, share * problem.bound, most)):
             continue
         room = problem.bound - 1.02 * max(piece.error for piece in pieces)
         # A step rounds its coefficient, its product and t, by half a unit each at most.

@@ -1,5 +1,6 @@
 """Picks the command, and turns whatever goes wrong into a diagnostic and an exit status."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -53,6 +54,7 @@ def _report_bug(error: Exception) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    gc.set_threshold(100_000)  # millions of small objects live long, and none is in a cycle
     try:
         status = _dispatch(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()
