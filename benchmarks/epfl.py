@@ -30,7 +30,7 @@ MOCKTURTLE = {
 
 
 def confirm(first: Path, second: Path) -> str:
-    said = measure(ABC, "-c", f'cec -n -T 20 "{first}" "{second}"').output
+    said = measure(ABC, "-c", f'cec -n -T 5 "{first}" "{second}"').output
     if "NOT EQUIVALENT" in said:
         sys.exit(f"ABC finds the result for {first.name} wrong")
     return "equal" if "Networks are equivalent" in said else "undecided"

@@ -253,11 +253,9 @@ def _verify_block(label: str, procedure: Procedure, program: Program, values: se
     to_come = {instruction.result for instruction in block}
     for position, instruction in enumerate(block):
         opcode, result = instruction.opcode, instruction.result
+        what = f"calling @{', '.join(instruction.labels)}" if opcode == "call" else f"'{opcode}'"
         require((opcode in TERMINATORS) == (position == len(block) - 1), f"'{opcode}' is misplaced")
-        require(
-            _fits(instruction, procedure, program),
-            f"'{' @'.join([opcode, *instruction.labels[: opcode == 'call']])}' has the wrong operands",
-        )
+        require(_fits(instruction, procedure, program), f"{what} has the wrong operands")
         require(bool(result) or opcode != "load", "'load' has no result")
         require(not result or opcode not in TERMINATORS, f"'{opcode}' has a result")
         for arg in instruction.args:

@@ -65,6 +65,14 @@ class InternalError(QpipeError):
     exit_status = 70
 
 
+class UnsupportedError(Exception):
+    """Valid input that has no oracle. Whoever knows the place turns this into a diagnostic."""
+
+    def __init__(self, message: str, hint: str = "") -> None:
+        super().__init__(message)
+        self.hint = hint
+
+
 class MalformedError(Exception):
     """A body breaks an invariant of its dialect. Whoever ran the verifier knows whom to blame."""
 

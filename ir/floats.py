@@ -97,7 +97,7 @@ def total(function: Callable[[float], float], number: float) -> float:
 def truncating(opcode: str, width: int, *operands: int) -> int:
     """The arithmetic of "Quantum circuits for floating-point arithmetic".
 
-    Results are cut, not rounded. Subnormals are 0, and the exponent of infinity is read as any other.
+    Results are cut, not rounded. Subnormals are 0, and infinity is read as a large number.
     """
     layout = LAYOUTS[width]
     point = layout.precision - 1

@@ -1,4 +1,4 @@
-"""The types of a Python oracle. They are real numbers at run time, and round as the circuit does."""
+"""The types of a Python oracle. They are numbers at run time, and round as the circuit does."""
 
 import math
 import operator

@@ -282,7 +282,7 @@ def narrower_float(b: Builder, value: int, width: int) -> int | None:
 
 
 def _convert(b: Builder, op: Op, x: int) -> int | None:
-    """Each float type has over twice the precision of the one before: rounding twice is harmless."""
+    """Each type has over twice the precision of the one before, so rounding twice is harmless."""
     inner = b.ops[x]
     if inner.opcode in ("fadd", "fmul", "fdiv", "fsqrt") and op.width < inner.width:
         args = [

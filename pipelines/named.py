@@ -21,4 +21,5 @@ def min_t(helpers: str | None = None) -> str:
 
 def min_depth(helpers: str | None = None) -> str:
     """One layer of T gates per level of ANDs, as far as an optional budget of helpers allows."""
-    return f"word-opt,lower-logic=depth,xag-opt{{keep-depth=true}},{_pebble(helpers)},t-depth,clifford-t"
+    shallow = "word-opt,lower-logic=depth,xag-opt{keep-depth=true}"
+    return f"{shallow},{_pebble(helpers)},t-depth,clifford-t"

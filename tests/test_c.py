@@ -242,3 +242,8 @@ def test_sha256():
     block = struct.unpack(">16I", b"abc\x80".ljust(63, b"\0") + b"\x18")
     assert struct.pack(">8I", *compiled(*start, *block)) == hashlib.sha256(b"abc").digest()
     assert compiled.ands <= 22573
+
+
+def test_a_long_loop_around_a_short_one_is_not_taken_for_endless(c):
+    text = "int f(int a) { for (int i = 0; i < 1101; i++) for (int j = 0; j < 1; j++) a = ~a; return a; }"
+    assert Compiled(c(text), "", check="off")(5) == ~5 & mask(32)

@@ -212,7 +212,8 @@ def test_check_prints_a_counter_example(cli, file):
 def test_the_adjoint_of_a_clean_oracle_is_judged_on_the_states_that_it_accepts(file):
     source = file(
         "f.qp",
-        "func @f(%a: bit, %b: bit) -> (%y: bit) [oracle=clean, adjoint=true] {\nrev.unand %y ctrl %a, %b\n}",
+        "func @f(%a: bit, %b: bit) -> (%y: bit) [oracle=clean, adjoint=true] {\n"
+        "rev.unand %y ctrl %a, %b\n}",
     )
     assert qpipe.check(source, source).status == "proved"
     assert qpipe.compile(source).verification == "proved"

@@ -8,6 +8,7 @@ import pytest
 import qpipe
 from qpipe.passes import _BUILT_IN
 from qpipe.pipelines.registry import PASSES
+from support.compiled import Compiled
 from support.outside import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,7 +29,8 @@ def test_python_example(name, file, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links(page):
-    for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+    prose = re.sub(r"`[^`\n]*`", "", page.read_text())
+    for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", prose):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:
@@ -46,3 +48,20 @@ def test_every_pass_is_in_the_manual_and_the_api():
 def test_the_summary_that_the_readme_shows(cli):
     outcome = cli("-p", "xag-opt,pebble=20,lower-qir", EXAMPLES / "qir/majority.ll")
     assert outcome.err in (ROOT / "README.md").read_text()
+
+
+def test_the_public_names():
+    """Programs rely on these, so none may ever go."""
+    names = "Array CompileError Fixed Float16 Float32 Float64 Int InternalError Module Pipeline"
+    names += " QpipeError Result UInt UndecidedError UsageError __version__ check compile"
+    assert set(qpipe.__all__) == {*names.split(), "load_plugin", "oracle", "read"}
+
+
+def test_the_small_python_examples():
+    basics = EXAMPLES / "python/basics.py"
+    assert qpipe.compile(basics, "min-t=20", function="below").costs.helpers <= 20
+    assert Compiled(basics, "word-opt", function="gcd")(54, 24) == 6
+    pipeline = "approx{error=1e-3,low=0,high=1.5708}"
+    assert Compiled(basics, pipeline, function="sine")(2**14) / 2**14 == pytest.approx(
+        0.8415, abs=1e-3
+    )

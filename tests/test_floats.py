@@ -151,3 +151,40 @@ def test_the_truncating_model_is_cheaper_and_within_two_last_places(opcode, widt
     kept = ordinary(x) & ordinary(y) & ordinary(exact)
     assert kept.sum() > 50_000
     assert (abs(found - exact)[kept] <= 2 * last_place[kept]).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "function"),
+    {"floor": np.floor, "ceil": np.ceil, "trunc": np.trunc, "fabs": np.abs}.items(),
+)
+def test_rounding_to_whole_numbers(name, function, compiled):
+    callee = f"half @llvm.{name}.f16(half"
+    network, _ = compiled(f"call {callee} %a)", "half", declaration=f"declare {callee})")
+    x = as_floats(np.arange(1 << 16), 16)
+    x = x[~np.isnan(x)]
+    assert_same_floats(run(network, 16, as_bits(x)), function(x))
+
+
+@pytest.mark.parametrize(
+    ("name", "function"), {"minnum": np.fmin, "maxnum": np.fmax, "copysign": np.copysign}.items()
+)
+def test_functions_of_two(name, function, compiled):
+    callee = f"half @llvm.{name}.f16"
+    call, declaration = f"call {callee}(half %a, half %b)", f"declare {callee}(half, half)"
+    network, _ = compiled(call, "half", declaration=declaration)
+    a, b = pairs(16, 50_000)
+    expected = function(as_floats(a, 16), as_floats(b, 16))
+    assert np.array_equal(as_floats(run(network, 16, a, b), 16), expected, equal_nan=True)
+
+
+def test_powers_classes_and_saturation(compiled):
+    x = as_floats(bits := np.arange(1 << 16, dtype=np.uint64), 16)
+    square = x * x
+    network, _ = compiled("call half @llvm.powi.f16.i32(half %a, i32 -5)", "half")
+    assert_same_floats(run(network, 16, bits), 1 / (x * (square * square)))
+    network, _ = compiled("call i1 @llvm.is.fpclass.f16(half %a, i32 147)", "half", "i1")
+    subnormal = (x != 0) & (abs(x) < np.finfo(np.float16).tiny)
+    assert np.array_equal(run(network, 16, bits), np.isnan(x) | subnormal)
+    network, _ = compiled("call i8 @llvm.fptosi.sat.i8.f16(half %a)", "half", "i8")
+    clipped = np.clip(np.nan_to_num(x.astype(float)), -128, 127).astype(np.int8)
+    assert np.array_equal(run(network, 16, bits), as_bits(clipped))

@@ -131,3 +131,13 @@ def test_golden(path, cli):
     subprocess.run(
         [sys.executable, "-m", "filecheck", path], input=outcome.out, text=True, check=True
     )
+
+
+def test_files_of_format_version_1_still_open():
+    saved = ROOT / "tests/saved"
+    majority = qpipe.read(EXAMPLES / "qir/functions.ll", function="majority")
+    for name in ("cfg", "word", "logic", "rev", "ct"):
+        module = qpipe.read(saved / "version1_dialects.qp", function=name)
+        assert module.functions[0].dialect.value == name
+        assert qpipe.check(module, majority).status == "proved"
+    assert run_qir(qpipe.compile(saved / "version1_host.qp").to_bytes()) == [[0, 1]]

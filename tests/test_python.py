@@ -372,3 +372,14 @@ def test_aes128():
     compiled = Compiled(EXAMPLES / "python/aes128.py", "word-opt")
     assert bytes(compiled(*key, *plaintext)).hex() == "69c4e0d86a7b0430d8cdb78070b4c55a"
     assert compiled.ands <= 6400
+
+
+def test_an_assertion_bounds_a_loop():
+    @oracle
+    def f(n: UInt[32]) -> UInt[8]:
+        assert n < 6
+        return sum(range(n))
+
+    compiled = Compiled(f)
+    assert [compiled(n) for n in range(6)] == [0, 0, 1, 3, 6, 10]
+    assert "raise" in compiled.result.report["functions"][0]["assumptions"][0]

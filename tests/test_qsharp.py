@@ -308,3 +308,26 @@ def test_a_classical_argument_that_is_not_constant(cli, file):
         "is not a constant at every call"
         in cli(file("f.ll", program(AFFINE, {"x": 2, "y": 4}, calls))).err
     )
+
+
+ARRAYS = """
+%Range = type { i64, i64, i64 }
+declare ptr @__quantum__rt__array_slice_1d(ptr, %Range, i1)
+declare ptr @__quantum__rt__array_copy(ptr, i1)
+declare ptr @__quantum__rt__array_concatenate(ptr, ptr)
+declare ptr @__quantum__rt__array_get_element_ptr_1d(ptr, i64)
+; (xs w/ k <- 9) + xs[2..-2..0]
+define ptr @A__Classical__F__body(ptr %xs, i64 %k) {
+  %copy = call ptr @__quantum__rt__array_copy(ptr %xs, i1 false)
+  %place = call ptr @__quantum__rt__array_get_element_ptr_1d(ptr %copy, i64 %k)
+  store i64 9, ptr %place
+  %part = call ptr @__quantum__rt__array_slice_1d(ptr %xs, %Range { i64 2, i64 -2, i64 0 }, i1 true)
+  %both = call ptr @__quantum__rt__array_concatenate(ptr %copy, ptr %part)
+  ret ptr %both
+}
+"""
+
+
+def test_copies_slices_and_concatenation(file):
+    compiled = Compiled(file("f.ll", ARRAYS), params={"xs": 3, "k.bits": 2})
+    assert compiled(5, 6, 7, 1) == [5, 9, 7, 7, 5]

@@ -27,7 +27,7 @@ class _Float:
         self.flushed = flush
 
     def normalised(self, width: int) -> tuple[Wire, Wire]:
-        """A signed exponent of that width, and a significand whose top bit is set unless it is 0."""
+        """A signed exponent of that width, and a significand that is 0 or has its top bit set."""
         if self.flushed:
             return self.exponent.zext(width), self.significand
         significand, places = _normalise(self.significand)

@@ -1,4 +1,4 @@
-"""The logic that an expert would pick for each operation: for the fewest ANDs, or the least depth."""
+"""The logic that an expert would pick for each operation, for few ANDs or little depth."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -156,7 +156,7 @@ class FewestAnds(Blaster):
         return self._cheapest(lambda: self.divide(a, b)[1], lambda: self._folded(a, modulus))
 
     def _folded(self, a: Bits, modulus: int) -> Bits:
-        """Gives each high bit the weight of its residue, for as long as that shortens the number."""
+        """Gives each high bit the weight of its residue, while that shortens the number."""
         width, a, size = len(a), _trimmed(a), modulus.bit_length()
         while True:
             residues = [

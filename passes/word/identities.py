@@ -83,7 +83,7 @@ def _floor_quotient(dividend: Wire, divisor: Wire) -> Wire:
 
 
 def _to_fixed(b: Builder, op: Op, x: int) -> int | None:
-    """Fixed point to fixed point needs no float in between, nor does a quotient of short numbers."""
+    """Fixed point to fixed point needs no float, and nor does a quotient of short numbers."""
     (fraction, floor), source = op.attribute, b.ops[x]
     one = Wire(b, b.const(1, 2)), 0
     divides = source.opcode == "fdiv" and source.width == 64 and not source.attribute

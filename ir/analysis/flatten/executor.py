@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from qpipe.ir import cfg
 from qpipe.ir.analysis.flatten.guards import Guard, join
-from qpipe.ir.analysis.flatten.memory import AccessError, Memory, OutOfBoundsError
+from qpipe.ir.analysis.flatten.memory import Memory, OutOfBoundsError
 from qpipe.ir.analysis.flatten.order import BlockOrder
 from qpipe.ir.analysis.flatten.pointers import Place, Pointers
 from qpipe.ir.analysis.flatten.reachability import Reachability
 from qpipe.ir.cfg import POINTER, Const, Instruction, Operand, Procedure
-from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.errors import CompileError, Location, UnsupportedError
 from qpipe.ir.module import Caveats
 from qpipe.ir.word_builder import Builder
 
@@ -40,6 +40,7 @@ class _Loop:
     guard: Guard  # at the start of the last round
     rounds: int = 0  # those whose start depended on data
     compared: int = 0  # a digest of what the last round compared
+    mark: int = 0  # the running digest when it ended
     idle: int = 0  # rounds in a row with that digest
 
 
@@ -60,7 +61,7 @@ class Executor:
         self._context: tuple[int, ...] = ()  # the conditions under which the callers got here
         self._pure_results: dict[tuple[str, *tuple[int, ...]], list[int]] = {}
         self._oldest_touched = self._next_object  # 0 once a result depends on `_context`
-        self._compared = 0
+        self._compared = 0  # a running digest of the operands of all conditions
         self._beyond: int | None = None  # true for the inputs that outrun the promised bound
         self._traps = False
         self._extents: dict[int, int] = {}
@@ -143,7 +144,7 @@ class Executor:
 
     def _goes_round(self, loop: _Loop, guard: Guard, at: Instruction) -> bool:
         """A round that compares just what the one before did has come no closer to the exit."""
-        compared, self._compared = self._compared, 0
+        compared, loop.mark = self._compared - loop.mark, self._compared
         loop.idle = loop.idle + 1 if compared == loop.compared else 0
         loop.compared = compared
         depends_on_data = guard.conditions != loop.guard.conditions
@@ -194,7 +195,7 @@ class Executor:
         certain = next((at for at, holds in possible.items() if guard.decides(b, holds)), None)
         options = list(possible.items())[: list(possible).index(certain) + 1] if certain else []
         self._traps |= any(label in order.doomed for label, _ in options)
-        self._compared = hash((self._compared, *(self._read(arg, state) for arg in last.args)))
+        self._compared = self._compared + hash((*(self._read(arg, state) for arg in last.args),))
         options = [(label, condition) for label, condition in options if label not in order.doomed]
         for position, (label, condition) in enumerate(options, 1):
             decided = True if position == len(options) else guard.decides(b, condition)
@@ -236,14 +237,14 @@ class Executor:
                         return None
                     message = "this access lies outside its array or object"
                     raise CompileError(instruction.location, message) from None
-                except AccessError as error:
+                except UnsupportedError as error:
                     message = f"cannot compile this access: {error}"
                     raise CompileError(instruction.location, message, hint=error.hint) from None
             else:
                 assert result is not None
                 value = self.builder.make(opcode, result.width, args, instruction.attribute)
                 if result.width == 1:
-                    self._compared = hash((self._compared, *args))
+                    self._compared += hash((*args,))
             if result:
                 state.values[result.name] = value
         return state
@@ -289,9 +290,9 @@ class Executor:
     def _size(self, value: int) -> int:
         size = self.builder.constant(value)
         if size is None:
-            raise AccessError("its size depends on the input", "give the array a fixed length")
+            raise UnsupportedError("its size depends on the input", "give the array a fixed length")
         if size > cfg.MOST_OBJECT_BYTES:
-            raise AccessError(f"{size} bytes are more than the limit of {cfg.MOST_OBJECT_BYTES}")
+            raise UnsupportedError(f"{size} bytes exceed the limit of {cfg.MOST_OBJECT_BYTES}")
         return size
 
     def _access(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from qpipe.ir.analysis.flatten.pointers import Place
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.operations import mask
 from qpipe.ir.word_builder import Builder
 
@@ -11,12 +12,6 @@ Cell = int | tuple[int, int]
 
 _MOST_CHOICES = 1 << 16
 _MOST_CHUNK = 8  # bytes of known data in one value
-
-
-class AccessError(Exception):
-    def __init__(self, message: str, hint: str = "") -> None:
-        super().__init__(message)
-        self.hint = hint
 
 
 class OutOfBoundsError(Exception):
@@ -83,7 +78,7 @@ class Choices:
         span = mask(min(last, known.high).bit_length())
         free = [k for k in range(span.bit_length()) if not (known.zeros | known.ones) >> k & 1]
         if 1 << len(free) > _MOST_CHOICES:
-            raise AccessError(f"an index chooses among more than {_MOST_CHOICES} places")
+            raise UnsupportedError(f"an index chooses among more than {_MOST_CHOICES} places")
         self.index = b.concat([b.slice(offset, k, 1) for k in free]) if free else b.const(0, 1)
         offsets = [known.ones & span]
         for k in free:
@@ -173,7 +168,7 @@ class Memory:
     def _writable(self, number: int) -> list[Cell]:
         cells = self.objects[number]
         if isinstance(cells, bytes):
-            raise AccessError(
+            raise UnsupportedError(
                 "it writes to a global, and an oracle's function must be pure",
                 "use a local variable, or return the value",
             )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from qpipe.ir import operations, word
 from qpipe.ir.analysis.blasting import Blaster
 from qpipe.ir.analysis.sat import NetworkSolver
+from qpipe.ir.errors import CompileError
 from qpipe.ir.word_builder import Builder
 
 _CONFLICTS = 200_000
@@ -52,7 +53,10 @@ class Reachability:
         blaster, solver = self._blaster, self._solver
         if solver.conflicts <= 0 or len(blaster.logic.gates) > _MOST_GATES:
             return True
-        literals = [solver.literal(blaster.bits(condition)[0]) for condition in conditions]
+        try:
+            literals = [solver.literal(blaster.bits(condition)[0]) for condition in conditions]
+        except CompileError:  # a real function, which has no logic until it is approximated
+            return True
         solver.extend(blaster.logic.gates)
         answer = solver.solve(literals, _CONFLICTS_PER_QUESTION)
         if answer:

@@ -5,10 +5,11 @@ import struct
 from collections.abc import Iterator
 
 from qpipe.ir import cfg, operations
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.llvm import types
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.llvm.tokens import Tokens, unescape
-from qpipe.ir.formats.llvm.types import DataLayout, Type, UnsupportedError
+from qpipe.ir.formats.llvm.types import DataLayout, Type
 from qpipe.ir.operations import Shape, mask, signed
 
 _ZEROS = frozenset({"false", "null", "undef", "poison", "zeroinitializer"})

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from qpipe.ir import cfg
 from qpipe.ir.cfg import Procedure
-from qpipe.ir.errors import CompileError
+from qpipe.ir.errors import CompileError, UnsupportedError
 from qpipe.ir.formats.base import Request, distinct, distinct_ports
 from qpipe.ir.formats.llvm import runtime, types
 from qpipe.ir.formats.llvm.constants import Constants
@@ -15,7 +15,7 @@ from qpipe.ir.formats.llvm.loading import LlvmFile
 from qpipe.ir.formats.llvm.pointees import RESULT, Pointees
 from qpipe.ir.formats.llvm.ports import Argument, Wrapper, leaves
 from qpipe.ir.formats.llvm.translator import Translator
-from qpipe.ir.formats.llvm.types import Type, UnsupportedError
+from qpipe.ir.formats.llvm.types import Type
 from qpipe.ir.formats.sizing import Leaf, Parameters
 from qpipe.ir.module import Function, Port
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.llvm import types
 from qpipe.ir.formats.llvm.tokens import NAME, Tokens, quote, unquote
 from qpipe.ir.formats.llvm.types import DataLayout, Type
@@ -120,7 +121,7 @@ class Listing:
             self._types[name] = types.Opaque(f"%{quote(name)}")  # also what it sees of itself
             definition = self.type_definitions.get(name, "opaque")
             if self._open_types > _MOST_TYPE_NESTING:
-                raise types.UnsupportedError(f"types nest more than {_MOST_TYPE_NESTING} deep")
+                raise UnsupportedError(f"types nest more than {_MOST_TYPE_NESTING} deep")
             if not definition.startswith("opaque"):
                 self._open_types += 1
                 self._types[name] = self.tokens(definition).type()

@@ -11,7 +11,7 @@ from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.source import Source, encode
 
-# What diagnostics point at: the text itself, the source that its debug information names, or nothing.
+# What diagnostics point at: the text, the source that its debug information names, or nothing.
 Lines = Literal["text", "debug"] | None
 
 _BITCODE_MARKS = (b"BC\xc0\xde", b"\xde\xc0\x17\x0b")

@@ -7,11 +7,12 @@ collects the struct types that index it and the values that are loaded and store
 import re
 from dataclasses import dataclass, field
 
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.llvm import runtime, types
 from qpipe.ir.formats.llvm.constants import step
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.llvm.tokens import NAME, Tokens, unquote
-from qpipe.ir.formats.llvm.types import Type, UnsupportedError
+from qpipe.ir.formats.llvm.types import Type
 
 QUBIT = types.Opaque("%Qubit")
 RESULT = "return value"  # stands for the name of a function's result

@@ -11,9 +11,9 @@ from typing import NamedTuple
 from qpipe.ir import cfg, floats
 from qpipe.ir.analysis.flatten.executor import Bounds, Executor, UnboundedError
 from qpipe.ir.cfg import POINTER, Const, Operand, Value
-from qpipe.ir.errors import Location
+from qpipe.ir.errors import Location, UnsupportedError
 from qpipe.ir.formats.llvm import runtime, types
-from qpipe.ir.formats.llvm.types import DataLayout, Type, UnsupportedError
+from qpipe.ir.formats.llvm.types import DataLayout, Type
 from qpipe.ir.formats.sizing import Leaf, Parameters, missing_length
 from qpipe.ir.module import Port
 from qpipe.ir.operations import mask

@@ -4,8 +4,8 @@ from functools import partial
 
 from qpipe.ir import floats
 from qpipe.ir.cfg import Builder, Const, Operand
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.llvm.arithmetic import Rule, invert, plain
-from qpipe.ir.formats.llvm.types import UnsupportedError
 from qpipe.ir.operations import mask
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.llvm import types
 from qpipe.ir.formats.llvm.types import Type
 from qpipe.ir.formats.source import encode
@@ -53,7 +54,7 @@ class Tokens:
     def take(self) -> str:
         token = self.peek()
         if not token:
-            raise types.UnsupportedError("this form of instruction or constant is not supported")
+            raise UnsupportedError("this form of instruction or constant is not supported")
         self.position += 1
         return token
 
@@ -145,7 +146,7 @@ class Tokens:
         self.take()
         if word in ("[", "<"):
             if not self.peek().isdigit():
-                raise types.UnsupportedError("scalable vectors are not supported")
+                raise UnsupportedError("scalable vectors are not supported")
             count, _, element, _ = int(self.take()), self.take(), self.type(), self.take()
             return types.Array(element, count) if word == "[" else types.Vector(element, count)
         if word == "ptr":

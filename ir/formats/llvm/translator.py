@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from qpipe.ir import cfg, operations
 from qpipe.ir.cfg import POINTER, Const, Instruction, Operand, Procedure, Value
-from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.errors import CompileError, Location, UnsupportedError
 from qpipe.ir.formats.llvm import arithmetic, reals, runtime, types
 from qpipe.ir.formats.llvm.arithmetic import Rule
 from qpipe.ir.formats.llvm.constants import Constants, step
 from qpipe.ir.formats.llvm.loading import LlvmFile
 from qpipe.ir.formats.llvm.tokens import NAME, Tokens, unquote
-from qpipe.ir.formats.llvm.types import Type, UnsupportedError
+from qpipe.ir.formats.llvm.types import Type
 
 _BINARY = arithmetic.BINARY | reals.BINARY
 _CASTS = arithmetic.CASTS | reals.CASTS

@@ -4,13 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-
-class UnsupportedError(Exception):
-    """Valid LLVM that has no oracle. The caller adds the place."""
-
-    def __init__(self, message: str, hint: str = "") -> None:
-        super().__init__(message)
-        self.hint = hint
+from qpipe.ir.errors import UnsupportedError
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
-from qpipe.ir.errors import Location
+from qpipe.ir.errors import Location, UnsupportedError
 from qpipe.ir.exact import Exact
 from qpipe.ir.formats.python.library import Library
 from qpipe.ir.formats.python.sequences import Sequences, admitted
 from qpipe.ir.formats.python.sources import Closure, Definition, signature_of
 from qpipe.ir.formats.python.state import Filtered, Maybe, Path, Scope, State, Stream, Unusable
-from qpipe.ir.formats.python.values import Choice, SubsetError, Value, kind_of
+from qpipe.ir.formats.python.values import Choice, Value, kind_of
 from qpipe.ir.wires import Wire
 
 BINARY: dict[type, Callable[[Any, Any], Any]] = {
@@ -48,10 +48,12 @@ _WORDS = {
 }  # fmt: skip
 
 
-def unsupported(node: ast.AST) -> SubsetError:
+def unsupported(node: ast.AST) -> UnsupportedError:
     word = _WORDS.get(type(node).__name__, type(node).__name__.lower())
     construct = word if " " in word else f"'{word}'"
-    return SubsetError(f"{construct} is not supported in an oracle", "see docs/python-oracles.md")
+    return UnsupportedError(
+        f"{construct} is not supported in an oracle", "see docs/python-oracles.md"
+    )
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,7 @@ class Expressions(ABC):
     def _evaluate(self, node: ast.expr, frame: Frame) -> Value:
         value = self._dispatch(node, frame, lambda inner: self.evaluate(inner, frame))
         if isinstance(value, Unusable):
-            raise SubsetError(value.reason, "give it the same length on every path")
+            raise UnsupportedError(value.reason, "give it the same length on every path")
         return value
 
     def _dispatch(
@@ -189,7 +191,9 @@ class Expressions(ABC):
                 return self.define(node, frame)
             case ast.NamedExpr(target, source):
                 if frame.scope.is_comprehension:
-                    raise SubsetError("':=' inside a comprehension is not supported in an oracle")
+                    raise UnsupportedError(
+                        "':=' inside a comprehension is not supported in an oracle"
+                    )
                 self.assign(target, result := evaluate(source), frame)
                 return result
             case ast.Attribute(owner, name):
@@ -198,14 +202,14 @@ class Expressions(ABC):
 
     def _constant_keys(self, keys: tuple[Value, ...]) -> tuple[Value, ...]:
         if self.sequences.depends_on_input(keys):
-            raise SubsetError("the members of a set and the keys of a dict must be constants")
+            raise UnsupportedError("the members of a set and the keys of a dict must be constants")
         return keys
 
     def _attribute(self, owner: Value, name: str) -> Value:
         is_record = isinstance(owner, tuple) or is_dataclass(owner)
         own = type(owner).__module__.startswith("qpipe.ir.formats") or isinstance(owner, Exact)
         if own or not (isinstance(owner, ModuleType | type) or is_record):
-            raise SubsetError(f"the attribute '{name}' of a {kind_of(owner)} is not supported")
+            raise UnsupportedError(f"the attribute '{name}' of a {kind_of(owner)} is not supported")
         return admitted(getattr(owner, name))
 
     def _call(self, node: ast.Call, frame: Frame) -> Value:
@@ -232,7 +236,7 @@ class Expressions(ABC):
             return self.sequences.contains(b, a) ^ negated
         if isinstance(op, ast.Is | ast.IsNot):
             if a is not None and b is not None:
-                raise SubsetError("'is' works only with None in an oracle", "use ==")
+                raise UnsupportedError("'is' works only with None in an oracle", "use ==")
             if not isinstance(a, Choice) and not isinstance(b, Choice):
                 return self.numbers.truth((a is b) != negated)
         name, order = _ORDERS.get(type(op), ("eq", 1))

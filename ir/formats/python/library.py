@@ -11,18 +11,11 @@ from typing import Any
 
 from qpipe.ir import floats
 from qpipe.ir.analysis.softfloat import integer_root
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.exact import Exact
 from qpipe.ir.formats.python.sequences import MOST_ITEMS, Sequences
 from qpipe.ir.formats.python.state import Filtered, List, Maybe, State, Stream
-from qpipe.ir.formats.python.values import (
-    SYMBOLIC,
-    Choice,
-    Floating,
-    Scaled,
-    SubsetError,
-    Value,
-    kind_of,
-)
+from qpipe.ir.formats.python.values import SYMBOLIC, Choice, Floating, Scaled, Value, kind_of
 from qpipe.ir.numbers import Fixed, FixedType, Float, IntegerType
 from qpipe.ir.wires import Wire
 
@@ -41,7 +34,7 @@ class Digits:
 
 
 class Library:
-    """`call` calls any function of the oracle, and `span` makes a range that depends on the input."""
+    """`call` calls any function, and `span` makes a range that depends on the input."""
 
     def __init__(
         self,
@@ -127,7 +120,7 @@ class Library:
             if own and not (is_math and constant):
                 return own(*args, **keywords)
             if not constant:
-                raise SubsetError(f"{function.__name__}() works only on constants")
+                raise UnsupportedError(f"{function.__name__}() works only on constants")
             return function(*args, **keywords)
 
         return dispatch
@@ -141,7 +134,7 @@ class Library:
         items, count = (a, b) if isinstance(a, containers) else (b, a)
         if apply is operator.mul and isinstance(items, containers) and isinstance(count, int):
             if len(sequences.all_of(items)) * count > MOST_ITEMS:
-                raise SubsetError(f"there are more than {MOST_ITEMS:,} items")
+                raise UnsupportedError(f"there are more than {MOST_ITEMS:,} items")
             return sequences.like(items, tuple(sequences.all_of(items)) * count)
         return self._numbers.binary(apply, a, b)
 
@@ -174,7 +167,7 @@ class Library:
         if isinstance(receiver, List | list) and name in _LIST_METHODS:
             changed = list(sequences.all_of(receiver))
             if name in ("insert", "pop") and args and isinstance(args[0], SYMBOLIC):
-                raise SubsetError(f"the position given to {name}() depends on the input")
+                raise UnsupportedError(f"the position given to {name}() depends on the input")
             result = getattr(changed, name)(
                 *map(sequences.all_of, args) if name == "extend" else args
             )
@@ -190,7 +183,7 @@ class Library:
         ) and not sequences.depends_on_input((receiver, args, keywords)):
             result = getattr(receiver, name)(*args, **keywords)
             return self._state.new_list(result) if isinstance(result, list) else result
-        raise SubsetError(f"the method {name}() of a {kind_of(receiver)} is not supported")
+        raise UnsupportedError(f"the method {name}() of a {kind_of(receiver)} is not supported")
 
     def _cast(self, kind: object, value: Value, *rest: Value) -> Value:
         if kind is bool:
@@ -219,7 +212,7 @@ class Library:
         """The first `count` arguments are iterables."""
         iterables = args[:count]
         if function is not enumerate and self._sequences.depends_on_input(args[len(iterables) :]):
-            raise SubsetError(f"an argument of {function.__name__}() depends on the input")
+            raise UnsupportedError(f"an argument of {function.__name__}() depends on the input")
         return Stream(
             function(*map(self._sequences.iterate, iterables), *args[len(iterables) :], **keywords)
         )
@@ -237,7 +230,7 @@ class Library:
             return range(*bounds)
         start, stop, step = (0, *bounds, 1) if len(bounds) == 1 else (*bounds, 1)[:3]
         if not isinstance(step, int) or step == 0:
-            raise SubsetError("the step of a range must be a constant, and not 0")
+            raise UnsupportedError("the step of a range must be a constant, and not 0")
         return Stream(self._span(self._numbers.exact(start), self._numbers.exact(stop), step))
 
     def _accumulated(
@@ -312,9 +305,11 @@ class Library:
                 else pow(base, exponent, modulus)
             )
         if not isinstance(base, int | Exact | Scaled) or not isinstance(exponent, int | Exact):
-            raise SubsetError("a power of floats is not supported", "multiply, or use math.sqrt")
+            raise UnsupportedError(
+                "a power of floats is not supported", "multiply, or use math.sqrt"
+            )
         if numbers.exact(exponent).range[0] < 0:
-            raise SubsetError("this exponent may be negative", "cast it, as in UInt[8](...)")
+            raise UnsupportedError("this exponent may be negative", "cast it, as in UInt[8](...)")
 
         def reduced(value: Value) -> Value:
             return value if modulus is None else numbers.binary(operator.mod, value, modulus)

@@ -7,12 +7,12 @@ from functools import partial
 from types import FunctionType
 
 from qpipe.ir import floats
-from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.errors import CompileError, Location, UnsupportedError
 from qpipe.ir.exact import Exact
 from qpipe.ir.formats.base import Request, distinct_ports
 from qpipe.ir.formats.python.state import DeadEndError, State
 from qpipe.ir.formats.python.statements import Statements
-from qpipe.ir.formats.python.values import Arithmetic, Floating, Scaled, SubsetError, Value
+from qpipe.ir.formats.python.values import Arithmetic, Floating, Scaled, Value
 from qpipe.ir.formats.sizing import Leaf, Parameters, missing_length
 from qpipe.ir.module import Caveats, Classical, Function, Native, Port
 from qpipe.ir.numbers import ArrayType, Fixed, FixedType, IntegerType
@@ -121,7 +121,7 @@ class _Importer:
             inspect.Parameter.VAR_POSITIONAL,
             inspect.Parameter.VAR_KEYWORD,
         ):
-            raise SubsetError(f"*{name} is not supported as a parameter of an oracle")
+            raise UnsupportedError(f"*{name} is not supported as a parameter of an oracle")
         return annotation in (int, "int") or (
             annotation is inspect.Parameter.empty and name in self.values
         )
@@ -130,15 +130,15 @@ class _Importer:
         try:
             kind = self.oracle._kind(name, self.values)
         except NameError as error:
-            raise SubsetError(
+            raise UnsupportedError(
                 f"the size '{error.name}' is not known", f"state it with --param {error.name}=N"
             ) from None
         except Exception as error:
-            raise SubsetError(f"cannot work out the type of '{name}': {error}") from None
+            raise UnsupportedError(f"cannot work out the type of '{name}': {error}") from None
         if kind is None:
-            raise SubsetError(
+            raise UnsupportedError(
                 f"{'the result' if name == 'return' else repr(name)} needs a type with a width",
-                "annotate it with bool, UInt[n], Int[n], Fixed[n, f], Float16/32/64, tuple[...] or Array[T, n]",
+                "use bool, UInt[n], Int[n], Fixed[n, f], Float16/32/64, tuple[...] or Array[T, n]",
             )
         return kind
 
@@ -155,7 +155,7 @@ class _Importer:
             else kind.length
         )
         if length is None:
-            raise SubsetError(*missing_length(name))
+            raise UnsupportedError(*missing_length(name))
         return [self._shape(kind.element, f"{name}.{k}") for k in range(int(length))]
 
     def arguments(
@@ -172,9 +172,9 @@ class _Importer:
 
         for name in self.fixed:
             if self.parameters.get(name) is None and name not in self.values:
-                raise SubsetError(
+                raise UnsupportedError(
                     f"'{name}' is a classical parameter, and it has no value",
-                    f"state it with --param {name}=N, or make it an input with a type such as UInt[8]",
+                    f"state it with --param {name}=N, or give it a type such as UInt[8]",
                 )
         bound = self.oracle._signature.bind_partial()
         bound.arguments.update(
@@ -247,7 +247,7 @@ def import_function(function: Oracle | FunctionType, request: Request) -> Functi
     try:
         importer = _Importer(oracle, request)
         imported = importer.function()
-    except SubsetError as error:
+    except UnsupportedError as error:
         message, hint = str(error), error.hint
     except DeadEndError:
         message, hint = "it never returns: every path raises or goes on for ever", ""

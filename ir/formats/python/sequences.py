@@ -4,9 +4,10 @@ import itertools
 from collections.abc import Iterator, Sequence
 from functools import reduce
 
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.exact import Exact
 from qpipe.ir.formats.python.state import Filtered, List, Maybe, State, Stream
-from qpipe.ir.formats.python.values import SYMBOLIC, Choice, SubsetError, Value, kind_of
+from qpipe.ir.formats.python.values import SYMBOLIC, Choice, Value, kind_of
 from qpipe.ir.operations import mask
 from qpipe.ir.wires import Wire
 
@@ -16,7 +17,7 @@ MOST_ITEMS = 1 << 20
 def admitted(value: Value) -> Value:
     """Vets a value that comes from outside the function."""
     if type(value).__module__ == "numpy":
-        raise SubsetError(
+        raise UnsupportedError(
             "NumPy's numbers wrap where Python's do not, so they are not supported",
             "convert the table once, outside the function, with .tolist()",
         )
@@ -33,7 +34,7 @@ class Sequences:
         if isinstance(value, Stream):
             items, value.items = value.items, None
             if items is None:
-                raise SubsetError("this iterator is used twice", "make it a list first")
+                raise UnsupportedError("this iterator is used twice", "make it a list first")
             return items
         if isinstance(value, List):
             positions = itertools.takewhile(
@@ -43,18 +44,18 @@ class Sequences:
         if isinstance(value, Filtered):
             return iter(value.items)
         if state.contents(value) is None and not isinstance(value, dict | set | frozenset):
-            raise SubsetError(f"cannot iterate over a {kind_of(value)}")
+            raise UnsupportedError(f"cannot iterate over a {kind_of(value)}")
         return map(admitted, value)
 
     def iterate(self, value: Value) -> Iterator[Value]:
         for count, item in enumerate(self.perhaps(value)):
             if isinstance(item, Maybe):
-                raise SubsetError(
+                raise UnsupportedError(
                     "the number of items depends on the input",
                     "that works in a for loop and with sum, len, any, all, min and max",
                 )
             if count > MOST_ITEMS:
-                raise SubsetError(f"there are more than {MOST_ITEMS:,} items")
+                raise UnsupportedError(f"there are more than {MOST_ITEMS:,} items")
             yield item
 
     def all_of(self, value: Value) -> Sequence[Value]:
@@ -77,10 +78,10 @@ class Sequences:
             return self.entry(container, index)
         items = self._state.contents(container)
         if items is None:
-            raise SubsetError(f"cannot index a {kind_of(container)}")
+            raise UnsupportedError(f"cannot index a {kind_of(container)}")
         if isinstance(index, slice):
             if any(isinstance(part, SYMBOLIC) for part in (index.start, index.stop, index.step)):
-                raise SubsetError("the bounds of this slice depend on the input")
+                raise UnsupportedError("the bounds of this slice depend on the input")
             return (
                 self._state.new_list(items[index])
                 if isinstance(container, List | list)
@@ -155,7 +156,7 @@ class Sequences:
                 )
         if not any(isinstance(a, kind) and isinstance(b, kind) for kind in (tuple, List | list)):
             if isinstance(a, Filtered | Stream | dict) and self.depends_on_input((a, b)):
-                raise SubsetError(f"comparing a {kind_of(a)} is not supported")
+                raise UnsupportedError(f"comparing a {kind_of(a)} is not supported")
             return numbers.compare(name, a, b)
         left, right = self.all_of(a), self.all_of(b)
         result = numbers.compare(name, len(left), len(right))

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from types import FunctionType
 
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.python.state import Scope
-from qpipe.ir.formats.python.values import SubsetError, Value
+from qpipe.ir.formats.python.values import Value
 
 Definition = ast.FunctionDef | ast.Lambda
 
@@ -43,7 +44,7 @@ def closure_of(function: FunctionType) -> Closure:
     try:
         candidates = _definitions("".join(inspect.findsource(code)[0]))
     except (OSError, SyntaxError):
-        raise SubsetError(
+        raise UnsupportedError(
             f"Python did not keep the source of {function.__name__}(), and qpipe compiles source",
             "define it in a file or a notebook, or in the REPL of IPython or Python 3.13",
         ) from None
@@ -54,7 +55,7 @@ def closure_of(function: FunctionType) -> Closure:
 
     found = list(filter(matches, candidates))
     if len(found) != 1:
-        raise SubsetError(
+        raise UnsupportedError(
             f"cannot tell which lines are the source of {function.__name__}()",
             "put each lambda on a line of its own, and reload a file that has changed",
         )

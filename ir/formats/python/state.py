@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary, WeakSet
 
 from qpipe.ir.analysis.flatten.guards import Guard, join
-from qpipe.ir.formats.python.values import Arithmetic, SubsetError, Value, is_number
+from qpipe.ir.errors import UnsupportedError
+from qpipe.ir.formats.python.values import Arithmetic, Value, is_number
 from qpipe.ir.wires import Wire
 
 
@@ -79,13 +80,13 @@ class State:
         """The items of any kind of sequence."""
         found = self.heap[value] if isinstance(value, List) else value
         if isinstance(found, Unusable):
-            raise SubsetError(found.reason, "give it the same length on every path")
+            raise UnsupportedError(found.reason, "give it the same length on every path")
         is_sequence = isinstance(found, tuple | list | range | bytes | bytearray | str)
         return found if is_sequence else None
 
     def change(self, target: Value, items: Sequence[Value]) -> None:
         if isinstance(target, list | dict | set | bytearray):
-            raise SubsetError(
+            raise UnsupportedError(
                 f"it changes a {type(target).__name__} that is not a local list",
                 "an oracle's function must be pure; work on a copy, as in list(table)",
             )
@@ -94,7 +95,7 @@ class State:
         if target.twins:
             gc.collect()  # so that only twins which can still be reached count
         if target.twins:
-            raise SubsetError(
+            raise UnsupportedError(
                 "whether this list has another name depends on the input, so it cannot be changed",
                 "change a copy, as in list(items)",
             )

@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import linecache
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -11,12 +12,12 @@ from types import FunctionType
 from qpipe.ir.analysis.flatten.executor import Bounds
 from qpipe.ir.analysis.flatten.guards import Guard
 from qpipe.ir.analysis.flatten.reachability import Reachability
-from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.errors import CompileError, Location, UnsupportedError
 from qpipe.ir.exact import MOST_BITS, Exact, TooWideError
 from qpipe.ir.formats.python.expressions import BINARY, Expressions, Frame, unsupported
 from qpipe.ir.formats.python.sources import Closure, closure_of
 from qpipe.ir.formats.python.state import DeadEndError, List, Maybe, Path, Scope, State
-from qpipe.ir.formats.python.values import SubsetError, Value, kind_of
+from qpipe.ir.formats.python.values import Value, kind_of
 from qpipe.ir.wires import Wire
 
 _MOST_STEPS = 3_000_000
@@ -46,19 +47,22 @@ class Statements(Expressions):
         self._steps += 1
         try:
             if self._steps > _MOST_STEPS:
-                raise SubsetError(f"the function is still running after {_MOST_STEPS:,} steps")
+                raise UnsupportedError(f"the function is still running after {_MOST_STEPS:,} steps")
             return work()
-        except SubsetError as error:
+        except UnsupportedError as error:
             message, hint = str(error), error.hint
         except TooWideError:
             message = f"this integer could need more than {MOST_BITS} bits"
             hint = "bound it with a mask, a modulus or a cast such as UInt[32](...)"
+        except RecursionError:
+            message, hint = "this expression nests too deeply", "split it, or use a loop"
         except _RAISED as error:
             if not self._is_possible():
                 raise DeadEndError from None
             message, hint = f"this raises {type(error).__name__}: {error}", ""
         location = Location(frame.closure.file, node.lineno, node.col_offset + 1)
-        raise CompileError(location, message, ast.unparse(node).partition("\n")[0][:100], hint)
+        line = linecache.getline(location.file, location.line).strip()
+        raise CompileError(location, message, line[:100], hint)
 
     def call(self, function: Value, /, *args: Value, **keywords: Value) -> Value:
         if not isinstance(function, Closure):
@@ -69,7 +73,7 @@ class Statements(Expressions):
             package = (getattr(function, "__module__", None) or "").partition(".")[0]
             if not isinstance(function, FunctionType) or package in sys.stdlib_module_names:
                 name = getattr(function, "__name__", kind_of(function))
-                raise SubsetError(
+                raise UnsupportedError(
                     f"it calls {name}(), which is not known to be pure",
                     "docs/python-oracles.md lists the functions that an oracle may call",
                 )
@@ -83,7 +87,7 @@ class Statements(Expressions):
         if node in self._calls and not self._is_possible():
             raise DeadEndError
         if len(self._calls) >= _MOST_DEPTH:
-            raise SubsetError(f"found no bound for this recursion within {_MOST_DEPTH} calls")
+            raise UnsupportedError(f"found no bound for this recursion within {_MOST_DEPTH} calls")
         bound = closure.signature.bind(*args, **keywords)
         bound.apply_defaults()
         self.state.heap[frame.scope] = dict(bound.arguments)
@@ -131,13 +135,9 @@ class Statements(Expressions):
                 frame.loops[-1][isinstance(node, ast.Continue)].append(self.state.leave())
                 raise DeadEndError
             case ast.Raise():
-                self.raises = True
-                raise DeadEndError
+                self._raise()
             case ast.Assert(test):
-                holds = self.numbers.boolean(self.test(test, frame))
-                self.raises |= holds is not True
-                if holds is False:
-                    raise DeadEndError
+                self.state.branch(self.test(test, frame), lambda: None, self._raise)
             case ast.FunctionDef(name):
                 defined = self.define(node, frame)
                 for decorator in reversed(node.decorator_list):
@@ -146,14 +146,18 @@ class Statements(Expressions):
             case ast.Nonlocal(names) if frame.scope.parent:
                 frame.scope.nonlocals.update(names)
             case ast.Global(names) | ast.Nonlocal(names):
-                raise SubsetError(
-                    f"it may write to '{names[0]}' outside the function, and an oracle must be pure",
+                raise UnsupportedError(
+                    f"it may write to '{names[0]}' outside the function, which must be pure",
                     "use a local variable, or return the value",
                 )
             case ast.Pass():
                 pass
             case _:
                 raise unsupported(node)
+
+    def _raise(self) -> None:
+        self.raises = True
+        raise DeadEndError
 
     def _update(self, node: ast.AugAssign, frame: Frame) -> None:
         target, apply = node.target, BINARY[type(node.op)]
@@ -184,7 +188,7 @@ class Statements(Expressions):
             self.beyond_promise |= Wire(builder, builder.all(guard))
             return False
         if self._unroll is None and rounds > Bounds.rounds:
-            raise SubsetError(
+            raise UnsupportedError(
                 f"found no bound for this loop within {Bounds.rounds} rounds",
                 "bound it in the source, or promise a bound with @qpipe.oracle(unroll=N)",
             )
@@ -222,7 +226,7 @@ class Statements(Expressions):
                 if not self._allows(rounds):
                     return
             self._round(node, frame)
-        raise SubsetError(f"this loop is still running after {_MOST_CONSTANT_ROUNDS:,} rounds")
+        raise UnsupportedError(f"this loop is still running after {_MOST_CONSTANT_ROUNDS:,} rounds")
 
     def _loop(self, node: ast.For | ast.While, frame: Frame) -> None:
         state, exits, breaks = self.state, list[Path](), list[Path]()

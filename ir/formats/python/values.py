@@ -11,20 +11,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from qpipe.ir import floats
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.exact import Exact
 from qpipe.ir.numbers import Fixed, FixedType, Float, IntegerType
 from qpipe.ir.wires import Wire
 from qpipe.ir.word_builder import Builder
 
 Value = Any
-
-
-class SubsetError(Exception):
-    """Python that an oracle cannot have. The interpreter adds the line."""
-
-    def __init__(self, message: str, hint: str = "") -> None:
-        super().__init__(message)
-        self.hint = hint
 
 
 @dataclass(frozen=True)
@@ -90,12 +83,12 @@ class Arithmetic:
         if isinstance(value, int):
             return Exact.const(self.builder, value)
         if not isinstance(value, Exact):
-            raise SubsetError(f"an integer is needed here, not a {kind_of(value)}")
+            raise UnsupportedError(f"an integer is needed here, not a {kind_of(value)}")
         return value
 
     def scaled(self, value: Value) -> Scaled:
         if isinstance(value, Floating):
-            raise SubsetError(
+            raise UnsupportedError(
                 "a float that depends on the input cannot be mixed with a Fixed",
                 "cast it first, as in Fixed[16, 8](...)",
             )
@@ -222,7 +215,7 @@ class Arithmetic:
         kinds, name = {kind_of(a), kind_of(b)}, apply.__name__
         if not isinstance(a, SYMBOLIC) and not isinstance(b, SYMBOLIC):
             if name in ("pow", "lshift") and kinds == {"int"} and abs(a) > 1 and b > 1 << 20:
-                raise SubsetError("this constant is too large")
+                raise UnsupportedError("this constant is too large")
             return apply(a, b)
         if is_number(a) and is_number(b):
             width = max(_float_width(a), _float_width(b))
@@ -233,7 +226,7 @@ class Arithmetic:
                 and kinds == {"int"}
                 and max(len(self.exact(x).bits) for x in (a, b)) > 54
             ):
-                raise SubsetError(
+                raise UnsupportedError(
                     "true division takes integers of up to 53 bits", "use //, or float()"
                 )
             if name == "truediv" or (
@@ -248,7 +241,7 @@ class Arithmetic:
                     return Scaled(p.raw * q.raw, p.fraction + q.fraction)
                 fraction = max(p.fraction, q.fraction)
                 return Scaled(apply(p.at(fraction), q.at(fraction)), fraction)
-        raise SubsetError(
+        raise UnsupportedError(
             f"'{name.strip('_')}' of a {kind_of(a)} and a {kind_of(b)} is not supported"
         )
 
@@ -295,6 +288,6 @@ class Arithmetic:
         for width in floats.LAYOUTS:
             if self._holds_exactly(a, width) and self._holds_exactly(b, width):
                 return self.make(f"f{name}", 1, self.floating(a, width), self.floating(b, width))
-        raise SubsetError(
+        raise UnsupportedError(
             "a float is compared with a number of over 53 bits", "cast one of the two"
         )

@@ -10,8 +10,8 @@ from itertools import count, groupby
 
 from qpipe.ir import floats
 from qpipe.ir.circuit import NONE, Gate, Kind
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.llvm.listing import Listing
-from qpipe.ir.formats.llvm.types import UnsupportedError
 from qpipe.ir.formats.qir.program import QIS, RT
 from qpipe.ir.module import Classical, ControlArray, Function, Layout, QubitArray
 

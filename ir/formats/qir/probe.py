@@ -19,7 +19,8 @@ _OUTPUT = re.compile(
     rf"call void @__quantum__rt__(?:bool|int|double)_record_output\({_SCALAR} (?:zeroext )?([^,]+),"
 )
 _IGNORED = re.compile(
-    r"call void @__quantum__(rt__(initialize|(tuple|array)_record_output)|qis__m(z|resetz)?__body)\("
+    r"call void @__quantum__"
+    r"(rt__(initialize|(tuple|array)_record_output)|qis__m(z|resetz)?__body)\("
 )
 
 

@@ -7,11 +7,12 @@ from itertools import islice, product
 from typing import NamedTuple
 
 from qpipe.ir import floats
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.llvm import types
 from qpipe.ir.formats.llvm.constants import Constants, step
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.llvm.tokens import NAME
-from qpipe.ir.formats.llvm.types import Type, UnsupportedError
+from qpipe.ir.formats.llvm.types import Type
 from qpipe.ir.formats.qir.program import RT, Call, Program
 from qpipe.ir.module import Classical, Layout, QubitArray
 from qpipe.ir.operations import signed
@@ -166,7 +167,7 @@ class Sites:
         return [None]
 
     def of(self, operation: str, parameters: list[Type]) -> list[list[tuple[Layout, ...]]]:
-        """For each call, what it may pass. An operation that nothing calls counts as called once."""
+        """For each call, what it may pass. One that nothing calls counts as called once."""
         calls: list[Call | None] = [call for call in self._calls if call.callee == operation]
         found = []
         for call in calls or [None]:

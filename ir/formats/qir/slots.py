@@ -4,13 +4,12 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from qpipe.ir.errors import CompileError
+from qpipe.ir.errors import CompileError, UnsupportedError
 from qpipe.ir.formats.base import distinct, in_form
 from qpipe.ir.formats.llvm import runtime, types
 from qpipe.ir.formats.llvm.importer import Importer
 from qpipe.ir.formats.llvm.loading import LlvmFile
 from qpipe.ir.formats.llvm.tokens import NAME, unquote
-from qpipe.ir.formats.llvm.types import UnsupportedError
 from qpipe.ir.formats.qir.program import Program, static_id
 from qpipe.ir.formats.qir.signatures import Signature, fit
 from qpipe.ir.formats.qir.sites import Sites

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from qpipe.ir.errors import CompileError
+from qpipe.ir.errors import CompileError, UnsupportedError
 from qpipe.ir.formats.llvm.loading import load_text
 from qpipe.ir.formats.llvm.tokens import NAME, quote
-from qpipe.ir.formats.llvm.types import UnsupportedError
 from qpipe.ir.formats.qir.emitter import Emitter, Numbering, indented
 from qpipe.ir.formats.qir.program import QIS, Call, Program, Resource, count_attribute
 from qpipe.ir.formats.qir.sites import classical

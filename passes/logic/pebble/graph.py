@@ -6,7 +6,7 @@ one of their ANDs where possible, and otherwise on a new one.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Final, NamedTuple
@@ -19,6 +19,8 @@ Sum = frozenset[int]
 ONE: Final = -1
 _ZERO: Final[Sum] = frozenset()
 _UNIT: Final[Sum] = frozenset({ONE})
+_MOST_EXTRA_CNOTS = 4_000_000  # that a budget may cost
+_LARGE = 10_000  # gates
 _TOLERANCES = (0, 2, 8, 32, 128, 1024, 1 << 14)
 
 
@@ -88,6 +90,7 @@ class _Grouper:
         self.network, self.tolerance, self.allowance = network, tolerance, allowance
         self.share = share and tolerance > 0  # may a sum take over an AND that others read?
         self.readers: list[int] = network.readers().tolist()
+        self.unserved = list(self.readers)
         self.sums = [_ZERO, *(frozenset({k}) for k in range(network.inputs))]
         self.steps: dict[int, Step] = {}
         self.unread: set[int] = set()  # steps that no other step reads yet
@@ -99,7 +102,8 @@ class _Grouper:
         while not self.moved.keys().isdisjoint(total):
             for term in self.moved.keys() & total:
                 total ^= self.moved[term] ^ {term}
-        self.sums[literal >> 1] = total
+        self.unserved[literal >> 1] -= 1
+        self.sums[literal >> 1] = total if self.unserved[literal >> 1] else _ZERO  # saves memory
         return total ^ _UNIT if literal & 1 else total
 
     def add(self, step: Step) -> Sum:
@@ -176,20 +180,30 @@ class _Grouper:
 def graphs(network: Network, *, linear: bool, share: bool = True) -> Iterator[Graph]:
     """From many sums kept alive to none. `linear` allows 4 CNOTs per XOR and 2 per AND.
 
-    The first graph is always within that, since each XOR is then summed for one reader only.
+    A tolerance of 0 is always within that, since each XOR is then summed for one reader only.
     """
     network = network.pruned()
     allowance = 4 * network.xor_count + 2 * network.and_count + len(network.outputs)
-    allowance *= 1 if linear else 64
-    for tolerance in _TOLERANCES:
-        try:
-            graph = _Grouper(
-                network, tolerance, allowance if tolerance else math.inf, share
-            ).build()
-        except _TooLongError:
-            return
-        if tolerance and graph.cnots > allowance:
-            return
+    allowance += 0 if linear else min(64 * allowance, _MOST_EXTRA_CNOTS)
+
+    def rising(tolerances: Sequence[int]) -> Iterator[Graph]:
+        for tolerance in tolerances:
+            limit = allowance if tolerance else math.inf
+            try:
+                graph = _Grouper(network, tolerance, limit, share).build()
+            except _TooLongError:
+                return
+            if graph.cnots > limit:
+                return
+            yield graph
+            if graph.plain_sums == 0:
+                return
+
+    # On a large network, the low tolerances take long and are only needed if the others fail.
+    skipped = 2 if len(network.gates) > _LARGE else 0
+    found = False
+    for graph in rising(_TOLERANCES[skipped:]):
+        found = True
         yield graph
-        if graph.plain_sums == 0:
-            return
+    if not found:
+        yield from rising(_TOLERANCES[:skipped])
