@@ -59,8 +59,12 @@ def default(circuits: list[Path], scratch: Path) -> None:
     for path in circuits:
         usage = measure(*QPIPE, path, "-o", scratch / "out.ll", "--report", scratch / "out.json")
         (costs,) = json.loads((scratch / "out.json").read_text())["functions"]
-        network = qpipe.compile(path, "xag-opt", emit="aig", check="off").module.functions[0].body
-        bound = 4 * network.xor_count + 8 * network.and_count + len(network.outputs)
+        # In a child, because the peak memory of a later child would count ours.
+        bristol = measure(
+            *QPIPE, path, "-p", "xag-opt", "--emit", "bristol", "--check", "off"
+        ).output
+        outputs = sum(len(port["qubits"]) for port in costs["ports"] if port["role"] == "output")
+        bound = 4 * bristol.count(" XOR\n") + 8 * costs["and_count"] + outputs
         counts = (costs[name] for name in ("and_count", "helpers", "t_count", "cnot"))
         rest = costs["verification"], round(usage.mebibytes), usage.cpu_seconds
         print_row(path.stem, *counts, costs["cnot"] / bound, *rest)
@@ -71,5 +75,5 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     files = [Path(sys.argv[1], f"{name}.aig") for name in MOCKTURTLE]
     with tempfile.TemporaryDirectory() as folder:
-        for part in sys.argv[2:] or ["rewrite", "default"]:
+        for part in sys.argv[2:] or ["default", "rewrite"]:
             {"rewrite": rewrite, "default": default}[part](files, Path(folder))

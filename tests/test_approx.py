@@ -93,3 +93,13 @@ def test_refusals(kind, pipeline, complaint):
 
     with pytest.raises(qpipe.CompileError, match=complaint):
         qpipe.compile(f, pipeline)
+
+
+def test_a_result_gives_the_next_function_its_range():
+    @oracle
+    def sigmoid(x: Fixed[8, 5]) -> Fixed[12, 10]:
+        return 1 / (1 + math.exp(-x))
+
+    found = Compiled(sigmoid, "approx=1e-3,word-opt").run([[raw] for raw in range(-128, 128)])
+    for raw, (y,) in zip(range(-128, 128), found, strict=True):
+        assert y / 1024 == pytest.approx(1 / (1 + math.exp(-raw / 32)), abs=2e-3)

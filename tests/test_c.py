@@ -71,6 +71,7 @@ CONSTRUCTS = {
     "strings": "uint32_t f(uint32_t a) { const char *names[] = {\"ab\", \"cde\"}; return names[a & 1][a >> 1 & 1] + !memcmp(&a, \"\\1\\0\", 2); }",
     "euclid": "uint32_t f(uint8_t a, uint8_t b) { a &= 31; b &= 31; while (b) { uint8_t r = a % b; a = b; b = r; } return a; }",
     "recursion": "static uint32_t g(uint8_t n) { return n ? (n & 1) * 3 + g(n >> 1) : 1; } uint32_t f(uint8_t a) { return g(a); }",
+    "sizes that vary": "uint32_t f(uint8_t a, uint32_t b) { uint8_t s[8] = {1, 2, 3, 4, 5, 6, 7, 8}; for (int i = 0; i < (a & 7); i++) s[i] = 9; memcpy(s + 2, &b, a >> 3 & 3); return s[b & 7] + 3 * s[3]; }",
     "goto": "uint32_t f(uint8_t a) { uint8_t n = 0; if (a & 1) goto inner; outer: n += 3; inner: n ^= a; if (a >>= 2) goto outer; return n; }",
     "floats": "uint32_t f(uint16_t a, uint8_t b) { float x = a * 0.3f - b; return (int)(x < 9 ? -x : x / 3) + (int)fabs((double)x); }",
 }  # fmt: skip
@@ -247,3 +248,11 @@ def test_sha256():
 def test_a_long_loop_around_a_short_one_is_not_taken_for_endless(c):
     text = "int f(int a) { for (int i = 0; i < 1101; i++) for (int j = 0; j < 1; j++) a = ~a; return a; }"
     assert Compiled(c(text), "", check="off")(5) == ~5 & mask(32)
+
+
+def test_reading_past_a_stated_length_is_assumed_away(c):
+    length = Compiled(
+        c("int f(const char *p) { int n = 0; while (p[n]) n++; return n; }"), params={"p": 4}
+    )
+    assert [length(7, 7, 0, 7), length(0, 1, 1, 1), length(1, 1, 1, 0)] == [2, 0, 3]
+    assert length.result.report["functions"][0]["assumptions"]

@@ -223,6 +223,29 @@ def lists(a, b):
     return rest.pop() + grid[b & 1][1] + len([x for x in rest if x > 5]) + (items == [a, 0, 0, 0])
 
 
+def aliases(a, b):
+    grid = [[k, k + 1] for k in range(3)]
+    row = grid[a % 3]
+    grid[b % 3][a & 1] += 10
+    row[0] ^= 32
+    x, y = [1], [2]
+    first = x
+    if a > b:
+        x, y = y, x
+    x[0] += 100
+    first[0] += 7
+    return sum(k * v for k, v in enumerate(grid[0] + grid[1] + grid[2] + row + x + y + first))
+
+
+def growing(a, b):
+    w, best = [a, b], None
+    w.extend(w[-1] + w[-2] for _ in range(3))
+    for v in w:
+        if v > 2 and (best is None or v % 5 < best):
+            best = v % 5
+    return w[-1] + (99 if best is None else best + 1)
+
+
 def searching(a, b):
     for k in range(a, 9, 2):
         if k > b:
@@ -262,7 +285,18 @@ def floating_point(a, b):
 
 @pytest.mark.parametrize(
     "function",
-    [closures, lists, searching, recursive, dictionaries, library, fixed_point, floating_point],
+    [
+        closures,
+        lists,
+        aliases,
+        growing,
+        searching,
+        recursive,
+        dictionaries,
+        library,
+        fixed_point,
+        floating_point,
+    ],
 )
 def test_constructs(function):
     cases = list(itertools.product(range(8), repeat=2))
@@ -302,7 +336,7 @@ def test_a_promised_bound():
     ("body", "line", "complaint"),
     [
         ("while a != 1:\n        a = a ^ 2\n    return a", 5, "no bound for this loop"),
-        ("while True:\n        pass", 5, "still running"),
+        ("while True:\n        pass", 5, "no bound for this loop"),
         ("return f(a)", 5, "no bound for this recursion"),
         ("print(a)\n    return a", 5, "calls print()"),
         ("return a + random.randint(0, 3)", 5, "calls randint()"),
@@ -314,7 +348,8 @@ def test_a_promised_bound():
         ("return T[7]", 5, "raises IndexError"),
         ("return N[a & 1]", 5, ".tolist()"),
         ("x = [1]\n    if a:\n        x.append(2)\n    return len(x)", 8, "length of this list"),
-        ("x, y = [1], [2]\n    z = x if a else y\n    z[0] = 5\n    return x[0]", 7, "another name"),
+        ("m = [0]\n    any(m.append(k) or a == k for k in T)\n    return len(m)", 6, "side effect"),
+        ("i = s = 0\n    while i < 4:\n        s ^= a >> i\n    return s", 6, "no bound for this loop"),
         ("g = (v for v in T)\n    return sum(g) + sum(g)", 6, "used twice"),
         ("if a:\n        return 1", 3, "does not fit its annotation"),
         ("raise ValueError", 3, "never returns"),

@@ -1,6 +1,7 @@
 """Runs every path of a program at once. Paths join where they meet, so work stays polynomial."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -233,7 +234,8 @@ class Executor:
                 try:
                     value = self._access(instruction, args, state.memory, locals_)
                 except OutOfBoundsError:
-                    if not self._is_possible(guard):
+                    if self._context or guard.conditions:  # undefined, but only for some inputs
+                        self._traps |= self._is_possible(guard)
                         return None
                     message = "this access lies outside its array or object"
                     raise CompileError(instruction.location, message) from None
@@ -295,6 +297,26 @@ class Executor:
             raise UnsupportedError(f"{size} bytes exceed the limit of {cfg.MOST_OBJECT_BYTES}")
         return size
 
+    def _write_some(self, opcode: str, args: list[int], memory: Memory) -> None:
+        """A size that depends on the input: each byte is written if it lies within that size."""
+        b, (destination, source, size) = self.builder, args
+        most = b.facts[size].high
+        targets = self._places(destination, memory, 8 * most, writes=True)
+        origins = self._places(source, memory, 8 * most) if opcode == "copy" else []
+        before = memory.fork()
+
+        def at(places: list[Place], k: int, condition: int) -> list[Place]:
+            step = b.const(k, POINTER)
+            return [
+                Place(b.binary("and", holds, condition), number, b.binary("add", offset, step))
+                for holds, number, offset in places
+            ]
+
+        with suppress(OutOfBoundsError):  # no valid size reaches further
+            for k in range(min(most, max(map(len, memory.objects.values()), default=0))):
+                byte = before.load(at(origins, k, b.const(1, 1)), 8) if opcode == "copy" else source
+                memory.store(at(targets, k, b.compare("ult", b.const(k, POINTER), size)), byte)
+
     def _access(
         self, instruction: Instruction, args: list[int], memory: Memory, locals_: list[int]
     ) -> int:
@@ -313,6 +335,8 @@ class Executor:
                 memory.store(
                     self._places(args[1], memory, self.builder.width(args[0]), writes=True), args[0]
                 )
+            case "copy" | "fill" if self.builder.constant(args[2]) is None:
+                self._write_some(instruction.opcode, args, memory)
             case "copy" if size := self._size(args[2]):
                 cells = memory.read(self._places(args[1], memory, 8 * size), size)
                 memory.write(self._places(args[0], memory, 8 * size, writes=True), cells)

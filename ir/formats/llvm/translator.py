@@ -368,6 +368,8 @@ class Translator:
         if opcode := _MEMORY_INTRINSICS.get(name.removesuffix(".inline")):
             b.do(opcode, values[0], values[1], b.resize(values[2], POINTER))
             return None
+        if name == "is.constant":
+            return Const(0, 1)
         if name == "load.relative":
             place = b.binary("add", values[0], b.resize(values[1], POINTER, signed=True))
             entry = b.make("load", 32, place)

@@ -105,6 +105,8 @@ class Expressions(ABC):
                     while scope.parent and name not in self.state.heap[scope]:
                         scope = scope.parent
                 self.state.heap[scope][name] = value
+                if scope is not frame.scope:
+                    self.state.oldest_changed = min(self.state.oldest_changed, scope.born)
             case ast.Subscript(container, index):
                 self.sequences.store(
                     self.evaluate(container, frame), self.evaluate(index, frame), value

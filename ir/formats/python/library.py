@@ -23,7 +23,7 @@ _WINDOW = 8  # bits of an exponent that one table covers
 _NOTHING: Any = object()
 _ON_CONSTANTS = frozenset({ord, chr, round, bytes, str, hex, format, frozenset, set, isinstance})
 _OPERATORS = "add sub mul floordiv truediv mod pow lshift rshift and_ or_ xor"
-_LIST_METHODS = frozenset({"append", "extend", "insert", "pop", "reverse", "clear"})
+_LIST_METHODS = frozenset({"append", "insert", "pop", "reverse", "clear"})
 
 
 @dataclass(frozen=True)
@@ -164,13 +164,13 @@ class Library:
             return self._accumulated(
                 operator.add, 0, [numbers.boolean(sequences.compare("eq", x, *args)) for x in items]
             )
+        if isinstance(receiver, List | list) and name == "extend":
+            return self.extend(receiver, *args)
         if isinstance(receiver, List | list) and name in _LIST_METHODS:
             changed = list(sequences.all_of(receiver))
             if name in ("insert", "pop") and args and isinstance(args[0], SYMBOLIC):
                 raise UnsupportedError(f"the position given to {name}() depends on the input")
-            result = getattr(changed, name)(
-                *map(sequences.all_of, args) if name == "extend" else args
-            )
+            result = getattr(changed, name)(*args)
             self._state.change(receiver, changed)
             return result
         immutable = isinstance(
@@ -184,6 +184,13 @@ class Library:
             result = getattr(receiver, name)(*args, **keywords)
             return self._state.new_list(result) if isinstance(result, list) else result
         raise UnsupportedError(f"the method {name}() of a {kind_of(receiver)} is not supported")
+
+    def extend(self, target: Value, items: Value) -> None:
+        """An iterator may read what it has added so far."""
+        sequences = self._sequences
+        is_lazy = isinstance(items, Stream)
+        for more in zip(sequences.iterate(items)) if is_lazy else [sequences.all_of(items)]:
+            self._state.change(target, (*sequences.all_of(target), *more))
 
     def _cast(self, kind: object, value: Value, *rest: Value) -> Value:
         if kind is bool:
@@ -247,7 +254,8 @@ class Library:
 
     def _quantified(self, wanted: bool, items: Value) -> Value:
         numbers, exceptions = self._numbers, []
-        for item in self._sequences.perhaps(items):
+        reader = "all()" if wanted else "any()"
+        for item in self._state.without_effects(self._sequences.perhaps(items), reader):
             condition, value = item if isinstance(item, Maybe) else (numbers.true, item)
             exceptions.append(condition & (self.truth(value) ^ wanted))
             if numbers.boolean(exceptions[-1]) is True:
@@ -309,7 +317,7 @@ class Library:
                 "a power of floats is not supported", "multiply, or use math.sqrt"
             )
         if numbers.exact(exponent).range[0] < 0:
-            raise UnsupportedError("this exponent may be negative", "cast it, as in UInt[8](...)")
+            raise UnsupportedError("an exponent that may be negative is not supported")
 
         def reduced(value: Value) -> Value:
             return value if modulus is None else numbers.binary(operator.mod, value, modulus)

@@ -105,8 +105,10 @@ class Sequences:
             rows = [self.all_of(item) for item in items]
             if len(set(map(len, rows))) == 1:
                 columns = [self._chosen(position, column) for column in zip(*rows, strict=True)]
-                is_list = isinstance(items[0], List | list)
-                return self._state.twin(columns, items) if is_list else tuple(columns)
+                if not isinstance(items[0], List | list):
+                    return tuple(columns)
+                picks = ((position.op("eq", k), row) for k, row in enumerate(items))
+                return self._state.view(columns, picks)
         for k in range((len(items) - 1).bit_length()):
             pairs = zip(items[::2], items[1::2], strict=False)
             odd = items[len(items) & ~1 :]
@@ -152,6 +154,7 @@ class Sequences:
                     (
                         holds & self.compare(name, *((a, v) if flipped else (v, b)))
                         for holds, v in choice.options
+                        if name == "eq" or v is not None
                     ),
                 )
         if not any(isinstance(a, kind) and isinstance(b, kind) for kind in (tuple, List | list)):
@@ -174,6 +177,6 @@ class Sequences:
         if isinstance(container, range) and container.step == 1 and isinstance(item, Exact):
             return ~item.less(container.start) & item.less(container.stop)
         found = numbers.false
-        for member in self.iterate(container):
+        for member in self._state.without_effects(self.iterate(container), "'in'"):
             found |= self.compare("eq", item, member)
         return found

@@ -1,7 +1,8 @@
 """The variables and lists on one path through a function, and how paths fork and join."""
 
-import gc
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,20 +11,29 @@ from weakref import WeakKeyDictionary, WeakSet
 from qpipe.ir.analysis.flatten.guards import Guard, join
 from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.python.values import Arithmetic, Value, is_number
+from qpipe.ir.numbers import Fixed
 from qpipe.ir.wires import Wire
+
+_BIRTHS = itertools.count()
 
 
 class List:
-    """A list that the function made. Its items are in the heap, as they differ by path."""
+    """A list that the function made. Its items are in the heap, as they differ by path.
 
-    def __init__(self) -> None:
-        self.twins: WeakSet[List] = WeakSet()  # on some paths, they are this very list
+    A list with `originals` is a view: it stands for whichever of them the input picks.
+    """
+
+    def __init__(self, originals: Sequence[tuple[Wire, Value]] = ()) -> None:
+        self.born = next(_BIRTHS)
+        self.originals = originals
+        self.views: WeakSet[List] = WeakSet()
 
 
 class Scope:
     """The variables of one call. They too are in the heap."""
 
     def __init__(self, parent: "Scope | None", *, is_comprehension: bool = False) -> None:
+        self.born = next(_BIRTHS)
         self.parent, self.is_comprehension = parent, is_comprehension
         self.nonlocals: set[str] = set()
 
@@ -66,11 +76,24 @@ Path = tuple[Guard, tuple[Heap, Value]]
 _UNEQUAL_LENGTHS = Unusable("the length of this list or tuple depends on the input")
 
 
+def _known_part(value: Value) -> object:
+    if isinstance(value, tuple):
+        return tuple(map(_known_part, value))
+    return value if isinstance(value, int | float | Fixed | str | bytes | range) else None
+
+
 class State:
     def __init__(self, arithmetic: Arithmetic) -> None:
         self.arithmetic = arithmetic
         self.guard = Guard()
         self.heap: Heap = WeakKeyDictionary()
+        self.oldest_changed = math.inf  # the birth of a list or scope
+
+    def known(self) -> int:
+        """A digest of what is known of all variables and lists without the input."""
+        held = (h.values() if isinstance(h, dict) else h for h in self.heap.values())
+        kept = (values for values in held if not isinstance(values, Unusable))
+        return sum(hash(tuple(map(_known_part, values))) for values in kept)
 
     def new_list(self, items: Sequence[Value]) -> List:
         self.heap[made := List()] = tuple(items)
@@ -92,23 +115,63 @@ class State:
             )
         if not isinstance(target, List):
             raise TypeError(f"a {type(target).__name__} cannot be changed")
-        if target.twins:
-            gc.collect()  # so that only twins which can still be reached count
-        if target.twins:
-            raise UnsupportedError(
-                "whether this list has another name depends on the input, so it cannot be changed",
-                "change a copy, as in list(items)",
-            )
-        self.heap[target] = tuple(items)
+        before, self.heap[target] = self.heap[target], tuple(items)
+        for condition, original in target.originals:
+            if not isinstance(original, List):
+                self.change(original, items)
+            old = self.heap[original]
+            if isinstance(old, tuple) and isinstance(before, tuple) and len(before) == len(items):
+                kept = zip(items, before, old, strict=True)
+                new = tuple(own if item is was else item for item, was, own in kept)
+            else:
+                new = tuple(items)
+            self.heap[original] = self.merge(condition, new, old)
+        changed = [original for _, original in target.originals] or [target]
+        self.oldest_changed = min(self.oldest_changed, *(original.born for original in changed))
+        views = {view for original in changed for view in original.views} - {target}
+        for view in sorted(views, key=lambda view: view.born):
+            if view in self.heap:
+                self.heap[view] = self._seen_through(view)
 
-    def twin(self, items: Sequence[Value], originals: Sequence[Value]) -> List:
-        """A list that stands for whichever of the originals the input picks."""
-        made = self.new_list(items)
-        for original in originals:
-            for other in (original, *original.twins) if isinstance(original, List) else ():
-                made.twins.add(other)
-                other.twins.add(made)
+    def _seen_through(self, view: List) -> Value:
+        seen = None
+        for condition, original in view.originals:
+            items = self.heap[original] if isinstance(original, List) else tuple(original)
+            seen = items if seen is None else self.merge(condition, items, seen)
+        return seen
+
+    def view(self, items: Sequence[Value], picks: Iterable[tuple[Wire, Value]]) -> List:
+        """A list that is each of the picked ones where its condition holds."""
+        originals: dict[int, tuple[Wire, Value]] = {}
+        for outer, pick in picks:
+            for inner, original in getattr(pick, "originals", ()) or [(self.arithmetic.true, pick)]:
+                earlier, _ = originals.get(id(original), (self.arithmetic.false, None))
+                originals[id(original)] = earlier | outer & inner, original
+        self.heap[made := List(list(originals.values()))] = tuple(items)
+        for _, original in made.originals:
+            if isinstance(original, List):
+                original.views.add(made)
         return made
+
+    def without_effects(self, items: Iterator[Value], reader: str) -> Iterator[Value]:
+        """For a reader that stops early. We read on, which must make no difference."""
+        yield from itertools.islice(items, 1)
+        start = next(_BIRTHS)
+        while True:
+            earlier, self.oldest_changed = self.oldest_changed, math.inf
+            try:
+                found = list(itertools.islice(items, 1))
+            except DeadEndError:
+                self.oldest_changed = -1
+            if self.oldest_changed < start:
+                raise UnsupportedError(
+                    f"{reader} may stop before an item that has a side effect or raises",
+                    "write it as a loop with break",
+                )
+            self.oldest_changed = min(self.oldest_changed, earlier)
+            if not found:
+                return
+            yield found[0]
 
     def leave(self, value: Value = None) -> Path:
         """Sets the current path aside, to be joined later."""
@@ -180,7 +243,11 @@ class State:
                 for heap, v in zip(heaps, (a, b), strict=True)
             )
             items = self.merge(condition, x, y, heaps)
-            return items if isinstance(items, Unusable) else self.twin(items, (a, b))
+            return (
+                items
+                if isinstance(items, Unusable)
+                else self.view(items, [(condition, a), (~condition, b)])
+            )
         if not is_number(a) and isinstance(a, str | bytes | range) and a == b:
             return a
         return self.arithmetic.select(condition, a, b)

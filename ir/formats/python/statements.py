@@ -21,7 +21,7 @@ from qpipe.ir.formats.python.values import Value, kind_of
 from qpipe.ir.wires import Wire
 
 _MOST_STEPS = 3_000_000
-_MOST_CONSTANT_ROUNDS = 1 << 17
+_MOST_CONSTANT_ROUNDS = 1 << 16
 _MOST_DEPTH = 128
 _FRAMES_PER_CALL = 80  # of Python's own, with room for deep expressions
 _RAISED = (ArithmeticError, LookupError, ValueError, TypeError, NameError, AttributeError)
@@ -173,8 +173,9 @@ class Statements(Expressions):
         else:
             old, store = self.evaluate(target, frame), partial(self.assign, target, frame=frame)
         operand = self.evaluate(node.value, frame)
-        if isinstance(old, List | list):  # in place, for all its names
-            operand = self.sequences.all_of(operand) if isinstance(node.op, ast.Add) else operand
+        if isinstance(old, List | list) and isinstance(node.op, ast.Add):  # in place
+            self.library.extend(old, operand)
+        elif isinstance(old, List | list):
             self.state.change(old, self.sequences.all_of(self.library.binary(apply, old, operand)))
         else:
             store(self.library.binary(apply, old, operand))
@@ -213,7 +214,7 @@ class Statements(Expressions):
         self.state.resume(continues)
 
     def _rounds_of_while(self, node: ast.While, frame: Frame, exits: list[Path]) -> None:
-        state, rounds = self.state, 0
+        state, rounds, idle, seen = self.state, 0, 0, set[int]()
         last: Guard = state.guard
         for _ in range(_MOST_CONSTANT_ROUNDS):
             for ends in state.fork(~self.test(node.test, frame)):
@@ -224,6 +225,11 @@ class Statements(Expressions):
             if state.guard.conditions != last.conditions:
                 last, rounds = state.guard, rounds + 1
                 if not self._allows(rounds):
+                    return
+            else:
+                idle = idle + 1 if (known := state.known()) in seen else 0
+                seen.add(known)
+                if idle > Bounds.rounds and not self._allows(idle):
                     return
             self._round(node, frame)
         raise UnsupportedError(f"this loop is still running after {_MOST_CONSTANT_ROUNDS:,} rounds")

@@ -196,7 +196,10 @@ class Arithmetic:
 
     def _unified(self, choice: Choice, other: Value) -> Value:
         """Converts the options as the other operand would, so that the operation is built once."""
-        width = _float_width(other)
+        options = tuple(option for option in choice.options if option[1] is not None)
+        if len(options) == 1:  # with None, Python would raise
+            return options[0][1]
+        choice, width = Choice(options), _float_width(other)
         if width and all(is_number(v) and _float_width(v) <= width for _, v in choice.options):
             return Floating(self.floating(choice, width))
         if kind_of(other) == "Fixed" and {kind_of(v) for _, v in choice.options} <= {

@@ -16,6 +16,10 @@ from qpipe.passes.word.approx.fitting import Design, Problem
 from qpipe.passes.word.approx.task import FUNCTIONS, Format, Task
 from qpipe.passes.word.identities import exact_fixed
 
+Span = tuple[float, float]
+
+_MOST_DEPTH = 8
+
 
 class _Use(NamedTuple):
     name: str
@@ -36,6 +40,28 @@ def _use_at(ops: tuple[Op, ...], value: int) -> _Use | None:
     )
 
 
+def _span(b: Builder, value: int, results: dict[int, Span], depth: int = 0) -> Span | None:
+    """The range of a float that is worked out from constants and earlier approximations."""
+    op = b.ops[value]
+    if value in results or depth > _MOST_DEPTH:
+        return results.get(value)
+    if op.opcode == "const":
+        return (floats.decode(op.attribute[0], op.width),) * 2
+    is_negation = op.opcode == "xor" and b.constant(op.args[1]) == 1 << op.width - 1
+    if not is_negation and op.opcode not in ("fadd", "fmul", "fconvert"):
+        return None
+    spans = [_span(b, arg, results, depth + 1) for arg in op.args[: 2 - is_negation]]
+    first, second = spans[0], spans[-1]
+    if first is None or second is None:
+        return None
+    if op.opcode in ("fadd", "fmul"):
+        ends = [x + y if op.opcode == "fadd" else x * y for x in first for y in second]
+    else:
+        ends = [-end if is_negation else end for end in first]
+    rounded = [floats.decode(floats.encode(end, op.width), op.width) for end in ends]
+    return min(rounded), max(rounded)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Approx(Pass):
     """Replace 1/x, sqrt, 1/sqrt, exp, log, sin, cos and asin by polynomials, within a bound."""
@@ -49,7 +75,10 @@ class Approx(Pass):
     low: float | None = option(default=None, help="the least argument; else that of its type")
     high: float | None = option(default=None, help="the greatest argument; else that of its type")
 
-    def _task(self, b: Builder, name: str, operand: int, result: Format) -> tuple[Task, Wire]:
+    def _task(
+        self, b: Builder, name: str, operand: int, result: Format, results: dict[int, Span]
+    ) -> tuple[Task, Wire]:
+        derived = _span(b, operand, results)
         while b.ops[operand].opcode == "fconvert" and b.width(b.ops[operand].args[0]) < b.width(
             operand
         ):
@@ -60,6 +89,7 @@ class Approx(Pass):
             low, high = (math.ldexp(end, -fixed[1]) for end in b.facts[x.value].signed_range)
         low = low if self.low is None else max(low, self.low)
         high = high if self.high is None else min(high, self.high)
+        low, high = derived or (low, high)
         task = Task(name, source, result, low, high, self.error)
         if not -math.inf < low <= high < math.inf:
             raise task.refuse(
@@ -70,6 +100,7 @@ class Approx(Pass):
     def run(self, function: Function, context: PassContext) -> Function:
         body, found = function.body_as(Dataflow), list[Approximation]()
         ops, readers, image = body.ops, body.readers(), dict[int, int]()
+        results: dict[int, Span] = {}
         solved: dict[Task, tuple[Problem, Design, Approximation]] = {}
         # A conversion of the result is built along with it, and so is a root under a reciprocal.
         uses = {value: use for value in range(len(ops)) if (use := _use_at(ops, value))}
@@ -88,11 +119,14 @@ class Approx(Pass):
             if value not in uses:
                 return b.copy(op, args)
             result = Format(op.width, op.attribute[0] if op.opcode == "ftoi" else None)
-            task, x = self._task(b, uses[value].name, image[uses[value].operand], result)
+            task, x = self._task(b, uses[value].name, image[uses[value].operand], result, results)
             if task not in solved:
                 solved[task] = task.solve()
                 found.append(solved[task][2])
-            return task.build(*solved[task][:2], x).value
+            built = task.build(*solved[task][:2], x).value
+            if result.fraction is None:
+                results[built] = task.image()
+            return built
 
         with np.errstate(all="ignore"):
             body = rebuilt(body, rule)

@@ -85,6 +85,11 @@ class Task:
         what = f"{self.name} on [{self.low:g}, {self.high:g}] within {self.bound:g}"
         return CompileError(NOWHERE, f"cannot approximate {what}: {reason}", hint=hint)
 
+    def image(self) -> tuple[float, float]:
+        """Where the results lie."""
+        values = FUNCTIONS[self.name](np.linspace(self.low, self.high, 4097))
+        return float(values.min()) - 2 * self.bound, float(values.max()) + 2 * self.bound
+
     def problem(self) -> Problem:
         """Takes from the bound what converting the input and the result may cost."""
         function, grid = FUNCTIONS[self.name], np.linspace(self.low, self.high, 4097)
