@@ -119,13 +119,14 @@ def with_qiskit(job: Callable[..., int]) -> Callable[[], str]:
 
 
 def with_qualtran(job: Callable[..., int]) -> Callable[[], str]:
-    from qualtran.bloqs.arithmetic import GreaterThan, OutOfPlaceAdder, Product
+    from qualtran.bloqs.arithmetic import OutOfPlaceAdder, Product
+    from qualtran.bloqs.arithmetic.comparison import LinearDepthGreaterThan
     from qualtran.bloqs.data_loading.qrom import QROM
     from qualtran.resource_counting import QECGatesCost, get_cost_value
 
     bloqs = {
         add: lambda: OutOfPlaceAdder(8),
-        less: lambda: GreaterThan(8, 8),
+        less: lambda: LinearDepthGreaterThan(8, signed=False),
         multiply: lambda: Product(8, 8),
         sbox: lambda: QROM.build_from_data(SBOX),
     }
