@@ -14,6 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 TOOLS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+EVERYTHING = ".[dev]"
 DEMO = "build/majority.ll"
 TASKS = {
     "demo": [
@@ -39,7 +40,7 @@ def install(requirements: list[str]) -> None:
     stamp = ENVIRONMENT / "qpipe-installed"
     installed = stamp.read_text().split() if stamp.exists() else []
     built = any(ROOT.glob("src/qpipe/_kernels.*-*"))
-    if built and {digest, *requirements} <= set(installed):
+    if built and digest in installed and (EVERYTHING in installed or requirements[0] in installed):
         return
     print("Installing qpipe into .venv; this takes a minute or two.", file=sys.stderr, flush=True)
     if not (TOOLS / "pip").exists():
@@ -60,7 +61,7 @@ def install(requirements: list[str]) -> None:
 def main() -> None:
     if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
         sys.exit(__doc__)
-    install([".", "qirrunner"] if sys.argv[1] == "demo" else [".[dev]"])
+    install([".", "qirrunner"] if sys.argv[1] == "demo" else [EVERYTHING])
     (ROOT / "build").mkdir(exist_ok=True)
     for tool, *arguments in TASKS[sys.argv[1]]:
         # import-linter, like mypy, sees one package only through the links in src/.
