@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from qpipe.ir.facts import Range
+from qpipe.ir.operations import signed_width
 from qpipe.ir.wires import Wire
 from qpipe.ir.word_builder import Builder
 
@@ -15,7 +16,7 @@ class TooWideError(Exception):
 
 
 def _width(*bounds: int) -> int:
-    if (width := max(max(bound, ~bound) for bound in bounds).bit_length() + 1) > MOST_BITS:
+    if (width := signed_width(*bounds)) > MOST_BITS:
         raise TooWideError
     return width
 

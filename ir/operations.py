@@ -26,6 +26,11 @@ def signed(value: int, width: int) -> int:
     return value - (value >> (width - 1) << width)
 
 
+def signed_width(*numbers: int) -> int:
+    """The fewest bits that hold each of the numbers in two's complement."""
+    return max(max(number, ~number) for number in numbers).bit_length() + 1
+
+
 def pack(values: Sequence[int], widths: Widths) -> int:
     """Joins values, the first in the lowest bits."""
     packed = 0

@@ -56,11 +56,16 @@ def _subtract(b: Builder, op: Op, x: int, y: int) -> int | None:
     return None
 
 
-def exact_fixed(b: Builder, value: int) -> tuple[Wire, int] | None:
-    """If a float is a fixed-point number that lost nothing: its signed bits and fraction width."""
+def before_widening(b: Builder, value: int) -> int:
+    """The same float, in the type that it had before any conversions to wider ones."""
     while b.ops[value].opcode == "fconvert" and b.width(b.ops[value].args[0]) < b.width(value):
         value = b.ops[value].args[0]
-    op = b.ops[value]
+    return value
+
+
+def exact_fixed(b: Builder, value: int) -> tuple[Wire, int] | None:
+    """If a float is a fixed-point number that lost nothing: its signed bits and fraction width."""
+    op = b.ops[before_widening(b, value)]
     if op.opcode == "const" and math.isfinite(number := floats.decode(op.attribute[0], op.width)):
         raw, scale = number.as_integer_ratio()
         if raw or not op.attribute[0]:  # not -0.0

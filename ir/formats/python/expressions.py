@@ -9,7 +9,7 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
-from qpipe.ir.errors import Location, UnsupportedError
+from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.exact import Exact
 from qpipe.ir.formats.python.library import Library
 from qpipe.ir.formats.python.sequences import Sequences, admitted
@@ -68,7 +68,6 @@ class Expressions(ABC):
     def __init__(self, state: State) -> None:
         self.state, self.numbers = state, state.arithmetic
         self.sequences, self.library = Sequences(state), Library(state, self.call, self.span)
-        self.location = Location()
 
     @abstractmethod
     def call(self, function: Value, /, *args: Value, **keywords: Value) -> Value: ...
@@ -229,7 +228,6 @@ class Expressions(ABC):
         for keyword in node.keywords:
             value = self.evaluate(keyword.value, frame)
             keywords.update({keyword.arg: value} if keyword.arg else value)
-        self.location = Location(frame.closure.file, node.lineno, node.col_offset + 1)
         return self.call(function, *args, **keywords) if is_module else function(*args, **keywords)
 
     def _relation(self, op: ast.cmpop, a: Value, b: Value) -> Wire:

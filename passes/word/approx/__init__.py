@@ -14,7 +14,7 @@ from qpipe.ir.word_builder import Builder, rebuilt
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.word.approx.fitting import Design, Problem
 from qpipe.passes.word.approx.task import FUNCTIONS, Format, Task
-from qpipe.passes.word.identities import exact_fixed
+from qpipe.passes.word.identities import before_widening, exact_fixed
 
 Span = tuple[float, float]
 
@@ -79,10 +79,7 @@ class Approx(Pass):
         self, b: Builder, name: str, operand: int, result: Format, results: dict[int, Span]
     ) -> tuple[Task, Wire]:
         derived = _span(b, operand, results)
-        while b.ops[operand].opcode == "fconvert" and b.width(b.ops[operand].args[0]) < b.width(
-            operand
-        ):
-            operand = b.ops[operand].args[0]
+        operand = before_widening(b, operand)
         x, source, low, high = Wire(b, operand), Format(b.width(operand)), -math.inf, math.inf
         if fixed := exact_fixed(b, operand):
             x, source = fixed[0], Format(len(fixed[0]), fixed[1])

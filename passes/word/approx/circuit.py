@@ -4,16 +4,14 @@ from collections.abc import Sequence
 from functools import cache, reduce
 
 from qpipe.ir.exact import Exact
-from qpipe.ir.operations import mask, pack
+from qpipe.ir.operations import mask, pack, signed_width
 from qpipe.ir.wires import Wire
 from qpipe.passes.word.approx.fitting import Design
 
 
 def _look_up(flags: Sequence[Wire], rows: Sequence[Sequence[int]]) -> list[Exact]:
     """The row whose flag is set. That is linear in the flags, so it takes no AND."""
-    widths = [
-        max(max(n, ~n) for n in column).bit_length() + 1 for column in zip(*rows, strict=True)
-    ]
+    widths = [signed_width(*column) for column in zip(*rows, strict=True)]
     packed = (pack([n & mask(w) for n, w in zip(row, widths, strict=True)], widths) for row in rows)
     chosen = (
         flag.choose(flag.const(row, sum(widths)), 0)
