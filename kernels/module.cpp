@@ -1,55 +1,15 @@
-// The Python face of the kernels. Arrays are checked here, so that no caller can cause a crash.
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
+// The Python face of the kernels.
+#include "bindings.hpp"
 #include "circuit.hpp"
 #include "hashed_xag.hpp"
 #include "rewrite.hpp"
 
-namespace py = pybind11;
 using namespace qpipe;
 
 namespace {
 
-template <typename T>
-using Array = py::array_t<T, py::array::c_style>;
-using NetworkArrays = std::tuple<std::uint32_t, Array<std::uint32_t>, Array<std::uint32_t>>;
 using CircuitArrays =
     std::tuple<std::uint32_t, std::uint32_t, Array<std::int32_t>, Array<std::int32_t>>;
-
-void require(bool holds, const char* complaint) {
-  if (!holds) throw py::value_error(complaint);
-}
-
-void check_signals() {
-  py::gil_scoped_acquire held;
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-}
-
-template <typename Work>
-auto unlocked(Work work) {
-  py::gil_scoped_release released;
-  return work();
-}
-
-template <typename Row, typename T>
-std::span<const Row> rows(const Array<T>& array) {
-  require(array.nbytes() % sizeof(Row) == 0, "an array has the wrong shape");
-  return {reinterpret_cast<const Row*>(array.data()), array.nbytes() / sizeof(Row)};
-}
-
-NetworkView view(const NetworkArrays& arrays) {
-  const auto& [inputs, gates, outputs] = arrays;
-  const NetworkView network{inputs, rows<Gate>(gates), rows<Lit>(outputs)};
-  require(inputs < 1u << 30 && network.nodes() < 1u << 30, "the network is too large");
-  Node node = network.first_gate();
-  for (const Gate& gate : network.gates) {
-    require(gate.op < Op::Leaf && node_of(std::max(gate.a, gate.b)) < node++, "malformed gate");
-  }
-  for (Lit output : network.outputs) require(node_of(output) < node, "malformed output");
-  return network;
-}
 
 CircuitView view(const CircuitArrays& arrays) {
   const auto& [qubits, bits, operations, controls] = arrays;
@@ -68,16 +28,6 @@ CircuitView view(const CircuitArrays& arrays) {
   require(total == circuit.controls.size(), "malformed circuit");
   for (auto control : circuit.controls) within(control >> 1, 0, circuit.qubits);
   return circuit;
-}
-
-Array<std::uint32_t> to_array(const std::vector<std::uint32_t>& values) {
-  return Array<std::uint32_t>(static_cast<py::ssize_t>(values.size()), values.data());
-}
-
-NetworkArrays to_arrays(const Network& network) {
-  const Array<std::uint32_t> gates({static_cast<py::ssize_t>(network.gates.size()), py::ssize_t{3}},
-                                   reinterpret_cast<const std::uint32_t*>(network.gates.data()));
-  return {network.inputs, gates, to_array(network.outputs)};
 }
 
 RecipeBook make_book(const std::vector<std::vector<Form>>& circuits) {
