@@ -58,4 +58,6 @@ inline NetworkArrays to_arrays(const Network& network) {
   return {network.inputs, gates, to_array(network.outputs)};
 }
 
+void bind_optimise(py::module_& module);
+
 }  // namespace qpipe

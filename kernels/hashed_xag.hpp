@@ -39,6 +39,7 @@ class HashedXag {
   std::optional<Sketch> find_and(Sketch a, Sketch b) const;
 
   const Gate& gate(Node node) const { return gates_[node]; }
+  const std::vector<Gate>& gates() const { return gates_; }
   std::size_t size() const { return gates_.size(); }
 
   // The inputs in the order in which they were added, and the gates that `outputs` read.

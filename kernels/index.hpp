@@ -1,7 +1,8 @@
-// A hash table from 64-bit keys to 32-bit values, for look-ups in inner loops.
+// Hashing: random numbers, and a table from 64-bit keys to 32-bit values for inner loops.
 #pragma once
 
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 namespace qpipe {
@@ -13,6 +14,24 @@ constexpr std::uint64_t scramble(std::uint64_t x) {
   x = (x ^ x >> 27) * 0x94d049bb133111eb;
   return x ^ x >> 31;
 }
+
+// The same numbers on every platform, which <random>'s distributions do not promise.
+class Random {
+ public:
+  explicit Random(std::uint64_t seed) : state_(scramble(seed)) {}
+
+  std::uint64_t word() { return scramble(state_++); }
+  std::uint32_t below(std::size_t limit) { return (word() >> 32) * limit >> 32; }
+  bool one_in(std::size_t cases) { return below(cases) == 0; }
+
+  template <typename Items>
+  void shuffle(Items&& items) {
+    for (std::size_t i = items.size(); i > 1; --i) std::swap(items[i - 1], items[below(i)]);
+  }
+
+ private:
+  std::uint64_t state_;
+};
 
 // Keys must be scrambled already. The value 0 means absent.
 class Index {

@@ -47,6 +47,8 @@ RecipeBook make_book(const std::vector<std::vector<Form>>& circuits) {
 }  // namespace
 
 PYBIND11_MODULE(_kernels, module) {
+  bind_optimise(module);
+
   module.def("simulate", [](const NetworkArrays& arrays, const Array<std::uint64_t>& patterns) {
     const NetworkView network = view(arrays);
     require(patterns.ndim() == 2 && patterns.shape(0) == network.inputs, "one row per input");

@@ -2,12 +2,7 @@
 
 #include <algorithm>
 
-// The loader picks the widest version that the processor can run.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__)
-#define QPIPE_VECTORISED __attribute__((target_clones("avx2", "default")))
-#else
-#define QPIPE_VECTORISED
-#endif
+#include "vectorised.hpp"
 
 namespace qpipe {
 namespace {
@@ -17,8 +12,6 @@ constexpr std::size_t kLanes = 8;
 struct alignas(64) Block {
   std::uint64_t lane[kLanes];
 };
-
-constexpr std::uint64_t polarity(Lit lit) { return std::uint64_t{0} - (lit & 1); }
 
 QPIPE_VECTORISED void simulate_block(std::span<const Gate> gates, const Block* values, Block* next) {
   for (const Gate& gate : gates) {

@@ -1,6 +1,7 @@
 // XOR-AND graphs as flat arrays, laid out as ir/logic.py describes.
 #pragma once
 
+#include <compare>
 #include <cstdint>
 #include <functional>
 #include <span>
@@ -16,12 +17,22 @@ constexpr Lit kTrue = 1;
 
 constexpr Node node_of(Lit lit) { return lit >> 1; }
 constexpr Lit lit_of(Node node) { return node << 1; }
+// All ones for a complemented literal.
+constexpr std::uint64_t polarity(Lit lit) { return std::uint64_t{0} - (lit & 1); }
 
 enum class Op : std::uint32_t { And, Xor, Leaf };
 
 struct Gate {
   Op op;
   Lit a, b;
+};
+
+// Ordered as the optimisers rank networks.
+struct Cost {
+  int ands = 0, xors = 0;
+
+  auto operator<=>(const Cost&) const = default;
+  Cost operator-(Cost other) const { return {ands - other.ands, xors - other.xors}; }
 };
 
 struct NetworkView {
@@ -37,6 +48,8 @@ struct Network {
   std::uint32_t inputs = 0;
   std::vector<Gate> gates;
   std::vector<Lit> outputs;
+
+  NetworkView view() const { return {inputs, gates, outputs}; }
 };
 
 // Long loops call this now and then. It throws on Ctrl-C.

@@ -15,13 +15,6 @@ namespace {
 
 constexpr std::size_t kRecipesPerFunction = 6;
 
-struct Cost {
-  int ands = 0, xors = 0;
-
-  auto operator<=>(const Cost&) const = default;
-  Cost operator-(Cost other) const { return {ands - other.ands, xors - other.xors}; }
-};
-
 class Rewriter {
  public:
   Rewriter(const RecipeBook& book, RewriteOptions options)

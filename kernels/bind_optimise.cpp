@@ -1,0 +1,42 @@
+// Bindings of the searches that count their steps. Each returns the steps that it took.
+#include "bindings.hpp"
+#include "resub.hpp"
+#include "sweep.hpp"
+
+namespace qpipe {
+namespace {
+
+template <typename Search>
+std::pair<NetworkArrays, std::uint64_t> metered(const NetworkArrays& arrays, double steps,
+                                                double seconds, Search search) {
+  const NetworkView network = view(arrays);
+  Meter meter(steps, seconds, check_signals);
+  const Network found = unlocked([&] { return search(network, meter); });
+  return {to_arrays(found), meter.spent()};
+}
+
+}  // namespace
+
+void bind_optimise(py::module_& module) {
+  py::class_<Patterns>(module, "Patterns")
+      .def(py::init<std::uint32_t, std::size_t, std::uint64_t>());
+  module.def("sweep", [](const NetworkArrays& arrays, std::int64_t conflicts, std::size_t gates,
+                         bool keep_depth, std::uint64_t seed, double steps, double seconds) {
+    return metered(arrays, steps, seconds, [&](NetworkView network, Meter& meter) {
+      return sweep(network, {{conflicts, gates}, keep_depth, seed}, meter);
+    });
+  });
+  module.def("resub", [](const NetworkArrays& arrays, Patterns* patterns, double steps,
+                         double seconds, py::kwargs k) {
+    ResubOptions o;
+#define OPT(name) if (k.contains(#name)) o.name = k[#name].cast<decltype(o.name)>();
+    OPT(leaves) OPT(above) OPT(near) OPT(far) OPT(pairs) OPT(branches) OPT(most_ands) OPT(wander) OPT(xor_price) OPT(heat) OPT(keep_depth) OPT(passes) OPT(seed)
+    if (k.contains("conflicts")) o.limits.conflicts = k["conflicts"].cast<int>();
+    if (k.contains("gates")) o.limits.gates = k["gates"].cast<int>();
+    return metered(arrays, steps, seconds, [&](NetworkView network, Meter& meter) {
+      return resubstitute(network, o, patterns, meter);
+    });
+  });
+}
+
+}  // namespace qpipe
