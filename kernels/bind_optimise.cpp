@@ -1,5 +1,6 @@
 // Bindings of the searches that count their steps. Each returns the steps that it took.
 #include "bindings.hpp"
+#include "peel.hpp"
 #include "resub.hpp"
 #include "sweep.hpp"
 
@@ -25,6 +26,19 @@ void bind_optimise(py::module_& module) {
     return metered(arrays, steps, seconds, [&](NetworkView network, Meter& meter) {
       return sweep(network, {{conflicts, gates}, keep_depth, seed}, meter);
     });
+  });
+  module.def("peel", [](const NetworkArrays& arrays, std::size_t limbs, std::size_t first_bit,
+                        bool lower_digits, std::uint32_t shallow, double steps, double seconds) {
+    const Network network = prune(view(arrays));
+    require(first_bit > 0 && first_bit + network.outputs.size() <= 64 * limbs, "too few limbs");
+    Meter meter(steps, seconds, check_signals);
+    const PeelOptions options{limbs, first_bit, lower_digits, shallow};
+    const auto found = unlocked([&] { return peel(network.view(), options, meter); });
+    std::vector<std::pair<std::vector<Node>, std::vector<std::uint64_t>>> summands;
+    for (const Summand& summand : found.value_or(std::vector<Summand>())) {
+      summands.emplace_back(summand.inputs, summand.weight.limbs);
+    }
+    return std::pair(summands, meter.spent());
   });
   module.def("resub", [](const NetworkArrays& arrays, Patterns* patterns, double steps,
                          double seconds, py::kwargs k) {
