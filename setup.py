@@ -15,7 +15,7 @@ ParallelCompile().install()
 setup(
     packages=packages,
     package_dir={"qpipe": "src/qpipe"} | {f"qpipe.{layer}": layer for layer in LAYERS},
-    package_data={"": ["*.pyi", "py.typed", "*.txt"]},
+    package_data={"": ["*.pyi", "py.typed", "*.txt", "*.bin"]},
     include_package_data=False,
     ext_modules=[
         Pybind11Extension(

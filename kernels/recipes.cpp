@@ -1,85 +1,21 @@
 #include "recipes.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <stdexcept>
 
+#include "forms.hpp"
 #include "index.hpp"
 
 namespace qpipe {
 namespace {
 
 constexpr std::size_t kDisguises = 16;
-constexpr Form kInputBits = (1 << kFirstAnd) - 2;
-
-// A table, since the baseline x86-64 has no instruction to count bits.
-constexpr auto kTerms = [] {
-  std::array<std::int8_t, 1 << (kFirstAnd + kMostAnds)> counts{};
-  for (unsigned form = 0; form < counts.size(); ++form) counts[form] = std::popcount(form >> 1);
-  return counts;
-}();
-
-int terms(unsigned form) { return kTerms[form]; }
-
-Table evaluate(const Recipe& recipe) {
-  std::array<Table, kFirstAnd + kMostAnds> values{~Table{0}};
-  std::copy(kVariable.begin(), kVariable.end(), values.begin() + 1);
-  const auto sum = [&](unsigned form) {
-    Table total = 0;
-    for (; form != 0; form &= form - 1) total ^= values[std::countr_zero(form)];
-    return total;
-  };
-  for (int k = 0; k < recipe.ands; ++k) {
-    values[kFirstAnd + k] = sum(recipe.forms[2 * k]) & sum(recipe.forms[2 * k + 1]);
-  }
-  return sum(recipe.used().back());
-}
-
-Form affine_form(Table affine) {
-  unsigned form = affine & 1;
-  for (int i = 0; i < kVariables; ++i) form |= ((affine >> (1 << i) ^ affine) & 1) << (i + 1);
-  return static_cast<Form>(form);
-}
-
-Form inputs_read_by(Table function) {
-  Form read = 0;
-  for (int i = 0; i < kVariables; ++i) {
-    if ((function ^ function << (1 << i)) & kVariable[i]) read |= 2 << i;
-  }
-  return read;
-}
-
-// Spends the freedom in each AND on fewer XORs: ab = a(a ^ b ^ 1), and ab = a(b ^ 1) ^ a.
-void lighten(Recipe& recipe) {
-  const std::span<Form> forms = recipe.used();
-  for (int k = 0; k < recipe.ands; ++k) {
-    Form &a = forms[2 * k], &b = forms[2 * k + 1];
-    if (terms(a) > terms(b)) std::swap(a, b);
-    if (terms(a ^ b) < terms(b)) b ^= a ^ 1;
-
-    const std::span<Form> later = forms.subspan(2 * k + 2);
-    const Form product = static_cast<Form>(1 << (kFirstAnd + k));
-    const std::array<unsigned, 4> shifts = {0, a, b, a ^ b ^ 1u};
-    std::array<int, 4> weights{};
-    for (Form form : later) {
-      if (!(form & product)) continue;
-      for (int i = 0; i < 4; ++i) weights[i] += terms(form ^ shifts[i]);
-    }
-    const auto best = std::min_element(weights.begin(), weights.end()) - weights.begin();
-    for (Form& form : later) {
-      if (form & product) form ^= shifts[best];
-    }
-    b ^= best & 1;
-    a ^= best >> 1;
-    if (a > b) std::swap(a, b);
-  }
-}
 
 }  // namespace
 
 RecipeBook::RecipeBook(std::span<const Recipe> circuits) {
   for (const Recipe& circuit : circuits) {
-    const Classified member = classify(evaluate(circuit));
+    const Classified member = classify(forms::evaluate<Table>(circuit.used()));
     entries_[member.index].push_back({circuit, inverse(member.map)});
   }
   for (const auto& entries : entries_) {
@@ -101,21 +37,11 @@ Recipe RecipeBook::derive(Table function, const AffineMap& disguise, std::size_t
   const Entry& entry = entries[choice % entries.size()];
   const AffineMap map = compose(compose(entry.to_member, found.map), inverse(disguise));
   std::array<Form, kVariables> inputs;
-  for (int i = 0; i < kVariables; ++i) inputs[i] = affine_form(compose(kVariable[i], map));
+  for (int i = 0; i < kVariables; ++i) inputs[i] = forms::affine_form(compose(kVariable[i], map));
 
   Recipe recipe = entry.circuit;
-  for (Form& form : recipe.used()) {
-    const Form original = form;
-    form &= ~kInputBits;
-    for (int i = 0; i < kVariables; ++i) {
-      if (original >> (i + 1) & 1) form ^= inputs[i];
-    }
-  }
-  recipe.used().back() ^= affine_form(evaluate(recipe) ^ function);
-  const Form ignored = kInputBits & ~inputs_read_by(function);
-  for (Form& form : recipe.used()) form &= ~ignored;
-  lighten(recipe);
-  for (Form form : recipe.used()) recipe.xors += std::max(terms(form) - 1, 0);
+  forms::substitute(recipe.used(), inputs);
+  recipe.xors = forms::finish(recipe.used(), function);
   return recipe;
 }
 

@@ -1,12 +1,15 @@
-"""Circuits with the fewest ANDs for functions of up to five inputs."""
+"""Circuits with the fewest ANDs for functions of up to six inputs."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from qpipe.ir.native import kernels
 
 INPUTS = 5
+MOST_RECIPE_INPUTS = 6
 
 
 @cache
@@ -16,8 +19,16 @@ def recipe_book() -> kernels.RecipeBook:
     return kernels.RecipeBook([[int(form, 16) for form in row] for row in rows])
 
 
+@cache
+def six_input_book() -> kernels.SixInputBook:
+    """Written by scripts/make_six_input_database.cpp."""
+    path = Path(__file__).with_name("six_input_classes.bin")
+    return kernels.SixInputBook(np.fromfile(path, dtype=np.uint8))
+
+
 def follow_recipe(table: int, terms: Sequence[int], multiply: Callable[[int, int], int]) -> int:
-    """Builds a 32-bit truth table from values that add by `^`: the constant 1, then five inputs."""
+    """Builds a truth table from values that add by `^`: the constant 1, then 5 or 6 inputs."""
+    book = recipe_book() if len(terms) == 1 + INPUTS else six_input_book()
     values = list(terms)
 
     def total(form: int) -> int:
@@ -26,7 +37,7 @@ def follow_recipe(table: int, terms: Sequence[int], multiply: Callable[[int, int
             result ^= value * (form >> k & 1)
         return result
 
-    *operands, result = recipe_book().circuit(table)
+    *operands, result = book.circuit(table)
     for a, b in zip(operands[::2], operands[1::2], strict=True):
         values.append(multiply(total(a), total(b)))
     return total(result)

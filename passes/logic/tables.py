@@ -10,7 +10,7 @@ from functools import cache, partial
 from qpipe.ir import logic
 from qpipe.ir.logic import FALSE, TRUE, Network
 from qpipe.ir.operations import mask
-from qpipe.passes.logic.recipes import INPUTS, follow_recipe
+from qpipe.passes.logic.recipes import INPUTS, MOST_RECIPE_INPUTS, follow_recipe
 from qpipe.passes.logic.small_tables import MOST_SEARCH_INPUTS, products_for
 
 
@@ -26,6 +26,14 @@ def truth_tables(network: Network, support: Sequence[int]) -> list[int]:
     cases = [sum((x >> k & 1) << position for k, position in enumerate(support)) for x in points]
     rows = logic.simulate(network, logic.to_patterns(cases, network.inputs))
     return [int.from_bytes(row.tobytes(), "little") & mask(len(points)) for row in rows]
+
+
+def restricted(table: int, kept: Sequence[int], width: int) -> int:
+    """As a table of `width` inputs, of which `kept` are the first. The others are held at 0."""
+    points = [0]
+    for variable in kept:
+        points += [point | 1 << variable for point in points]
+    return sum((table >> points[x % len(points)] & 1) << x for x in range(1 << width))
 
 
 class Synthesiser:
@@ -80,19 +88,16 @@ class Synthesiser:
         return [k for k in range(len(self.variables)) if len(set(self.cofactors(table, k))) == 2]
 
     def from_recipe(self, table: int, support: Sequence[int]) -> None:
-        small = 0
-        for x in range(1 << INPUTS):
-            point = sum((x >> k & 1) << variable for k, variable in enumerate(support))
-            small |= (table >> point & 1) << x
-        inputs = [self.variables[k] for k in support] + [0] * (INPUTS - len(support))
-        follow_recipe(small, [self.one, *inputs], self.multiply)
+        width = max(len(support), INPUTS)
+        inputs = [self.variables[k] for k in support] + [0] * (width - len(support))
+        follow_recipe(restricted(table, support, width), [self.one, *inputs], self.multiply)
 
-    def by_decomposition(self, table: int) -> None:
-        """Splits where the parts are simplest, down to five inputs. Good for few outputs."""
+    def by_decomposition(self, table: int, recipe_inputs: int) -> None:
+        """Splits where the parts are simplest, down to a recipe. Good for few outputs."""
         if self.has(table):
             return
         support = self.support(table)
-        if len(support) <= INPUTS:
+        if len(support) <= recipe_inputs:
             self.from_recipe(table, support)
             return
 
@@ -106,9 +111,9 @@ class Synthesiser:
             return 0 if self.has(part) else 1 << len(self.support(part))
 
         base, variable, change = min(splits(), key=lambda s: burden(s[0]) + burden(s[2]))
-        self.by_decomposition(change)
+        self.by_decomposition(change, recipe_inputs)
         self.multiply(variable, change)
-        self.by_decomposition(base)
+        self.by_decomposition(base, recipe_inputs)
 
     def by_monomials(self, table: int, shared: int) -> None:
         """All outputs share the products of the first inputs. Good for many dense outputs."""
@@ -147,7 +152,9 @@ def candidates(tables: Sequence[int], inputs: int) -> Iterator[Network]:
         return synthesiser.logic.finish([synthesiser.literal(table) for table in tables])
 
     if inputs <= 8:
-        yield built(Synthesiser.by_decomposition)
+        yield built(partial(Synthesiser.by_decomposition, recipe_inputs=INPUTS))
+    if INPUTS < inputs <= 8:  # mostly better, but smaller parts are more often shared
+        yield built(partial(Synthesiser.by_decomposition, recipe_inputs=MOST_RECIPE_INPUTS))
     if (
         len(tables) > 1
         and inputs <= MOST_SEARCH_INPUTS
