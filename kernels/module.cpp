@@ -66,6 +66,7 @@ PYBIND11_MODULE(_kernels, module) {
     return to_arrays(unlocked([&] { return share(network, check_signals); }));
   });
 
+  bind_shallow(module);
   bind_six_inputs(module);
   module.def("class_representatives", &class_representatives);
   py::class_<RecipeBook>(module, "RecipeBook")

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from qpipe.passes.logic.collapse import Collapse
     from qpipe.passes.logic.cut_rewrite import CutRewrite
     from qpipe.passes.logic.pebble import Pebble
+    from qpipe.passes.logic.xag_depth import XagDepth
     from qpipe.passes.logic.xag_opt import XagOpt
     from qpipe.passes.rev.clifford_t import CliffordT
     from qpipe.passes.rev.decompose import Decompose
@@ -38,6 +39,7 @@ __all__ = [
     "Reg2Mem",
     "TDepth",
     "WordOpt",
+    "XagDepth",
     "XagOpt",
     "option",
 ]
@@ -51,6 +53,7 @@ _BUILT_IN = {
     "cut-rewrite": "qpipe.passes.logic.cut_rewrite:CutRewrite",
     "collapse": "qpipe.passes.logic.collapse:Collapse",
     "xag-opt": "qpipe.passes.logic.xag_opt:XagOpt",
+    "xag-depth": "qpipe.passes.logic.xag_depth:XagDepth",
     "pebble": "qpipe.passes.logic.pebble:Pebble",
     "decompose": "qpipe.passes.rev.decompose:Decompose",
     "t-depth": "qpipe.passes.rev.t_depth:TDepth",

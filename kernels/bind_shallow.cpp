@@ -1,0 +1,17 @@
+// The lowering of AND depth, for Python.
+#include "bindings.hpp"
+#include "shallow.hpp"
+
+namespace qpipe {
+
+void bind_shallow(py::module_& module) {
+  module.def("make_shallow", [](const NetworkArrays& arrays, std::size_t most_ands, double steps,
+                                double seconds) {
+    const NetworkView network = view(arrays);
+    Meter meter(steps, seconds, check_signals);
+    const Network found = unlocked([&] { return make_shallow(network, most_ands, meter); });
+    return std::pair(to_arrays(found), meter.spent());
+  });
+}
+
+}  // namespace qpipe
