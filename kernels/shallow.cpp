@@ -11,8 +11,8 @@
 namespace qpipe {
 namespace {
 
-constexpr std::size_t kCuts = 20;
-constexpr std::size_t kBalancedCuts = 3;
+constexpr std::size_t kCuts = 48;
+constexpr std::size_t kBalancedCuts = 4;
 constexpr Node kMostNodes = 6'000'000;  // beyond these, gates are only copied
 
 // Copies a network into a graph, with choices.
@@ -67,7 +67,7 @@ class Explorer {
     // A path is worth keeping only while its parts weigh less than the finished value.
     if (chains_.weight(state.image, path, graph_.level(state.image)) < 1) state.path = path;
 
-    meter_.spend(400 * state.cuts.size() + 100 * (graph_.size() - before));
+    meter_.spend(1000 * state.cuts.size() + 100 * (graph_.size() - before));
     state.cuts.push_back(unit_cut(node));
     for (Lit operand : {gate.a, gate.b}) {
       if (--at(operand).unserved == 0) at(operand).cuts = Cuts();
@@ -75,15 +75,15 @@ class Explorer {
   }
 
   void offer_balanced(const Cuts& cuts, Level plain) {
-    std::vector<std::pair<Level, const Cut*>> earlier;
+    std::vector<std::pair<Level, const Cut*>> timely;
     for (const Cut& cut : cuts) {
-      if (const Level level = balancer(cut).level(cut.table); level < plain) {
-        earlier.emplace_back(level, &cut);
+      if (const Level level = balancer(cut).level(cut.table); level <= plain) {
+        timely.emplace_back(level, &cut);
       }
     }
-    std::ranges::sort(earlier);
-    earlier.resize(std::min(earlier.size(), kBalancedCuts));
-    for (const auto& [level, cut] : earlier) ways_.push_back(balancer(*cut).build(cut->table));
+    std::ranges::sort(timely);
+    timely.resize(std::min(timely.size(), kBalancedCuts));
+    for (const auto& [level, cut] : timely) ways_.push_back(balancer(*cut).build(cut->table));
   }
 
   // Extends the path to the latest leaf of the cut for which that weighs least.

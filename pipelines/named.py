@@ -21,5 +21,8 @@ def min_t(helpers: str | None = None) -> str:
 
 def min_depth(helpers: str | None = None) -> str:
     """One layer of T gates per level of ANDs, as far as an optional budget of helpers allows."""
-    shallow = "word-opt,lower-logic=depth,xag-opt{keep-depth=true}"
+    # Half of a budget is left for the copies that let the ANDs of a level share a layer.
+    room = f",ands={int(helpers) // 2}" if helpers and helpers.isdecimal() else ""
+    fewer = "xag-opt{keep-depth=true}"
+    shallow = f"word-opt,lower-logic=depth,{fewer},xag-depth{{growth=8{room}}},{fewer}"
     return f"{shallow},{_pebble(helpers)},t-depth,clifford-t"
