@@ -5,6 +5,12 @@
 namespace qpipe {
 
 void bind_shallow(py::module_& module) {
+  module.def("free_exclusive_ors", [](const NetworkArrays& arrays, std::uint64_t seed, double steps,
+                                      double seconds) {
+    const NetworkView network = view(arrays);
+    Meter meter(steps, seconds, check_signals);
+    return to_arrays(unlocked([&] { return free_exclusive_ors(network, seed, meter); }));
+  });
   module.def("make_shallow", [](const NetworkArrays& arrays, std::size_t most_ands, double steps,
                                 double seconds) {
     const NetworkView network = view(arrays);

@@ -7,12 +7,14 @@
 #include "chains.hpp"
 #include "cover.hpp"
 #include "cuts.hpp"
+#include "sweep.hpp"
 
 namespace qpipe {
 namespace {
 
 constexpr std::size_t kCuts = 48;
 constexpr std::size_t kBalancedCuts = 4;
+constexpr ProofLimits kProofLimits{200, 2000};
 constexpr Node kMostNodes = 6'000'000;  // beyond these, gates are only copied
 
 // Copies a network into a graph, with choices.
@@ -127,6 +129,23 @@ std::size_t and_count(const Network& network) {
 }
 
 }  // namespace
+
+// Puts the XOR that each AND might equal in front of it, and leaves the proofs to sweeping.
+Network free_exclusive_ors(NetworkView network, std::uint64_t seed, Meter& meter) {
+  const Node first = network.first_gate();
+  Network doubled{network.inputs, {}, {}};
+  std::vector<Lit> image;
+  for (Node node = 0; node < first; ++node) image.push_back(lit_of(node));
+  const auto mapped = [&](Lit lit) { return image[node_of(lit)] ^ (lit & 1); };
+  for (const Gate& gate : network.gates) {
+    const Lit a = mapped(gate.a), b = mapped(gate.b);
+    if (gate.op == Op::And) doubled.gates.push_back({Op::Xor, a, b});
+    image.push_back(lit_of(static_cast<Node>(first + doubled.gates.size())));
+    doubled.gates.push_back({gate.op, a, b});
+  }
+  for (Lit output : network.outputs) doubled.outputs.push_back(mapped(output));
+  return sweep(doubled.view(), {kProofLimits, /*keep_depth=*/true, seed}, meter);
+}
 
 Network make_shallow(NetworkView network, std::size_t most_ands, Meter& meter) {
   ChoiceGraph graph(network.inputs);

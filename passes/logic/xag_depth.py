@@ -7,24 +7,34 @@ from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.native import kernels
 from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.logic.cut_rewrite import rewrite
+from qpipe.passes.logic.cut_rewrite import best, rewrite
 
 _MOST_ROUNDS = 12
 _STEPS = 2e10
+_PROOF_STEPS = 3e8  # in each round
 _NO_LIMIT = 1 << 32  # no network has so many ANDs
 
 
-def make_shallow(network: Network, most_ands: int, deadline: Deadline = NEVER) -> Network:
+def _tidied(network: Network, seed: int, deadline: Deadline) -> Network:
+    """With no more ANDs and no more levels."""
+    limits = _PROOF_STEPS, deadline.remaining
+    swept = Network(*kernels.free_exclusive_ors(network.arrays, seed % 2**64, *limits))
+    return rewrite(best(network, swept, keep_depth=True), deadline=deadline, keep_depth=True)
+
+
+def make_shallow(
+    network: Network, most_ands: int, seed: int = 0, deadline: Deadline = NEVER
+) -> Network:
     """Each round restructures what the last one built, so its reach grows."""
-    steps = _STEPS
+    steps, current = _STEPS, network
     for _ in range(_MOST_ROUNDS):
-        if steps <= 0 or deadline.passed:
+        if steps <= 0 or deadline.passed or current.and_depth <= 1:
             break
-        arrays, spent = kernels.make_shallow(network.arrays, most_ands, steps, deadline.remaining)
-        found, steps = Network(*arrays), steps - spent
-        if found.and_depth >= network.and_depth:
-            break
-        network = rewrite(found, deadline=deadline, keep_depth=True)
+        arrays, spent = kernels.make_shallow(current.arrays, most_ands, steps, deadline.remaining)
+        current, steps = _tidied(Network(*arrays), seed, deadline), steps - spent
+        if current.and_depth >= network.and_depth:
+            return best(network, current, keep_depth=True)
+        network = current
     return network
 
 
@@ -45,4 +55,4 @@ class XagDepth(Pass):
         allowed = min(_NO_LIMIT, self.growth * network.and_count)
         if self.ands is not None:
             allowed = min(allowed, max(self.ands, network.and_count))
-        return function.with_body(make_shallow(network, int(allowed), context.deadline))
+        return function.with_body(make_shallow(network, int(allowed), context.seed, context.deadline))
