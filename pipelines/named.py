@@ -21,8 +21,9 @@ def min_t(helpers: str | None = None) -> str:
 
 def min_depth(helpers: str | None = None) -> str:
     """One layer of T gates per level of ANDs, as far as an optional budget of helpers allows."""
-    # Half of a budget is left for the copies that let the ANDs of a level share a layer.
-    room = f",ands={int(helpers) // 2}" if helpers and helpers.isdecimal() else ""
     fewer = "xag-opt{keep-depth=true}"
-    shallow = f"word-opt,lower-logic=depth,{fewer},xag-depth{{growth=8{room}}},{fewer}"
-    return f"{shallow},{_pebble(helpers)},t-depth,clifford-t"
+    shallow = "xag-depth=8"  # before xag-opt, whose sums can hide a carry chain
+    if helpers is not None and helpers.isdecimal():
+        # Half of the budget is left for the copies that let the ANDs of a level share a layer.
+        shallow = f"{fewer},xag-depth{{growth=8,ands={int(helpers) // 2}}}"
+    return f"word-opt,lower-logic=depth,{shallow},{fewer},{_pebble(helpers)},t-depth,clifford-t"

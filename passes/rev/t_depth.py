@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qpipe.ir.analysis.behaviour import function_of
+from qpipe.ir.analysis.behaviour import function_of, with_controls
 from qpipe.ir.analysis.costs import t_depth
 from qpipe.ir.analysis.equivalence import compare
 from qpipe.ir.analysis.search import Effort
@@ -26,6 +26,10 @@ from qpipe.passes.rev.decompose import decompose
 
 
 def _network_of(function: Function) -> Network | None:
+    # A network that is read off the gates can be deeper, through terms that cancel.
+    compiled = function.history.network if function.history else None
+    if compiled is not None and compiled.form == function.form:
+        return with_controls(compiled)
     computed = function_of(function)
     if computed is None or compare(computed, function, Effort()).status != "proved":
         return None
