@@ -7,6 +7,7 @@ Invariants:
 - `gates` is a uint32 array with a row (operation, literal, literal) per gate.
 - The operation is AND or XOR, and both literals name earlier nodes.
 - `outputs` is a uint32 array of literals of existing nodes.
+- A cover, if there is one, keeps the invariants in `luts.py`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -30,13 +31,37 @@ TRUE: Final = 1
 
 
 @dataclass(frozen=True, eq=False)
+class Cover:
+    """Look-up tables that together compute a network, each by its root and its leaves."""
+
+    roots: NDArray[np.uint32]
+    sizes: NDArray[np.uint32]  # how many leaves each has
+    leaves: NDArray[np.uint32]  # of one LUT after the other
+    parities: NDArray[np.bool_]  # which are only XORs, and so are free and of any width
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cover) and all(
+            map(np.array_equal, vars(self).values(), vars(other).values())
+        )
+
+    @property
+    def cost(self) -> int:
+        """The LUTs that are not parities."""
+        return int(np.count_nonzero(~self.parities))
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     inputs: int
     gates: Literals
     outputs: Literals
+    cover: Cover | None = None  # kernels and builders give none, so any change drops it
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Network) or self.inputs != other.inputs:
+        if not isinstance(other, Network) or (self.inputs, self.cover) != (
+            other.inputs,
+            other.cover,
+        ):
             return False
         return np.array_equal(self.gates, other.gates) and np.array_equal(
             self.outputs, other.outputs

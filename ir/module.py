@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Literal, NamedTuple, TypeVar
 
-from qpipe.ir import cfg, ct, logic, rev, word
+from qpipe.ir import cfg, ct, logic, luts, rev, word
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import NOWHERE, Location, counted, require
 
@@ -266,6 +266,7 @@ def verify(function: Function) -> None:
             fits = widths == (body.input_widths, body.output_widths)
         case logic.Network():
             logic.verify(body)
+            luts.verify(body)
             fits = (function.input_bits, function.output_bits) == (body.inputs, len(body.outputs))
         case rev.Reversible():
             rev.verify(body)

@@ -17,6 +17,11 @@ _BUILT_IN = {
     "aig": "qpipe.ir.formats.aiger:BINARY",
     "aag": "qpipe.ir.formats.aiger:ASCII",
     "bristol": "qpipe.ir.formats.bristol:BRISTOL",
+    "blif": "qpipe.ir.formats.blif:BLIF",
+    "bench": "qpipe.ir.formats.bench:BENCH",
+    "cnf": "qpipe.ir.formats.dimacs:DIMACS",
+    "tt": "qpipe.ir.formats.truth_table:TRUTH_TABLE",
+    "expr": "qpipe.ir.formats.expression:EXPRESSION",
     "qasm": "qpipe.ir.formats.qasm:VERSION_3",
     "qasm2": "qpipe.ir.formats.qasm:VERSION_2",
     "py": "qpipe.ir.formats.python:PYTHON",
@@ -61,7 +66,9 @@ def output_format(name: str | None, path: str | None = None) -> Format:
 
 def _input_format(source: Source) -> Format:
     if not source.data.strip():
-        raise source.error(0, "the file is empty")
+        raise source.error(0, f"the {'text' if source.format else 'file'} is empty")
+    if source.format and (stated := FORMATS.find(source.format)):
+        return stated
     named = next(_by_extension(source.name), None)
     if named and named.read and (not named.recognises or named.recognises(source)):
         return named

@@ -25,17 +25,22 @@ _MARKS = (
 class Source:
     name: str
     data: bytes
+    format: str = ""  # if the user has said which it is
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> "Source":
         if path == STANDARD_STREAM:
             return cls("<stdin>", sys.stdin.buffer.read())
+        if isinstance(path, str) and is_inline(path):
+            format_, _, text = path.partition(":")
+            return cls(f"<{format_}>", encode(text), format_)
         try:
             return cls(os.fspath(path), Path(path).read_bytes())
         except OSError as error:
-            raise CompileError(
-                Location(os.fspath(path)), f"cannot read the file: {error.strerror}"
-            ) from None
+            message = f"cannot read the file: {error.strerror}"
+            meant_inline = re.fullmatch(r"0[xb]\w+|[^./]*([&|^~!]| and | or )[^./]*", str(path))
+            hint = "to give the function itself, write 'expr:a & b' or tt:0xE8" * bool(meant_inline)
+            raise CompileError(Location(os.fspath(path)), message, hint=hint) from None
 
     @property
     def stem(self) -> str:
@@ -53,6 +58,11 @@ class Source:
 
     def error(self, line: int, message: str, note: str = "", hint: str = "") -> CompileError:
         return CompileError(Location(self.name, line), message, note, hint)
+
+
+def is_inline(source: str) -> bool:
+    """Whether this is a function itself, as in `expr:a & b` or `tt:0xE8`, and not a file's name."""
+    return source.startswith(("expr:", "tt:")) and not os.path.lexists(source)
 
 
 def encode(text: str) -> bytes:

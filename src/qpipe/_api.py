@@ -16,7 +16,7 @@ from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.errors import NOWHERE, Location, UsageError
 from qpipe.ir.float_model import with_truncation
 from qpipe.ir.formats.base import Format, Request, only_function
-from qpipe.ir.formats.source import Source, write_files
+from qpipe.ir.formats.source import Source, is_inline, write_files
 from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Layout, Module, OracleKind, Verification
 from qpipe.ir.oracle import Oracle
 from qpipe.pipelines.checking import check_pair
@@ -66,7 +66,11 @@ def _template(
     binding: "Input | tuple[Input, str]", request: Request
 ) -> Callable[[Sequence[Layout]], Function]:
     source, name = binding if isinstance(binding, tuple) else (binding, None)
-    if isinstance(source, str) and name is None and not Path(source).exists():
+    if (
+        isinstance(source, str)
+        and name is None
+        and not (is_inline(source) or Path(source).exists())
+    ):
         path, colon, tail = source.rpartition(":")
         source, name = (path, tail or None) if colon and path else (source, None)
     request = replace(request, function=name, hosted=False, form=None)
