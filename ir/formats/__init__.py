@@ -18,6 +18,7 @@ _BUILT_IN = {
     "aag": "qpipe.ir.formats.aiger:ASCII",
     "bristol": "qpipe.ir.formats.bristol:BRISTOL",
     "blif": "qpipe.ir.formats.blif:BLIF",
+    "v": "qpipe.ir.formats.verilog:VERILOG",
     "bench": "qpipe.ir.formats.bench:BENCH",
     "cnf": "qpipe.ir.formats.dimacs:DIMACS",
     "tt": "qpipe.ir.formats.truth_table:TRUTH_TABLE",
