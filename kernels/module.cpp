@@ -47,6 +47,7 @@ RecipeBook make_book(const std::vector<std::vector<Form>>& circuits) {
 }  // namespace
 
 PYBIND11_MODULE(_kernels, module) {
+  bind_lut_map(module);
   bind_optimise(module);
 
   module.def("simulate", [](const NetworkArrays& arrays, const Array<std::uint64_t>& patterns) {

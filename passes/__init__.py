@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from qpipe.passes.ct.lower_qir import LowerQir
     from qpipe.passes.logic.collapse import Collapse
     from qpipe.passes.logic.cut_rewrite import CutRewrite
+    from qpipe.passes.logic.lut_map import LutMap
     from qpipe.passes.logic.pebble import Pebble
     from qpipe.passes.logic.xag_opt import XagOpt
     from qpipe.passes.rev.clifford_t import CliffordT
@@ -32,6 +33,7 @@ __all__ = [
     "LowerLogic",
     "LowerQir",
     "LowerWord",
+    "LutMap",
     "Pass",
     "PassContext",
     "Pebble",
@@ -51,6 +53,7 @@ _BUILT_IN = {
     "cut-rewrite": "qpipe.passes.logic.cut_rewrite:CutRewrite",
     "collapse": "qpipe.passes.logic.collapse:Collapse",
     "xag-opt": "qpipe.passes.logic.xag_opt:XagOpt",
+    "lut-map": "qpipe.passes.logic.lut_map:LutMap",
     "pebble": "qpipe.passes.logic.pebble:Pebble",
     "decompose": "qpipe.passes.rev.decompose:Decompose",
     "t-depth": "qpipe.passes.rev.t_depth:TDepth",

@@ -6,6 +6,7 @@ from typing import Any
 
 from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.errors import counted, printable
+from qpipe.ir.logic import Network
 from qpipe.ir.module import Function, Module, Verification
 from qpipe.pipelines.manager import Timing
 
@@ -16,6 +17,11 @@ def verification_of(function: Function) -> Verification:
     return function.history.verification if function.history else "unchecked"
 
 
+def _luts(function: Function) -> int | None:
+    body = ((function.history and function.history.network) or function).body
+    return body.cover.cost if isinstance(body, Network) and body.cover else None
+
+
 def _entry(function: Function) -> dict[str, Any]:
     ports = [
         {"name": register.port.name, "role": register.role, "qubits": list(register.qubits)}
@@ -24,6 +30,7 @@ def _entry(function: Function) -> dict[str, Any]:
     return {
         "name": function.name,
         **asdict(costs_of(function)),
+        "luts": _luts(function),
         "verification": verification_of(function),
         "ports": ports,
         "approximations": list(map(asdict, function.caveats.approximations)),
@@ -47,6 +54,8 @@ def summary(entry: dict[str, Any]) -> str:
     parts = []
     if entry["and_count"] is not None:
         parts.append(counted(entry["and_count"], "AND"))
+    if entry["luts"] is not None:
+        parts.append(counted(entry["luts"], "LUT"))
     if entry["qubits"] is not None:
         parts.append(f"{counted(entry['qubits'], 'qubit')} ({counted(entry['helpers'], 'helper')})")
         if entry["toffoli"]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from qpipe.ir import cfg, logic, operations, word
+from qpipe.ir import cfg, logic, luts, operations, word
 from qpipe.ir.circuit import NONE, Circuit, Kind
 from qpipe.ir.errors import MalformedError
 from qpipe.ir.formats.qp.scanner import Scanner
@@ -52,6 +52,18 @@ class _Names:
         return positions[index]
 
 
+def _cover(scanner: Scanner, names: _Names) -> logic.Cover:
+    found: list[luts.Lut] = []
+    scanner.expect("{", "\n")
+    while not scanner.accept("}"):
+        is_parity = scanner.choice({"lut": False, "parity": True}, "a kind of LUT")
+        root = names.use()
+        found.append((root, sorted(names.use() for _ in scanner.bracketed("(", ")")), is_parity))
+        scanner.expect("\n")
+    scanner.expect("\n")
+    return luts.cover_of(sorted(found))
+
+
 def read_logic(scanner: Scanner, inputs: Sequence[Port]) -> logic.Network:
     builder = logic.Builder(sum(port.width for port in inputs))
     names = _Names(scanner, inputs, first=1)
@@ -60,7 +72,7 @@ def read_logic(scanner: Scanner, inputs: Sequence[Port]) -> logic.Network:
         negated = scanner.accept("~")
         return (scanner.number(1) if scanner.next[:1].isdigit() else 2 * names.use()) ^ negated
 
-    while not scanner.accept("return"):
+    while scanner.next not in ("cover", "return"):
         name = scanner.name("%")
         scanner.expect("=")
         opcode = scanner.choice({"logic.and": logic.AND, "logic.xor": logic.XOR}, "a logic gate")
@@ -69,9 +81,11 @@ def read_logic(scanner: Scanner, inputs: Sequence[Port]) -> logic.Network:
         builder.append((opcode, first, literal()))
         names.define(name)
         scanner.expect("\n")
+    cover = _cover(scanner, names) if scanner.accept("cover") else None
+    scanner.expect("return")
     outputs = [literal() for _ in scanner.items("\n")]
     scanner.expect("\n")
-    return builder.finish(outputs, prune=False)
+    return replace(builder.finish(outputs, prune=False), cover=cover)
 
 
 def read_word(scanner: Scanner, inputs: Sequence[Port]) -> word.Dataflow:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from qpipe.ir import cfg
 from qpipe.ir.circuit import NONE, Circuit, Kind
 from qpipe.ir.logic import XOR, Network
+from qpipe.ir.luts import luts_of
 from qpipe.ir.module import Classical, Form, Function, Layout, Module, Port, QubitArray, Target
 from qpipe.ir.word import Dataflow
 
@@ -95,6 +96,12 @@ def _logic(function: Function, network: Network) -> Iterator[str]:
     for node, (operation, a, b) in enumerate(network.gates.tolist(), network.first_gate):
         opcode = "xor" if operation == XOR else "and"
         yield f"{names[node]} = logic.{opcode} {literal(a)}, {literal(b)}"
+    if network.cover:
+        yield "cover {"
+        for root, leaves, is_parity in luts_of(network.cover):
+            listed = ", ".join(names[leaf] for leaf in leaves)
+            yield f"  {'parity' if is_parity else 'lut'} {names[root]}({listed})"
+        yield "}"
     yield f"return {', '.join(map(literal, network.outputs.tolist()))}".rstrip()
 
 

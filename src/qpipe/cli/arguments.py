@@ -17,6 +17,7 @@ examples:
   qpipe -p "xag-opt,pebble=20,lower-qir" program.ll | qpipe run -
   qpipe host.ll --bind Maj=functions.ll:majority -o filled.ll
   qpipe circuit.aig --unitary -o circuit.qasm --report costs.json
+  qpipe "expr:a & (b | ~c)" --oracle phase -o mark.qasm
 """
 
 
@@ -62,10 +63,10 @@ class _Parser(argparse.ArgumentParser):
 def compile_parser() -> argparse.ArgumentParser:
     parser = _Parser("", "Compile classical functions to checked quantum oracles.", _EXAMPLES)
     add = parser.add_argument
-    add("input", metavar="INPUT", help="a file, or - for standard input")
+    add("input", metavar="INPUT", help="a file, - for standard input, expr:FORMULA or tt:TABLE")
     add("-p", "--pipeline", default="default", help="the passes to run; see 'qpipe passes'")
     add("-o", "--output", help="where to write; standard output by default")
-    add("--emit", metavar="FORMAT", help="ll, bc, qasm, qasm2, qp, aig, aag or bristol")
+    add("--emit", metavar="FORMAT", help="ll, bc, qasm, qasm2, qp, aig, aag, blif, v or bristol")
     add("--report", metavar="FILE.json", help="write the costs and times")
     add("--oracle", choices=["xor", "clean", "phase"], help="the kind of oracle; xor by default")
     add("--controls", type=int, default=0, metavar="N", help="add control qubits")

@@ -1,0 +1,46 @@
+"""Covers a network with look-up tables. The work is in kernels/lut_map.cpp."""
+
+from dataclasses import dataclass, replace
+
+from qpipe.ir.errors import NOWHERE, UsageError
+from qpipe.ir.logic import Cover, Network
+from qpipe.ir.luts import MOST_LEAVES
+from qpipe.ir.module import Dialect, Function
+from qpipe.ir.native import kernels
+from qpipe.passes.base import Pass, PassContext, option
+
+_CUTS = 8
+_MOST_CUTS = 250  # the time per node grows with the cube of this
+
+
+def map_luts(network: Network, k: int, cuts: int = _CUTS, *, free_xors: bool = True) -> Network:
+    """With free XORs, those that were built from ANDs become XOR gates first."""
+    if free_xors:
+        network = Network(*kernels.expose_xors(network.arrays))
+    cuts = min(cuts, _MOST_CUTS)
+    roots, sizes, leaves, parities = kernels.map_luts(network.arrays, k, cuts, free_xors)
+    return replace(network, cover=Cover(roots, sizes, leaves, parities != 0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class LutMap(Pass):
+    """Cover the network with few look-up tables of up to k inputs. Parities are free."""
+
+    name = "lut-map"
+    consumes = Dialect.LOGIC
+
+    k: int = option(
+        default=6, primary=True, minimum=2, help=f"inputs of a LUT, up to {MOST_LEAVES}"
+    )
+    cuts: int = option(default=_CUTS, minimum=1, help="cuts kept per node")
+    free_xors: bool = option(default=True, help="a parity costs nothing, and may have any width")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.k > MOST_LEAVES:
+            message = f"option 'k' of {self.name} must be at most {MOST_LEAVES}, not {self.k}"
+            raise UsageError(NOWHERE, message)
+
+    def run(self, function: Function, context: PassContext) -> Function:
+        network = function.body_as(Network)
+        return function.with_body(map_luts(network, self.k, self.cuts, free_xors=self.free_xors))
