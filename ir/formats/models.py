@@ -82,6 +82,7 @@ class Model:
     outputs: list[tuple[str, int]] = field(default_factory=list)
     gates: list[tuple[str, Gate]] = field(default_factory=list)  # each with the signal it drives
     instances: list[Instance] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)  # of port bits, where not their signals
 
 
 def _require_finite(source: Source, top: Model, models: Mapping[str, Model]) -> None:
@@ -183,6 +184,9 @@ def elaborate(source: Source, top: Model, others: Iterable[Model] = ()) -> Modul
         raise source.error(top.line, f"'{top.name}' has no outputs")
     _require_finite(source, top, models)
     network = _network(source, top, _flattened(source, top, models))
-    sides = (group_ports([_shown(name) for name, _ in side]) for side in (top.inputs, top.outputs))
+    sides = (
+        group_ports([_shown(top.labels.get(name, name)) for name, _ in side])
+        for side in (top.inputs, top.outputs)
+    )
     location = Location(source.name, top.line)
     return Module((Function(top.name, *distinct_ports(*sides), network, location=location),))

@@ -202,4 +202,7 @@ def import_module(source: Source, name: str, module: Json) -> Module:
     except _CycleError as cycle:
         cell = importer.cells[cycle.args[0]]
         signal, declared = importer.describe(cell.result)
+        for _ in importer.cells:  # buffers have no line, and there may be nothing else on the cycle
+            if cell.kind == _BUFFER:
+                cell = importer.cells[importer.drivers[cell.inputs["A"][0]]]
         raise models.on_a_cycle(importer.place(cell, declared), signal) from None

@@ -13,7 +13,7 @@ from qpipe.ir.formats.infix import Bits, Formula, Parser, gate_of
 from qpipe.ir.formats.models import PRIMITIVES, Gate, Instance, Model, elaborate
 from qpipe.ir.formats.source import Source
 from qpipe.ir.formats.verilog.lexer import KEYWORDS, PLAIN_NAME, Design, NotStructuralError
-from qpipe.ir.module import MOST_PORT_BITS, Module
+from qpipe.ir.module import MOST_PORT_BITS, Module, Port
 
 _INFIXES = {
     "||": (2, "or"),
@@ -127,7 +127,10 @@ class _Parser(Parser):
     def value(self) -> Bits:
         if self.next in ("0", "1") and self.tokens[self.position + 1] in (";", ",", ")"):
             return [int(self.take())]
-        return self.formula()
+        bits = self.formula()
+        if self.next not in (";", ",", ")"):
+            raise self.unexpected("an operator")
+        return bits
 
     def drive(self, targets: Sequence[Formula], gates: Sequence[Gate], line: int) -> None:
         if len(targets) != len(gates):
@@ -240,7 +243,9 @@ class _Parser(Parser):
                 raise self.source.error(self.model.line, f"the port '{name}' has no direction")
             direction, line = self.directions[name]
             side = self.model.inputs if direction == "input" else self.model.outputs
-            side += [(bit, line) for bit in self.bits(name)]
+            bits = self.bits(name)
+            side += [(bit, line) for bit in bits]
+            self.model.labels.update(zip(bits, Port(name, len(bits)).bit_names(), strict=True))
         return self
 
 
