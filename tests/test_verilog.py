@@ -152,10 +152,11 @@ module top #(parameter N = 4, OFFSET = 0) (
     0: box = 12; 1: box = 5; 2: box = 6; 3: box = 11; 4: box = 9; 5: box = 0; 6: box = 10;
     7: box = 13;
   endcase
+  reg [3:0] seven = 7;
   always @* casez (x[2:0])
     3'b1??: pick = x + 1;
     3'b01?: pick = ~x;
-    default: pick = 7;
+    default: pick = seven;
   endcase
   always @* begin set = 0; set[x[1:0]] = 1; end
   reg [3:0] words [2:5];
@@ -221,6 +222,7 @@ BAD_BEHAVIOUR = [
         "4: error: 'r' comes from a flip",
     ),
     (module("assign y1 = a ? b : 1'bz;"), "'y1' may be z"),
+    (module("reg m [0:1];\nassign y1 = m[a];"), "3: error: the array 'm' is never driven"),
     (module("assign y1 = a +;"), "3: error: syntax error"),
     (module("wire [1:0] t;\nassign t = t + a, y1 = t[0];"), "4: error: 't[0]' depends on itself"),
     ("module f(inout a);\nendmodule", "1: error: the port 'a' is both an input and an output"),

@@ -48,6 +48,8 @@ class _Reader:
         numeric = all(word.isdigit() and len(word) < 20 for word in words)
         if magic not in (b"aig", b"aag") or not 5 <= len(words) <= 9 or not numeric:
             raise self.error("expected an AIGER header: 'aig' or 'aag', then M I L O A")
+        if magic == b"aig" and not self.binary:
+            raise self.error("this binary AIGER file was saved again as text, which damages it")
         largest, inputs, latches, outputs, ands, *properties = map(int, words)
         if latches or any(properties):
             raise self.error(

@@ -114,6 +114,9 @@ def _table(use: Use) -> int:
     b, size, contents = use.builder, use.number("SIZE"), use.parameters["INIT"]
     if size > 1 << _MOST_ADDRESS_BITS:
         raise UnsupportedError(f"a table has more than 2**{_MOST_ADDRESS_BITS} entries")
+    if not contents.strip("x"):
+        name = use.parameters["MEMID"].removeprefix("\\")
+        raise UnsupportedError(f"the array '{name}' is never driven")
     ends = range(len(contents), 0, -use.width)
     entries = tuple(_number(contents[max(end - use.width, 0) : end]) for end in ends)
     address = use.inputs["RD_ADDR"]
