@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from qpipe.passes.ct.lower_qir import LowerQir
     from qpipe.passes.logic.collapse import Collapse
     from qpipe.passes.logic.cut_rewrite import CutRewrite
+    from qpipe.passes.logic.lut_map import LutMap
     from qpipe.passes.logic.pebble import Pebble
     from qpipe.passes.logic.xag_depth import XagDepth
     from qpipe.passes.logic.xag_opt import XagOpt
@@ -33,6 +34,7 @@ __all__ = [
     "LowerLogic",
     "LowerQir",
     "LowerWord",
+    "LutMap",
     "Pass",
     "PassContext",
     "Pebble",
@@ -54,6 +56,7 @@ _BUILT_IN = {
     "collapse": "qpipe.passes.logic.collapse:Collapse",
     "xag-opt": "qpipe.passes.logic.xag_opt:XagOpt",
     "xag-depth": "qpipe.passes.logic.xag_depth:XagDepth",
+    "lut-map": "qpipe.passes.logic.lut_map:LutMap",
     "pebble": "qpipe.passes.logic.pebble:Pebble",
     "decompose": "qpipe.passes.rev.decompose:Decompose",
     "t-depth": "qpipe.passes.rev.t_depth:TDepth",
