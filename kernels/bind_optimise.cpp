@@ -1,6 +1,7 @@
 // Bindings of the searches that count their steps. Each returns the steps that it took.
 #include "bindings.hpp"
 #include "peel.hpp"
+#include "refactor.hpp"
 #include "resub.hpp"
 #include "sweep.hpp"
 
@@ -22,9 +23,16 @@ void bind_optimise(py::module_& module) {
   py::class_<Patterns>(module, "Patterns")
       .def(py::init<std::uint32_t, std::size_t, std::uint64_t>());
   module.def("sweep", [](const NetworkArrays& arrays, std::int64_t conflicts, std::size_t gates,
-                         bool keep_depth, std::uint64_t seed, double steps, double seconds) {
+                         std::size_t settled, bool keep_depth, std::uint64_t seed, double steps,
+                         double seconds) {
     return metered(arrays, steps, seconds, [&](NetworkView network, Meter& meter) {
-      return sweep(network, {{conflicts, gates}, keep_depth, seed}, meter);
+      return sweep(network, {{conflicts, gates}, settled, keep_depth, seed}, meter);
+    });
+  });
+  module.def("refactor", [](const NetworkArrays& arrays, bool to_inputs, double slack,
+                            bool keep_depth, std::uint64_t seed, double steps, double seconds) {
+    return metered(arrays, steps, seconds, [&](NetworkView network, Meter& meter) {
+      return refactor(network, {to_inputs, slack, keep_depth, seed}, meter);
     });
   });
   module.def("peel", [](const NetworkArrays& arrays, std::size_t limbs, std::size_t first_bit,
@@ -40,15 +48,12 @@ void bind_optimise(py::module_& module) {
     }
     return std::pair(summands, meter.spent());
   });
-  module.def("resub", [](const NetworkArrays& arrays, Patterns* patterns, double steps,
-                         double seconds, py::kwargs k) {
-    ResubOptions o;
-#define OPT(name) if (k.contains(#name)) o.name = k[#name].cast<decltype(o.name)>();
-    OPT(leaves) OPT(above) OPT(near) OPT(far) OPT(pairs) OPT(branches) OPT(most_ands) OPT(wander) OPT(xor_price) OPT(heat) OPT(keep_depth) OPT(passes) OPT(seed)
-    if (k.contains("conflicts")) o.limits.conflicts = k["conflicts"].cast<int>();
-    if (k.contains("gates")) o.limits.gates = k["gates"].cast<int>();
+  module.def("resub", [](const NetworkArrays& arrays, Patterns* patterns, std::size_t above,
+                         std::size_t far, int wanders, bool keep_depth, std::uint64_t seed,
+                         double steps, double seconds) {
+    require(!patterns || patterns->inputs == std::get<0>(arrays), "the patterns do not fit");
     return metered(arrays, steps, seconds, [&](NetworkView network, Meter& meter) {
-      return resubstitute(network, o, patterns, meter);
+      return resubstitute(network, {above, far, wanders, keep_depth, seed}, patterns, meter);
     });
   });
 }

@@ -269,7 +269,7 @@ void DependencyFinder::search(int ands, std::span<const Divisor> far) {
   const Word* mask = mask_at(path_.size());
   const std::size_t known = answers_.size();
   if (is_linear(mask)) answer(nullptr);
-  if (answers_.size() > known && !(q.go_on && path_.empty())) return;
+  if (answers_.size() > known) return;
 
   std::vector<Split> splits;
   if (const std::uint32_t equal = add_far_splits(mask, far, splits)) {
@@ -306,7 +306,7 @@ void DependencyFinder::search(int ands, std::span<const Divisor> far) {
   for (const Split& split : splits) {
     if (split.last || !far.empty()) follow(split, 0, unate);
   }
-  if (answers_.size() > known && !(q.go_on && path_.empty())) return;
+  if (answers_.size() > known) return;
   if (ands == 1 && far.empty()) return;
   // Only the first selector is guessed; after it the search is greedy.
   const auto open = std::span(splits).subspan(static_cast<std::size_t>(lasts));

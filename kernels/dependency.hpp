@@ -39,7 +39,6 @@ struct Question {
   int most_ands;
   std::size_t branches;  // selectors to follow, where more ANDs are still allowed
   std::size_t most_answers;
-  bool go_on;  // look for dearer answers too, after one with no AND
 };
 
 class DependencyFinder {

@@ -106,6 +106,21 @@ Cost EditableXag::gain(Node node, Lit lit) {
   return freed - added;
 }
 
+Cost EditableXag::gain(std::span<const Replacement> readers_first) {
+  Cost loss;
+  std::vector<int> readers;
+  for (const auto& [node, lit] : readers_first) {
+    readers.push_back(references_[node]);
+    loss = loss - (Cost{} - count(node_of(lit), readers.back()));
+    loss = loss - count(node, -readers.back());
+  }
+  for (std::size_t k = readers.size(); k-- > 0;) {
+    count(readers_first[k].node, readers[k]);
+    count(node_of(readers_first[k].lit), -readers[k]);
+  }
+  return Cost{} - loss;
+}
+
 void EditableXag::replace(Node node, Lit lit) {
   const int moved = references_[node];
   const Cost added = count(node_of(lit), moved);

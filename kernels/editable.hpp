@@ -6,6 +6,11 @@
 
 namespace qpipe {
 
+struct Replacement {
+  Node node;
+  Lit lit;
+};
+
 class EditableXag {
  public:
   // Every gate must be read.
@@ -34,6 +39,7 @@ class EditableXag {
 
   // What `replace` would save. `lit` must not depend on `node`.
   Cost gain(Node node, Lit lit);
+  Cost gain(std::span<const Replacement> readers_first);
   void replace(Node node, Lit lit);
 
   Network extract() const;

@@ -12,6 +12,13 @@
 namespace qpipe {
 namespace {
 
+constexpr std::size_t kLeaves = 8;    // of a window
+constexpr std::size_t kNear = 40;     // divisors for linear algebra
+constexpr std::size_t kPairs = 6;     // XORs of two divisors to try as selectors
+constexpr std::size_t kBranches = 2;  // first selectors to follow
+constexpr int kMostAnds = 3;          // in a new expression
+constexpr ProofLimits kProofLimits{100, 2000};
+constexpr double kXorPrice = 0.7;  // the higher, the rarer is a sideways move that adds XORs
 constexpr int kXorsPerAnd = 8;  // the most that saving an AND may cost
 constexpr int kMostRefutations = 8;
 constexpr int kWholeCone = 1 << 20;
@@ -38,7 +45,7 @@ class Resubstitution {
     for (Node node = 0; node < xag_.size(); ++node) {
       if (xag_.is_gate(node) && !xag_.is_output(node)) order.push_back(node);
     }
-    if (options_.wander) random_.shuffle(order);
+    if (wanders()) random_.shuffle(order);
     for (Node node : order) {
       if (meter_.exhausted()) break;
       if (xag_.is_live(node)) visit(node);
@@ -52,21 +59,22 @@ class Resubstitution {
     double merit = 0;
   };
 
+  bool wanders() const { return options_.wanders > 0; }
+
   void visit(Node root) {
     const std::vector<Node>& readers = xag_.readers(root);
     const bool inside_sum = xag_.gate(root).op == Op::Xor && readers.size() == 1 &&
                             xag_.gate(readers[0]).op == Op::Xor && !xag_.is_output(readers[0]);
-    if (inside_sum && !(options_.wander && random_.one_in(3))) return;
-    const bool blind = options_.wander && !signatures_ && random_.one_in(2);
-    window_.open(root, options_.leaves, blind ? 0 : options_.above);
+    if (inside_sum && !(wanders() && random_.one_in(3))) return;
+    const bool blind = wanders() && !signatures_ && random_.one_in(2);
+    window_.open(root, kLeaves, blind ? 0 : options_.above);
     if (!signatures_) simulate_window();
     observe();
 
-    if (options_.wander) {
+    if (wanders()) {
       const int most = random_.one_in(4) ? kWholeCone : 1 + static_cast<int>(random_.below(3));
       const Cost cone = window_.doom(most, signatures_.has_value());
-      uphill_ = options_.heat > 0 && cone.ands > 0 && random_.below(1 << 20) < options_.heat * (1 << 20);
-      attempt(root, cone, cone.ands + uphill_);
+      attempt(root, cone, cone.ands);
       return;
     }
     const Cost cone = window_.doom(kWholeCone, signatures_.has_value());
@@ -88,12 +96,14 @@ class Resubstitution {
     std::uint32_t place = 0;
     for (Node leaf : leaves) {
       places_.set(leaf, ++place);
-      for (std::size_t w = 0; w < words_; ++w) tables_[place * words_ + w] = variable_word(place - 1, w);
+      Word* table = &tables_[place * words_];
+      for (std::size_t w = 0; w < words_; ++w) table[w] = variable_word(place - 1, w);
     }
     for (Node node : gates) {
       places_.set(node, ++place);
       const Gate& gate = xag_.gate(node);
-      simulate_gate(gate, row(node_of(gate.a)), row(node_of(gate.b)), &tables_[place * words_], words_);
+      Word* table = &tables_[place * words_];
+      simulate_gate(gate, row(node_of(gate.a)), row(node_of(gate.b)), table, words_);
     }
     meter_.spend(place * (12 + words_ / 2));
   }
@@ -149,41 +159,46 @@ class Resubstitution {
     return unnoticed ^ 1;
   }
 
-  Lit build(const Expression& expression) {
+  // Sharing may lead back to the root, which cannot be replaced by what reads it.
+  std::optional<Lit> build(Node root, const Expression& expression) {
+    bool circular = false;
+    const auto make = [&](Op op, Lit a, Lit b) {
+      const Lit made = xag_.make(op, a, b);
+      circular |= node_of(made) == root;
+      return made;
+    };
     const auto total = [&](Sum sum, Lit start) {
       Lit value = sum.extra ^ (sum.near & 1);
       for (auto rest = sum.near >> 1; rest != 0; rest &= rest - 1) {
-        value = xag_.make(Op::Xor, value, near_[std::countr_zero(rest)].lit);
+        value = make(Op::Xor, value, near_[std::countr_zero(rest)].lit);
       }
-      return xag_.make(Op::Xor, value, start);
+      return make(Op::Xor, value, start);
     };
     Lit value = total(expression.sums.back(), kFalse);
     for (std::size_t i = expression.selectors.size(); i-- > 0;) {
       const auto [a, b] = expression.selectors[i];
-      value = total(expression.sums[i], xag_.make(Op::And, xag_.make(Op::Xor, a, b), value));
+      value = total(expression.sums[i], make(Op::And, make(Op::Xor, a, b), value));
     }
-    return value;
+    return circular ? std::nullopt : std::optional(value);
   }
 
-  // Sharing may have found the root itself.
-  bool reads(Node root, Lit lit, Node first_draft) const {
-    const auto is_root = [&](Lit other) { return node_of(other) == root; };
-    return is_root(lit) || std::any_of(xag_.gates().begin() + first_draft, xag_.gates().end(),
-                                       [&](const Gate& g) { return is_root(g.a) || is_root(g.b); });
+  // About exponential, and the same on every machine.
+  double luck() {
+    const double whole = 0.5 + std::countr_zero(random_.word() | 1 << 20);
+    return whole * (0.9 + random_.below(100) * 0.002);
   }
 
   const Expression* choose(Node root, const std::vector<Expression>& answers) {
     Move best;
     const Node first_draft = xag_.size();
     for (const Expression& expression : answers) {
-      const Lit lit = build(expression);
-      const bool too_deep = options_.keep_depth && xag_.depth(node_of(lit)) > xag_.depth(root);
-      if (!too_deep && !window_.depends(node_of(lit)) && !reads(root, lit, first_draft)) {
-        const Cost gain = xag_.gain(root, lit);
+      const std::optional<Lit> lit = build(root, expression);
+      if (lit && !(options_.keep_depth && xag_.depth(node_of(*lit)) > xag_.depth(root))) {
+        const Cost gain = xag_.gain(root, *lit);
         meter_.spend(200 + 20 * static_cast<unsigned>(std::max(gain.ands + gain.xors, 0)));
-        double merit = kXorsPerAnd * (uphill_ ? std::min(gain.ands + 1, 1) : gain.ands) + gain.xors;
-        if (options_.wander) merit += (0.5 + std::countr_zero(random_.word() | 1 << 20)) / options_.xor_price * (0.9 + random_.below(100) * 0.002);
-        if (gain.ands >= -int{uphill_} && merit > best.merit) best = {&expression, merit};
+        double merit = kXorsPerAnd * gain.ands + gain.xors;
+        if (wanders()) merit += luck() / kXorPrice;
+        if (gain.ands >= 0 && merit > best.merit) best = {&expression, merit};
       }
       xag_.drop_drafts(first_draft);
     }
@@ -191,43 +206,43 @@ class Resubstitution {
   }
 
   const std::vector<Expression>& ask(Node root, int most_ands) {
-    const auto look_up = [&](const std::vector<Node>& nodes, std::vector<Divisor>& divisors, bool exact) {
+    const auto look_up = [&](const std::vector<Node>& nodes, std::vector<Divisor>& divisors) {
       divisors.clear();
       for (Node node : nodes) {
         if (options_.keep_depth && xag_.depth(node) > xag_.depth(root)) continue;
-        divisors.push_back({lit_of(node), exact ? row(node) : signatures_->roughly(node)});
+        divisors.push_back({lit_of(node), row(node)});
       }
     };
-    look_up(near_nodes_, near_, true);
-    look_up(far_nodes_, far_, true);
+    look_up(near_nodes_, near_);
+    look_up(far_nodes_, far_);
     pairs_.clear();
     for (std::size_t i = 1; i < near_.size() && most_ands > 0; ++i) {
-      for (std::size_t j = 0; j < i && pairs_.size() < options_.pairs; ++j) {
+      for (std::size_t j = 0; j < i && pairs_.size() < kPairs; ++j) {
         pairs_.push_back({near_[i], near_[j]});
       }
     }
-    if (options_.wander) {
+    if (wanders()) {
       for (auto& pair : pairs_) {
         if (random_.one_in(2)) pair[0] = near_[random_.below(near_.size())];
       }
       random_.shuffle(near_);
     }
     return finder_.find({words_, row(root), care_.data(), near_, far_, pairs_, most_ands,
-                         options_.branches, options_.wander ? 6u : 4u, uphill_});
+                         kBranches, wanders() ? 6u : 4u});
   }
 
   bool attempt(Node root, Cost cone, int most_ands) {
-    if (cone.ands == 0 && cone.xors < 2 && !options_.wander && !signatures_) return false;
-    window_.list_near(options_.near, near_nodes_);
+    if (cone.ands == 0 && cone.xors < 2 && !wanders() && !signatures_) return false;
+    window_.list_near(kNear, near_nodes_);
     far_nodes_.clear();
     const std::size_t reach = options_.far * static_cast<std::size_t>(std::max(cone.ands, 1));
     if (signatures_ && reach > 0) window_.list_far(reach, far_nodes_);
 
     for (int refuted = 0; refuted < kMostRefutations; ++refuted) {
-      const Expression* chosen = choose(root, ask(root, std::min(most_ands, options_.most_ands)));
+      const Expression* chosen = choose(root, ask(root, std::min(most_ands, kMostAnds)));
       if (!chosen) return false;
       const Node first_draft = xag_.size();
-      const Lit lit = build(*chosen);
+      const Lit lit = *build(root, *chosen);
       const Answer answer = can_show(root, lit);
       if (answer == Answer::No) {
         commit(root, lit, first_draft);
@@ -245,7 +260,7 @@ class Resubstitution {
   Answer can_show(Node root, Lit lit) {
     if (!signatures_ || signatures_->patterns().exhaustive) return Answer::No;
     const Node first_draft = xag_.size();
-    const Answer answer = prover_.can_differ(lit_of(root), lit, draft_observer(), options_.limits,
+    const Answer answer = prover_.can_differ(lit_of(root), lit, draft_observer(), kProofLimits,
                                              signatures_->sample(random_.word()));
     xag_.drop_drafts(first_draft);
     return answer;
@@ -267,7 +282,6 @@ class Resubstitution {
   DependencyFinder finder_;
   Prover prover_;
   std::optional<Signatures> signatures_;
-  bool uphill_ = false;
   std::size_t words_ = 0;
   std::vector<Word> tables_, flipped_, care_;
   Marks places_, flipped_places_;
@@ -282,7 +296,7 @@ Network resubstitute(NetworkView network, const ResubOptions& options, Patterns*
                      Meter& meter) {
   Random random(options.seed);
   Network current = prune(network);
-  for (int pass = 0; pass < options.passes && !meter.exhausted(); ++pass) {
+  for (int pass = 0; pass < std::max(options.wanders, 1) && !meter.exhausted(); ++pass) {
     current = Resubstitution(current.view(), options, patterns, meter, random).run();
     meter.spend(100 * current.gates.size());
     Network shared = share(current.view(), [] {});

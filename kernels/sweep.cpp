@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <utility>
 
 #include "hashed_xag.hpp"
 
@@ -31,7 +32,7 @@ class Sweeper {
     }
   }
 
-  Lit add_gate(Op op, Lit a, Lit b) {
+  Lit add_gate(Op op, Lit a, Lit b, bool settled) {
     const Lit made = xag_.make(op, a, b);
     meter_.spend(100);
     if (meter_.exhausted()) return made;
@@ -40,7 +41,7 @@ class Sweeper {
       const auto below = std::max(nodes_[node_of(gate.a)].depth, nodes_[node_of(gate.b)].depth);
       nodes_.push_back({lit_of(node), 0, below + (gate.op == Op::And)});
       signatures_.simulate(node);
-      nodes_[node].image = find_equal(node);
+      if (!settled) nodes_[node].image = find_equal(node);
       if (nodes_[node].image == lit_of(node)) enrol(node);
     }
     return nodes_[node_of(made)].image ^ (made & 1);
@@ -96,7 +97,8 @@ class Sweeper {
     }
     int undecided = 0;
     for (Node other : candidates_) {
-      const Lit match = lit_of(other) | ((*signatures_.roughly(node) ^ *signatures_.roughly(other)) & 1);
+      const Lit flip = (*signatures_.roughly(node) ^ *signatures_.roughly(other)) & 1;
+      const Lit match = lit_of(other) | flip;
       if (options_.keep_depth && nodes_[other].depth > nodes_[node].depth) continue;
       if (!alike(node, match)) continue;
       if (patterns_.exhaustive) return match;
@@ -136,7 +138,8 @@ Network sweep(NetworkView network, SweepOptions options, Meter& meter) {
   const auto mapped = [&](Lit lit) { return image[node_of(lit)] ^ (lit & 1); };
   for (Node node = 0; node <= network.inputs; ++node) image.push_back(lit_of(node));
   for (const Gate& gate : network.gates) {
-    image.push_back(sweeper.add_gate(gate.op, mapped(gate.a), mapped(gate.b)));
+    const bool settled = image.size() - network.first_gate() < options.settled;
+    image.push_back(sweeper.add_gate(gate.op, mapped(gate.a), mapped(gate.b), settled));
   }
   std::vector<Lit> outputs;
   for (Lit output : network.outputs) outputs.push_back(mapped(output));

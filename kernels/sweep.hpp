@@ -6,8 +6,9 @@
 namespace qpipe {
 
 struct SweepOptions {
-  ProofLimits limits;  // for each pair of nodes
-  bool keep_depth;     // never merge a node into one with more ANDs on a path
+  ProofLimits limits;   // for each pair of nodes
+  std::size_t settled;  // so many of the first gates are taken to differ from each other
+  bool keep_depth;      // never merge a node into one with more ANDs on a path
   std::uint64_t seed;
 };
 

@@ -63,8 +63,10 @@ void Window::descend(std::size_t most_leaves) {
       const auto [op, a, b] = xag_.gate(leaves_[i]);
       const unsigned added = !members_.has(node_of(a)) + !members_.has(node_of(b));
       if (op == Op::Leaf || leaves_.size() + added > most_leaves + 1) continue;
-      const std::uint64_t price = (std::uint64_t{added} << 40) + (random_.word() >> 54) * (i + 1) *
-                                                                     std::min<std::size_t>(xag_.readers(leaves_[i]).size(), 4);
+      // Among equals, chance favours the older leaves and those with few readers.
+      const std::size_t readers = std::min<std::size_t>(xag_.readers(leaves_[i]).size(), 4);
+      const std::uint64_t chance = (random_.word() >> 54) * (i + 1) * readers;
+      const std::uint64_t price = (std::uint64_t{added} << 40) + chance;
       if (price < least) least = price, best = i;
     }
     meter_.spend(20 + 8 * leaves_.size());
@@ -85,7 +87,8 @@ void Window::spread() {
   for (std::size_t next = 0; next < queue_.size() && gates_.size() < kMostGates; ++next) {
     const std::vector<Node>& readers = xag_.readers(queue_[next]);
     const std::size_t looks = std::min(readers.size(), kMostReaders);
-    const std::size_t start = looks < readers.size() ? random_.below(readers.size() - looks + 1) : 0;
+    const std::size_t spare = readers.size() - looks;
+    const std::size_t start = spare > 0 ? random_.below(spare + 1) : 0;
     for (Node reader : std::span(readers).subspan(start, looks)) {
       const Gate& gate = xag_.gate(reader);
       if (!members_.has(node_of(gate.a)) || !members_.has(node_of(gate.b))) continue;

@@ -16,6 +16,9 @@ class SixInputBook:
     def fewest_ands(self, function: int, /) -> int: ...
     def circuit(self, function: int, /) -> list[int]: ...
 
+class Patterns:
+    def __init__(self, inputs: int, most_words: int, seed: int, /) -> None: ...
+
 def simulate(network: _Network, patterns: NDArray[np.uint64], /) -> NDArray[np.uint64]: ...
 def and_levels(network: _Network, /) -> NDArray[np.uint32]: ...
 def free_exclusive_ors(
@@ -30,6 +33,49 @@ def class_representatives() -> list[int]: ...
 def rewrite(
     network: _Network, book: RecipeBook, cuts: int, keep_depth: bool, seconds: float, /
 ) -> _Network: ...
+def sweep(
+    network: _Network,
+    conflicts: int,
+    gates: int,
+    settled: int,
+    keep_depth: bool,
+    seed: int,
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[_Network, int]: ...
+def resub(
+    network: _Network,
+    patterns: Patterns | None,
+    above: int,
+    far: int,
+    wanders: int,
+    keep_depth: bool,
+    seed: int,
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[_Network, int]: ...
+def refactor(
+    network: _Network,
+    to_inputs: bool,
+    slack: float,
+    keep_depth: bool,
+    seed: int,
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[_Network, int]: ...
+def peel(
+    network: _Network,
+    limbs: int,
+    first_bit: int,
+    lower_digits: bool,
+    shallow: int,
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[list[tuple[list[int], list[int]]], int]: ...
 def expose_xors(network: _Network, /) -> _Network: ...
 def map_luts(
     network: _Network, leaves: int, cuts: int, free_xors: bool, /

@@ -51,13 +51,11 @@ def _parities(differences: Differences) -> bytes:
     return np.packbits(differences & 1).tobytes()
 
 
-def _follow(
-    start: int, differences: Differences, alike: dict[bytes, list[int]], taken: set[int]
-) -> Word:
+def _follow(start: int, differences: Differences, alike: dict[bytes, list[int]]) -> Word:
     digits, carry, has_carried = [start], differences[start] >> 1, False
     while carry.any() or not has_carried:
         has_carried = has_carried or bool(carry.any())
-        fitting = [k for k in alike.get(_parities(carry), ()) if k not in taken and k not in digits]
+        fitting = [k for k in alike.get(_parities(carry), ()) if k not in digits]
         if not fitting:
             break
         digits.append(min(fitting, key=lambda k: abs(k - digits[-1] - 0.1)))
@@ -74,7 +72,7 @@ def guess_words(network: Network, most_starts: int = 64) -> list[Word]:
             alike[_parities(row)].append(position)
         starts = alike[_parities(np.zeros(64 * _TRIAL_WORDS, dtype=np.int8))]
         if len(starts) <= most_starts:
-            found += [_follow(start, differences, alike, set()) for start in starts]
+            found += [_follow(start, differences, alike) for start in starts]
     chosen, taken = [], set[int]()
     for word in sorted(found, key=lambda word: -len(word.digits)):
         if len(word.digits) >= _LEAST_DIGITS and taken.isdisjoint(word.digits):
