@@ -129,6 +129,7 @@ class History:
     dataflow: "Function | None" = None  # its first `word` form
     network: "Function | None" = None  # its last `logic` form
     verification: Verification = "unchecked"
+    waypoints: tuple[logic.Network, ...] = ()  # the networks that it passed through, for the proof
 
 
 @dataclass(frozen=True)
@@ -176,6 +177,13 @@ class Function:
 
     def with_body(self, body: Body) -> "Function":
         return replace(self, body=body)
+
+    def by_way_of(self, trail: Sequence[logic.Network]) -> "Function":
+        """With the last network as its body. The others are kept for the proof."""
+        history = self.history
+        if history:
+            history = replace(history, waypoints=(*history.waypoints, *trail[1:-1]))
+        return replace(self, body=trail[-1], history=history)
 
     def registers(self) -> list[Register]:
         """The ports of the oracle, in the order of its qubits."""

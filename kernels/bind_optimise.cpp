@@ -36,11 +36,11 @@ void bind_optimise(py::module_& module) {
     });
   });
   module.def("peel", [](const NetworkArrays& arrays, std::size_t limbs, std::size_t first_bit,
-                        bool lower_digits, std::uint32_t shallow, double steps, double seconds) {
+                        std::uint32_t shallow, double steps, double seconds) {
     const Network network = prune(view(arrays));
     require(first_bit > 0 && first_bit + network.outputs.size() <= 64 * limbs, "too few limbs");
     Meter meter(steps, seconds, check_signals);
-    const PeelOptions options{limbs, first_bit, lower_digits, shallow};
+    const PeelOptions options{limbs, first_bit, shallow};
     const auto found = unlocked([&] { return peel(network.view(), options, meter); });
     std::vector<std::pair<std::vector<Node>, std::vector<std::uint64_t>>> summands;
     for (const Summand& summand : found.value_or(std::vector<Summand>())) {

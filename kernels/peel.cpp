@@ -58,7 +58,8 @@ class Peeler {
 
   std::optional<std::vector<Summand>> run() {
     for (std::size_t k = 0; k < network_.outputs.size(); ++k) {
-      add(parity(network_.outputs[k]), Weight::power(options_.limbs, options_.first_bit + k), false);
+      const Weight weight = Weight::power(options_.limbs, options_.first_bit + k);
+      add(parity(network_.outputs[k]), weight, false);
     }
     for (Node node = network_.first_gate(); node < nodes_.size(); ++node) offer(node);
     while (!waiting_.empty()) {
@@ -69,9 +70,6 @@ class Peeler {
       if (nodes_[node].gone || price != price_of(node)) continue;
       if (is(node, Op::Xor)) {
         open_xor(node);
-      } else if (options_.lower_digits && price >= kCrowded && set_digit_aside(holders(node))) {
-        waiting_.emplace(price, flipped);
-        continue;
       } else if (!open_and(node)) {
         return std::nullopt;
       }
@@ -253,24 +251,7 @@ class Peeler {
     return true;
   }
 
-  // The sum of a column reads all the rest of it, so it is the longest parity.
-  bool set_digit_aside(std::span<const Id> ids) {
-    const auto length = [&](Id id) { return terms_[id].parity.nodes.size(); };
-    const auto longest = std::ranges::max_element(ids, {}, length);
-    if (longest == ids.end() || length(*longest) < 2) return false;
-    const Weight size = terms_[*longest].weight.magnitude();
-    Weight room = Weight::power(options_.limbs, options_.first_bit - 1);
-    room.add(size, true);
-    if (size.ones() != 1 || room.is_negative() || !digits_.insert(size.limbs).second) return false;
-    // With a positive weight, the digit is the complement.
-    if (!take(*longest).weight.is_negative()) constant_.add(size, false);
-    return true;
-  }
-
   std::vector<Summand> summands() {
-    std::vector<Id> ids(terms_.size());
-    for (Id id = 0; id < ids.size(); ++id) ids[id] = id;
-    while (options_.lower_digits && set_digit_aside(ids)) continue;
     std::vector<Summand> found{{{}, constant_}};
     for (Term& term : terms_) {
       if (!term.parity.nodes.empty()) found.push_back({term.parity.nodes, term.weight});
@@ -296,7 +277,6 @@ class Peeler {
   std::vector<Id> free_;
   std::set<Id> quarters_;
   std::unordered_multimap<std::uint64_t, Id> by_print_;
-  std::set<std::vector<std::uint64_t>> digits_;
   using Offer = std::pair<std::uint32_t, Node>;  // the price, and the complement of the node
   std::priority_queue<Offer, std::vector<Offer>, std::greater<>> waiting_;
 };

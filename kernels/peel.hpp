@@ -18,8 +18,6 @@ namespace qpipe {
 struct PeelOptions {
   std::size_t limbs;      // all weights are modulo 2 ** (64 limbs)
   std::size_t first_bit;  // output k has the weight 2 ** (first_bit + k)
-  // Also subtract digits of distinct lower weights that no output computes.
-  bool lower_digits;
   std::uint32_t shallow;  // ANDs below this level go before newer ones
 };
 

@@ -144,7 +144,7 @@ Network free_exclusive_ors(NetworkView network, std::uint64_t seed, Meter& meter
     doubled.gates.push_back({gate.op, a, b});
   }
   for (Lit output : network.outputs) doubled.outputs.push_back(mapped(output));
-  return sweep(doubled.view(), {kProofLimits, /*keep_depth=*/true, seed}, meter);
+  return sweep(doubled.view(), {kProofLimits, /*settled=*/0, /*keep_depth=*/true, seed}, meter);
 }
 
 Network make_shallow(NetworkView network, std::size_t most_ands, Meter& meter) {

@@ -39,12 +39,6 @@ struct Weight {
     }
   }
 
-  Weight magnitude() const {
-    Weight size = zero(limbs.size());
-    size.add(*this, is_negative());
-    return size;
-  }
-
   void flip_top() { limbs.back() ^= std::uint64_t{1} << 63; }
 
   // False if it was odd.

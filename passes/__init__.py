@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from qpipe.passes.logic.cut_rewrite import CutRewrite
     from qpipe.passes.logic.lut_map import LutMap
     from qpipe.passes.logic.pebble import Pebble
+    from qpipe.passes.logic.resub import Resub
+    from qpipe.passes.logic.sweep import Sweep
     from qpipe.passes.logic.xag_depth import XagDepth
     from qpipe.passes.logic.xag_opt import XagOpt
     from qpipe.passes.rev.clifford_t import CliffordT
@@ -39,6 +41,8 @@ __all__ = [
     "PassContext",
     "Pebble",
     "Reg2Mem",
+    "Resub",
+    "Sweep",
     "TDepth",
     "WordOpt",
     "XagDepth",
@@ -53,6 +57,8 @@ _BUILT_IN = {
     "approx": "qpipe.passes.word.approx:Approx",
     "lower-logic": "qpipe.passes.word.lower_logic:LowerLogic",
     "cut-rewrite": "qpipe.passes.logic.cut_rewrite:CutRewrite",
+    "sweep": "qpipe.passes.logic.sweep:Sweep",
+    "resub": "qpipe.passes.logic.resub:Resub",
     "collapse": "qpipe.passes.logic.collapse:Collapse",
     "xag-opt": "qpipe.passes.logic.xag_opt:XagOpt",
     "xag-depth": "qpipe.passes.logic.xag_depth:XagDepth",

@@ -67,6 +67,7 @@ class PassContext:
     upcoming: Sequence[str] = ()  # the names of the passes still to come
     seed: int = 0
     deadline: Deadline = NEVER
+    jobs: int = 1  # threads, which must not change the result
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,7 @@
 
 The check is a chain of links, and its verdict is that of the weakest:
 1. A source in `cfg` or `word` is put into the plainest logic, and both are run on samples.
-2. That network is compared with the last one that the pipeline had.
+2. That network is compared with the last one that the pipeline had, by way of those in between.
 3. The last network is compared with the final gates.
 """
 
@@ -127,7 +127,9 @@ def check_compiled(function: Function, history: History, effort: Effort) -> Verd
     if history.network and isinstance(function.body, Circuit):
         chain.append(history.network)
     chain.append(_comparable(function))
-    verdicts += [compare(a, b, effort) for a, b in pairwise(chain) if a.body != b.body]
+    for a, b in pairwise(chain):
+        if a.body != b.body:
+            verdicts.append(compare(a, b, effort, history.waypoints[:-1]))
     return min(verdicts, key=lambda v: _STRENGTH.index(v.status), default=Verdict("proved"))
 
 

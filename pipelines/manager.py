@@ -82,6 +82,10 @@ def _remembered(before: Function, after: Function) -> Function:
         history = replace(history, dataflow=history.dataflow or replace(after, history=None))
     if after.dialect == Dialect.LOGIC:
         history = replace(history, network=replace(after, history=None))
+        if after.body is not before.body:
+            inner = after.history.waypoints[len(history.waypoints) :] if after.history else ()
+            waypoints = *history.waypoints, *inner, after.body_as(logic.Network)
+            history = replace(history, waypoints=waypoints)
     return replace(after, history=history, location=before.location)
 
 
@@ -127,7 +131,8 @@ class Manager:
             function = replace(function, history=History(function, network=network))
         for position, step in enumerate(plan):
             upcoming = [later.name for later in passes_in(plan[position + 1 :])]
-            context = PassContext(target, upcoming, self.settings.seed, self.settings.deadline)
+            settings = self.settings
+            context = PassContext(target, upcoming, settings.seed, settings.deadline, settings.jobs)
             if isinstance(step, Pass):
                 function = self._apply(step, function, context)
             else:

@@ -21,6 +21,7 @@ from qpipe.ir.analysis.behaviour import (
     with_controls,
     zeros,
 )
+from qpipe.ir.analysis.proof import find_difference
 from qpipe.ir.analysis.search import Effort, find_true_output
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.logic import XOR, Literals, Network
@@ -82,7 +83,7 @@ class _Comparison:
         start = describe(self.functions[0], self.start_states([case & mask(self.chosen)])[0])
         return Verdict("different", f"for {start}: {complaint}")
 
-    def symbolically(self, sides: Sequence[Behaviour]) -> Verdict:
+    def symbolically(self, sides: Sequence[Behaviour], suspect: int | None) -> Verdict:
         assembly = Assembly(self.chosen + sum(side.outcomes for side in sides))
         chosen, *outcomes = np.split(assembly.inputs, np.cumsum([self.chosen, sides[0].outcomes]))
 
@@ -110,7 +111,8 @@ class _Comparison:
         complaints += ["the phase differs, relative to that of the all-zero input"] * 3
 
         miter = assembly.finish(*flags)
-        witness, complete = find_true_output(miter, self.effort)
+        confirmed = suspect is not None and logic.evaluate(miter, [suspect])[0]
+        witness, complete = (suspect, True) if confirmed else find_true_output(miter, self.effort)
         if witness is None:
             return Verdict("proved" if complete else "sampled")
         raised = logic.evaluate(miter, [witness])[0]
@@ -168,12 +170,24 @@ class _Comparison:
         return Verdict("proved" if unitary and exhaustive else "sampled")
 
 
-def compare(first: Function, second: Function, effort: Effort) -> Verdict:
-    """Both must have the same numbers of control, input and output qubits."""
+def compare(
+    first: Function, second: Function, effort: Effort, waypoints: Sequence[Network] = ()
+) -> Verdict:
+    """Both must have the same numbers of control, input and output qubits.
+
+    For two networks, `waypoints` may lead from one to the other. They help, and are not trusted.
+    """
+    suspect, a, b = None, first.body, second.body
+    alike = first.form == second.form and first.output_bits == second.output_bits
+    if isinstance(a, Network) and isinstance(b, Network) and alike:
+        witness, complete = find_difference([a, *waypoints, b], effort)
+        if witness is None:
+            return Verdict("proved" if complete else "sampled")
+        suspect = witness << first.form.controls | mask(first.form.controls)
     comparison = _Comparison(first, second, effort)
     if comparison.undoes and not comparison.result:
         return Verdict("unknown", "circuits that measure their result away do not show what it is")
     sides = [behaviour_of(function, comparison.free) for function in (first, second)]
     if sides[0] and sides[1]:
-        return comparison.symbolically([sides[0], sides[1]])
+        return comparison.symbolically([sides[0], sides[1]], suspect)
     return comparison.by_simulation()

@@ -9,13 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from qpipe.ir import logic
+from qpipe.ir.analysis.budget import Budget
 from qpipe.ir.analysis.sat import NEVER, Deadline, NetworkSolver
+from qpipe.ir.analysis.sweeping import QUICK, THOROUGH, sweep
 from qpipe.ir.logic import Network, Patterns
 
 _EXHAUSTIVE_WORK = 1 << 32  # gates times 64-bit words
 _SAT_WORK = 20_000_000  # gates times conflicts
 _MOST_SAT_CONFLICTS = 20_000
 _MOST_SAT_GATES = 10_000
+_SWEEP_STEPS_PER_GATE = 100_000
+_MOST_SWEEP_STEPS = 3e9
 _BATCH_CELLS = 1 << 20  # words of patterns in memory at once
 _SAMPLE_WORDS = 16
 _SAMPLE_BIASES = (0, 0, 0, 0, 0, 0, 1, -1, 2, -2, 3, -3, 4, -4, 6, -6)
@@ -100,9 +104,13 @@ def _solve(network: Network, conflicts: float, deadline: Deadline) -> Finding:
     return Finding(None, True)
 
 
-def find_true_output(network: Network, effort: Effort) -> Finding:
-    network = network.shared()
-    network = Network(network.inputs, network.gates, network.outputs[network.outputs != 0])
+def _open_part(network: Network) -> Network:
+    """Without the outputs that are plainly false."""
+    return Network(network.inputs, network.gates, network.outputs[network.outputs != 0]).pruned()
+
+
+def find_by_simulation(network: Network, effort: Effort) -> Finding:
+    network = _open_part(network.shared())
     if len(network.outputs) == 0:
         return Finding(None, True)
     support = network.support()
@@ -113,8 +121,26 @@ def find_true_output(network: Network, effort: Effort) -> Finding:
             return Finding(witness, True)
     if network.nodes << (len(support) - 6) <= _EXHAUSTIVE_WORK << (6 if effort.insist else 0):
         return _exhaust(network, support, effort)
+    return Finding(None, False)
+
+
+def find_by_solving(network: Network, effort: Effort) -> Finding:
+    """Sweeping merges what is equal inside, and the solver gets what that leaves."""
+    network = _open_part(network)
+    steps = min(_SWEEP_STEPS_PER_GATE * len(network.gates), _MOST_SWEEP_STEPS)
+    budget = Budget(math.inf if effort.insist else steps, effort.deadline)
+    for patience in (QUICK, THOROUGH):
+        if len(network.outputs) > 0 and not budget.is_spent:
+            network = _open_part(sweep(network, budget, patience, seed=effort.seed))
+    if len(network.outputs) == 0:
+        return Finding(None, True)
     if effort.insist:
         return _solve(network, math.inf, effort.deadline)
     if len(network.gates) > _MOST_SAT_GATES:
         return Finding(None, False)
     return _solve(network, min(_SAT_WORK // network.nodes, _MOST_SAT_CONFLICTS), effort.deadline)
+
+
+def find_true_output(network: Network, effort: Effort) -> Finding:
+    finding = find_by_simulation(network, effort)
+    return finding if finding.complete else find_by_solving(network.shared(), effort)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from operator import xor
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from qpipe.ir.native import kernels
 
 INPUTS = 5
 MOST_RECIPE_INPUTS = 6
+
+Combine = Callable[[int, int], int]
 
 
 @cache
@@ -26,15 +29,16 @@ def six_input_book() -> kernels.SixInputBook:
     return kernels.SixInputBook(np.fromfile(path, dtype=np.uint8))
 
 
-def follow_recipe(table: int, terms: Sequence[int], multiply: Callable[[int, int], int]) -> int:
-    """Builds a truth table from values that add by `^`: the constant 1, then 5 or 6 inputs."""
+def follow_recipe(table: int, terms: Sequence[int], multiply: Combine, add: Combine = xor) -> int:
+    """Builds a truth table from some values: the constant 1, then 5 or 6 inputs."""
     book = recipe_book() if len(terms) == 1 + INPUTS else six_input_book()
     values = list(terms)
 
     def total(form: int) -> int:
         result = 0
         for k, value in enumerate(values):
-            result ^= value * (form >> k & 1)
+            if form >> k & 1:
+                result = add(result, value)
         return result
 
     *operands, result = book.circuit(table)

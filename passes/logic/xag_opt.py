@@ -1,40 +1,46 @@
-"""Schedules the optimisations of logic networks."""
+"""The pass that schedules all optimisations of logic networks."""
 
+import math
 from dataclasses import dataclass
+from typing import Literal
 
+from qpipe.ir.analysis.budget import Budget
 from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
+from qpipe.passes import progress
 from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.logic.collapse import collapse
-from qpipe.passes.logic.cut_rewrite import rewrite
+from qpipe.passes.logic import schedule
+from qpipe.passes.logic.walk import Walk
 
-
-def _converge(network: Network, deadline: Deadline, keep_depth: bool) -> Network:
-    while not deadline.passed:
-        before, network = network, rewrite(network, deadline=deadline, keep_depth=keep_depth)
-        if network.and_count == before.and_count:
-            break
-    return network
-
-
-def optimise(network: Network, deadline: Deadline, keep_depth: bool) -> Network:
-    network = _converge(network, deadline, keep_depth)
-    # Collapsing sees only the truth tables, which never change, so once is enough.
-    collapsed = collapse(network, keep_depth=keep_depth)
-    return network if collapsed is network else _converge(collapsed, deadline, keep_depth)
+_SHARE_OF_TIME = 0.75  # the rest of a time limit is for the lowerings and the check
 
 
 @dataclass(frozen=True, kw_only=True)
 class XagOpt(Pass):
-    """Lower the number of ANDs with cut-rewrite and collapse, until nothing is gained."""
+    """Lower the number of ANDs, with every optimisation that the effort allows."""
 
     name = "xag-opt"
     consumes = Dialect.LOGIC
 
+    effort: Literal["low", "medium", "high"] = option(
+        default="medium", primary=True, help="high may take minutes"
+    )
     keep_depth: bool = option(default=False, help="never raise the AND depth")
 
     def run(self, function: Function, context: PassContext) -> Function:
-        return function.with_body(
-            optimise(function.body_as(Network), context.deadline, self.keep_depth)
-        )
+        network = function.body_as(Network)
+        budget = Budget(math.inf, Deadline.after(_SHARE_OF_TIME * context.deadline.remaining))
+        walk = Walk(network, budget, context.seed, context.jobs, self.keep_depth)
+
+        def tell(done: float) -> None:
+            progress.tell(f"{self.name} @{function.name}: {walk.network.and_count} ANDs", done)
+
+        # A move may overdraw the budget, and only the end of the pass is to count as all of it.
+        walk.on_move = lambda _: tell(budget.spent / (budget.spent + max(budget.steps, 0) + 1))
+        if self.effort == "low":
+            schedule.quickly(walk)
+        else:
+            schedule.thoroughly(schedule.HIGH if self.effort == "high" else schedule.MEDIUM, walk)
+        tell(1)
+        return function.by_way_of(walk.trail)

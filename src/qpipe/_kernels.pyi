@@ -70,7 +70,6 @@ def peel(
     network: _Network,
     limbs: int,
     first_bit: int,
-    lower_digits: bool,
     shallow: int,
     steps: float,
     seconds: float,

@@ -1,11 +1,11 @@
 """The polynomial that some outputs compute, derived from the gates by kernels/peel.cpp."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, product
 from math import comb
 from typing import NamedTuple
 
+from qpipe.ir.analysis.arithmetic.words import Word
 from qpipe.ir.analysis.budget import Budget
 from qpipe.ir.logic import Network
 from qpipe.ir.native import kernels
@@ -14,7 +14,9 @@ Polynomial = dict[tuple[int, ...], int]  # weights by the positions of the input
 
 _HEADROOM = 8  # bits above the digits, for a sum that does not wrap
 _FRACTION_BITS = 40
-_MOST_LOWER_DIGITS = 300
+_ANY_LEVEL = 1 << 30
+_FIRST_STEPS = 3e7
+_GROWTH = 5
 _MOST_MONOMIALS = 300  # of one degree, for one parity
 
 
@@ -35,22 +37,34 @@ def _multiplied_out(summands: list[tuple[list[int], list[int]]], bits: int) -> P
                 break
             if degree > 1 and comb(len(nodes), degree) > _MOST_MONOMIALS:
                 return None
-            for product in combinations([node - 1 for node in nodes], degree):
-                polynomial[product] += share
+            for factors in combinations([node - 1 for node in nodes], degree):
+                polynomial[factors] += share
     return {p: weight for p in sorted(polynomial) if (weight := polynomial[p] % (1 << bits))}
 
 
-def derive(network: Network, digits: Sequence[int], headroom: int, shallow: int, budget: Budget) -> Sum | None:
-    """A single digit is taken as the highest of a sum, as in a comparison or a majority."""
-    alone = len(digits) == 1
-    below = _FRACTION_BITS + (min(network.inputs, _MOST_LOWER_DIGITS) if alone else 0)
-    limbs = -(-(below + len(digits) + headroom) // 64)
-    first_bit = 64 * limbs - headroom - len(digits)
-    chosen = network.inputs, network.gates, network.outputs[list(digits)]
-    summands, spent = kernels.peel(chosen, limbs, first_bit, alone, shallow, *budget.limits)
-    budget.spend(spent)
-    polynomial = _multiplied_out(summands, first_bit + len(digits)) if summands else None
-    if polynomial is None or any(len(product) > 2 for product in polynomial):
+def _peel(network: Network, headroom: int, shallow: int, budget: Budget) -> Sum | None:
+    digits = len(network.outputs)
+    limbs = -(-(_FRACTION_BITS + digits + headroom) // 64)
+    first_bit = 64 * limbs - headroom - digits
+    summands = budget.run(kernels.peel, network.arrays, limbs, first_bit, shallow)
+    polynomial = _multiplied_out(summands, first_bit + digits) if summands else None
+    if polynomial is None or any(len(factors) > 2 for factors in polynomial):
         return None
     shift = min([first_bit, *((w & -w).bit_length() - 1 for w in polynomial.values())])
-    return Sum({p: w >> shift for p, w in polynomial.items()}, first_bit + len(digits) - shift)
+    return Sum({p: w >> shift for p, w in polynomial.items()}, first_bit + digits - shift)
+
+
+def derive(network: Network, word: Word, budget: Budget) -> Sum | None:
+    """No one order of peeling suits every circuit, so each gets more steps in turn."""
+    chosen = Network(network.inputs, network.gates, network.outputs[list(word.digits)])
+    ways = list(product((0,) if word.wraps else (0, _HEADROOM), (0, _ANY_LEVEL)))
+    steps = _FIRST_STEPS
+    while ways and not budget.is_spent:
+        for way in list(ways):
+            part = budget.part(steps)
+            if total := _peel(chosen, *way, part):
+                return total
+            if not part.is_spent:  # more steps would not help
+                ways.remove(way)
+        steps *= _GROWTH
+    return None

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from qpipe import _api, _report
+from qpipe.cli.progress import showing_progress
 from qpipe.ir import formats
 from qpipe.ir.errors import NOWHERE, Location, UsageError, printable
 from qpipe.ir.formats.base import Request
@@ -68,7 +69,8 @@ def compile_(args: Namespace) -> int:
     options = inspect.signature(_api.compile).parameters.keys() & vars(args).keys()
     chosen = {name: getattr(args, name) for name in options}
     chosen.update(emit=output.name, bind=_bindings(args.bind), params=_params(args.param))
-    result = _api.compile(args.input, **chosen)
+    with showing_progress():
+        result = _api.compile(args.input, **chosen)
 
     data, report = result.to_bytes(), result.report
     files = {Path(path): data} if path else {}
