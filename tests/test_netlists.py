@@ -298,7 +298,11 @@ BAD_FILES = [
     ("x.bench", PORTS + "y = NANT(a, a)\n", "did you mean 'NAND'?"),
     ("x.bench", PORTS + "y = LUT 0x12 (a, a)\n", "3: error: the table of 'y' is too long"),
     ("x.bench", PORTS + "y = AND(a,\n", "3: error: expected INPUT(a)"),
-    ("x.aig", "\ufeffaig 1 1 0 1 0\n2\n", "1: error: this binary AIGER file was saved again as text"),
+    (
+        "x.aig",
+        "\ufeffaig 1 1 0 1 0\n2\n",
+        "1: error: this binary AIGER file was saved again as text",
+    ),
     ("x.cnf", "p cnf 2 2\n1 0\n", "1: error: the header announces 2 clauses, and the file has 1"),
     ("x.cnf", "p cnf 2 1\n1 -3 0\n", "2: error: variable 3 is above the header's largest, 2"),
     ("x.cnf", "p cnf 2 1\n1 b 0\n", "2: error: expected a literal, not 'b'"),

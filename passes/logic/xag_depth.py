@@ -55,4 +55,6 @@ class XagDepth(Pass):
         allowed = min(_NO_LIMIT, self.growth * network.and_count)
         if self.ands is not None:
             allowed = min(allowed, max(self.ands, network.and_count))
-        return function.with_body(make_shallow(network, int(allowed), context.seed, context.deadline))
+        return function.with_body(
+            make_shallow(network, int(allowed), context.seed, context.deadline)
+        )

@@ -86,7 +86,9 @@ class _Importer:
         zero, one = (self.builder.const(number, 1) for number in (0, 1))
         self.image |= {"0": (zero, 0), "x": (zero, 0), "1": (one, 0)}
         for wire in module["netnames"].values():  # a variable that keeps its initial value
-            for net, bit in zip(wire["bits"], wire["attributes"].get("init", "")[::-1], strict=False):
+            for net, bit in zip(
+                wire["bits"], wire["attributes"].get("init", "")[::-1], strict=False
+            ):
                 if bit in "01" and net not in self.drivers:
                     self.image.setdefault(net, self.image[bit])
 
