@@ -105,7 +105,8 @@ struct Classifier {
     for (unsigned key = 0; key < quadratic.keys(); ++key) {
       if (entries[key].index >= 0) continue;
       const Table representative = top ^ quadratic.function(key);
-      flood(representative, static_cast<int>(representatives.size()), quadratic, stabiliser, entries);
+      flood(representative, static_cast<int>(representatives.size()), quadratic, stabiliser,
+            entries);
       representatives.push_back(representative);
     }
   }

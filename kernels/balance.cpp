@@ -21,7 +21,9 @@ Table monomials_of(Table function) {
 
 // The sum of the monomials that hold these inputs, without them.
 Table quotient(Table function, unsigned inputs) {
-  for (; inputs != 0; inputs &= inputs - 1) function = derivative(function, std::countr_zero(inputs));
+  for (; inputs != 0; inputs &= inputs - 1) {
+    function = derivative(function, std::countr_zero(inputs));
+  }
   return function;
 }
 
@@ -33,7 +35,9 @@ Balancer::Balancer(ChoiceGraph& graph, std::span<const Lit> inputs) : graph_(gra
   weights_[0] = 0;
   for (unsigned i = 0; i < inputs.size(); ++i) {
     const auto weight = std::uint64_t{1} << std::max(graph.level(inputs[i]) - floor_, 0);
-    for (Monomial rest = 0; rest < 1u << i; ++rest) weights_[rest | 1 << i] = weights_[rest] + weight;
+    for (Monomial rest = 0; rest < 1u << i; ++rest) {
+      weights_[rest | 1 << i] = weights_[rest] + weight;
+    }
   }
 }
 

@@ -54,7 +54,9 @@ Truth evaluate(std::span<const Form> circuit) {
 template <typename Truth>
 Form affine_form(Truth function) {
   Truth form = function & 1;
-  for (int i = 0; i < kInputs<Truth>; ++i) form |= ((function >> (1 << i) ^ function) & 1) << (i + 1);
+  for (int i = 0; i < kInputs<Truth>; ++i) {
+    form |= ((function >> (1 << i) ^ function) & 1) << (i + 1);
+  }
   return static_cast<Form>(form);
 }
 

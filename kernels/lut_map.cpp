@@ -30,7 +30,9 @@ Leaves only(Node node) {
 
 bool unite(const Leaves& a, const Leaves& b, std::uint32_t most, Leaves& both) {
   both.signature = a.signature | b.signature;
-  if (a.size + b.size > most && std::popcount(both.signature) > static_cast<int>(most)) return false;
+  if (a.size + b.size > most && std::popcount(both.signature) > static_cast<int>(most)) {
+    return false;
+  }
   std::uint32_t i = 0, j = 0;
   for (both.size = 0; i < a.size || j < b.size; ++both.size) {
     if (both.size == most) return false;

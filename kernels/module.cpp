@@ -13,7 +13,8 @@ using CircuitArrays =
 
 CircuitView view(const CircuitArrays& arrays) {
   const auto& [qubits, bits, operations, controls] = arrays;
-  const CircuitView circuit{qubits, bits, rows<Operation>(operations), rows<std::int32_t>(controls)};
+  const CircuitView circuit{qubits, bits, rows<Operation>(operations),
+                            rows<std::int32_t>(controls)};
   const auto within = [](std::int64_t value, std::int64_t least, std::int64_t limit) {
     require(least <= value && value < limit, "malformed circuit");
   };

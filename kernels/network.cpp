@@ -13,7 +13,8 @@ struct alignas(64) Block {
   std::uint64_t lane[kLanes];
 };
 
-QPIPE_VECTORISED void simulate_block(std::span<const Gate> gates, const Block* values, Block* next) {
+QPIPE_VECTORISED void simulate_block(std::span<const Gate> gates, const Block* values,
+                                     Block* next) {
   for (const Gate& gate : gates) {
     const Block &a = values[node_of(gate.a)], &b = values[node_of(gate.b)];
     const std::uint64_t flip_a = polarity(gate.a), flip_b = polarity(gate.b);

@@ -128,7 +128,9 @@ class Rewriter {
   Lit build(const Recipe& recipe, const Cut& cut) {
     // Each sum starts from whatever was built before that leaves the fewest terms.
     std::vector<std::pair<unsigned, Lit>> built;
-    for (std::uint32_t i = 0; i < cut.size; ++i) built.emplace_back(2u << i, lit_of(cut.storage[i]));
+    for (std::uint32_t i = 0; i < cut.size; ++i) {
+      built.emplace_back(2u << i, lit_of(cut.storage[i]));
+    }
     const auto sum = [&](unsigned form) {
       Lit total = kFalse;
       for (unsigned rest = form & ~1u; rest != 0;) {

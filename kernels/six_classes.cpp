@@ -50,7 +50,9 @@ void refine_by_spectrum(const Colours& signs, Colours& points, Colours& directio
     sizes[a] *= directions[a] | 1;
   }
   walsh_transform(sizes);
-  for (unsigned u = 0; u < kSixPoints; ++u) spectrum[u] *= mix(sizes[u] + magnitude(spectrum[u])) | 1;
+  for (unsigned u = 0; u < kSixPoints; ++u) {
+    spectrum[u] *= mix(sizes[u] + magnitude(spectrum[u])) | 1;
+  }
   walsh_transform(spectrum);
   for (unsigned x = 0; x < kSixPoints; ++x) {
     points[x] = mix(points[x] + with_sign(spectrum[x], signs[x]));
@@ -71,7 +73,9 @@ void refine_by_neighbours(Colours& points, Colours directions) {
 void refine_by_derivatives(const Colours& signs, const Colours& points, Colours& directions) {
   using Row = std::array<std::uint16_t, kSixPoints>;
   std::array<Row, kSixPoints> spectra;  // a row per point, a column per direction
-  for (unsigned x = 0; x < kSixPoints; ++x) spectra[0][x] = static_cast<std::uint16_t>(signs[x] | 1);
+  for (unsigned x = 0; x < kSixPoints; ++x) {
+    spectra[0][x] = static_cast<std::uint16_t>(signs[x] | 1);
+  }
   for (unsigned half = 1; half < kSixPoints; half *= 2) {
     for (unsigned x = 0; x < half; ++x) {
       for (unsigned a = 0; a < kSixPoints; a += 2 * half) {

@@ -28,7 +28,8 @@ SixRecipe unpack_six_record(std::uint64_t record) {
     for (int side = 0; side < 2; ++side) {
       const unsigned inputs = take(1) && read < kSixInputs ? 1u << read++ : take(read);
       const unsigned ands = take(circuit.ands);
-      circuit.forms[2 * circuit.ands + side] = static_cast<Form>(inputs << 1 | ands << kSixFirstAnd);
+      circuit.forms[2 * circuit.ands + side] =
+          static_cast<Form>(inputs << 1 | ands << kSixFirstAnd);
     }
   }
   const unsigned last = 1u << (circuit.ands - 1);
@@ -88,7 +89,8 @@ std::optional<SixRecipe> SixInputBook::with_extra_product(SixTable function) con
       auto circuit = up_to_affine(function ^ (table_of(a) & table_of(b)));
       if (!circuit) continue;
       const int k = circuit->ands++;
-      circuit->forms[2 * k + 2] = static_cast<Form>(circuit->forms[2 * k] | 1 << (kSixFirstAnd + k));
+      circuit->forms[2 * k + 2] =
+          static_cast<Form>(circuit->forms[2 * k] | 1 << (kSixFirstAnd + k));
       circuit->forms[2 * k] = a;
       circuit->forms[2 * k + 1] = b;
       return circuit;

@@ -1,10 +1,11 @@
 // Finds a circuit for each affine class of 6-input functions that takes one to five ANDs.
 //
-//   g++ -std=c++20 -O3 -march=native -Ikernels scripts/make_six_input_database.cpp kernels/six_*.cpp
+//   g++ -std=c++20 -O3 -march=native -Ikernels kernels/six_*.cpp
+//       scripts/make_six_input_database.cpp
 //   ./a.out passes/logic/six_input_classes.bin
 //
 // It draws circuits from a fixed seed until it has as many classes for each number of ANDs as "The
-// multiplicative complexity of 6-variable Boolean functions" counts. So each circuit is a least one.
+// multiplicative complexity of 6-variable Boolean functions" counts. So no circuit can be smaller.
 #include <cstdio>
 #include <fstream>
 #include <map>
