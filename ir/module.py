@@ -114,6 +114,13 @@ class Caveats:
     approximations: tuple[Approximation, ...] = ()
 
 
+class AndBound(NamedTuple):
+    """No network for the function has fewer ANDs, so this holds whatever later passes do."""
+
+    ands: int
+    limit: Literal["size", "conflicts", "time"] | None = None  # what ended the search early
+
+
 class Native(NamedTuple):
     """The function as Python runs it. `run` gives None where it raises."""
 
@@ -143,6 +150,7 @@ class Function:
     caveats: Caveats = field(default=Caveats(), compare=False, repr=False)
     native: Native | None = field(default=None, compare=False, repr=False)
     history: History | None = field(default=None, compare=False, repr=False)
+    and_bound: AndBound | None = field(default=None, compare=False, repr=False)
 
     @property
     def dialect(self) -> Dialect:

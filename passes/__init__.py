@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from qpipe.passes.ct.lower_qir import LowerQir
     from qpipe.passes.logic.collapse import Collapse
     from qpipe.passes.logic.cut_rewrite import CutRewrite
+    from qpipe.passes.logic.exact import Exact
     from qpipe.passes.logic.lut_map import LutMap
     from qpipe.passes.logic.pebble import Pebble
     from qpipe.passes.logic.xag_depth import XagDepth
@@ -30,6 +31,7 @@ __all__ = [
     "CutRewrite",
     "Decompose",
     "Dialect",
+    "Exact",
     "Function",
     "LowerLogic",
     "LowerQir",
@@ -54,6 +56,7 @@ _BUILT_IN = {
     "lower-logic": "qpipe.passes.word.lower_logic:LowerLogic",
     "cut-rewrite": "qpipe.passes.logic.cut_rewrite:CutRewrite",
     "collapse": "qpipe.passes.logic.collapse:Collapse",
+    "exact": "qpipe.passes.logic.exact:Exact",
     "xag-opt": "qpipe.passes.logic.xag_opt:XagOpt",
     "xag-depth": "qpipe.passes.logic.xag_depth:XagDepth",
     "lut-map": "qpipe.passes.logic.lut_map:LutMap",

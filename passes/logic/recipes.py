@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from qpipe.ir.native import kernels
+from qpipe.passes.logic.spans import sum_of
 
 INPUTS = 5
 MOST_RECIPE_INPUTS = 6
@@ -30,14 +31,7 @@ def follow_recipe(table: int, terms: Sequence[int], multiply: Callable[[int, int
     """Builds a truth table from values that add by `^`: the constant 1, then 5 or 6 inputs."""
     book = recipe_book() if len(terms) == 1 + INPUTS else six_input_book()
     values = list(terms)
-
-    def total(form: int) -> int:
-        result = 0
-        for k, value in enumerate(values):
-            result ^= value * (form >> k & 1)
-        return result
-
     *operands, result = book.circuit(table)
     for a, b in zip(operands[::2], operands[1::2], strict=True):
-        values.append(multiply(total(a), total(b)))
-    return total(result)
+        values.append(multiply(sum_of(a, values), sum_of(b, values)))
+    return sum_of(result, values)

@@ -12,6 +12,7 @@ from qpipe.ir.logic import FALSE, TRUE, Network
 from qpipe.ir.operations import mask
 from qpipe.passes.logic.recipes import INPUTS, MOST_RECIPE_INPUTS, follow_recipe
 from qpipe.passes.logic.small_tables import MOST_SEARCH_INPUTS, products_for
+from qpipe.passes.logic.spans import Span
 
 
 @cache
@@ -36,6 +37,13 @@ def restricted(table: int, kept: Sequence[int], width: int) -> int:
     return sum((table >> points[x % len(points)] & 1) << x for x in range(1 << width))
 
 
+def algebraic_form(table: int, inputs: Sequence[int]) -> int:
+    """Bit m is set if the function, as a XOR of products, has that of the inputs in m."""
+    for k, variable in enumerate(inputs):
+        table ^= table << (1 << k) & variable
+    return table
+
+
 class Synthesiser:
     """Knows every signal that it has built by its table, and the linear space that they span."""
 
@@ -44,31 +52,22 @@ class Synthesiser:
         self.variables = variables(inputs)
         self.one = mask(1 << inputs)
         self._signals: list[int] = []
-        self._basis: dict[
-            int, tuple[int, int]
-        ] = {}  # by top bit: a table, and which signals sum to it
+        self._span = Span()
         for table, literal in zip(
             [self.one, *self.variables], [TRUE, *self.logic.inputs], strict=True
         ):
             self._learn(table, literal)
 
-    def _reduce(self, table: int) -> tuple[int, int]:
-        signals = 0
-        while (entry := self._basis.get(table.bit_length())) is not None:
-            table, signals = table ^ entry[0], signals ^ entry[1]
-        return table, signals
-
     def _learn(self, table: int, literal: int) -> None:
-        rest, signals = self._reduce(table)
-        self._basis[rest.bit_length()] = rest, signals | 1 << len(self._signals)
+        self._span.add(table)
         self._signals.append(literal)
 
     def has(self, table: int) -> bool:
-        return self._reduce(table)[0] == 0
+        return table in self._span
 
     def literal(self, table: int) -> int:
         """Of a table in the span."""
-        signals, total = self._reduce(table)[1], FALSE
+        signals, total = self._span.reduce(table)[1], FALSE
         while signals:
             lowest = signals & -signals
             total = self.logic.xor(total, self._signals[lowest.bit_length() - 1])
@@ -137,9 +136,8 @@ class Synthesiser:
             self.multiply(a, b)
 
     def _monomials(self, table: int, count: int) -> list[int]:
-        for k in range(count):
-            table ^= table << (1 << k) & self.variables[k]
-        return [monomial for monomial in range(1 << count) if table >> monomial & 1]
+        present = algebraic_form(table, self.variables[:count])
+        return [monomial for monomial in range(1 << count) if present >> monomial & 1]
 
 
 def candidates(tables: Sequence[int], inputs: int) -> Iterator[Network]:

@@ -12,6 +12,12 @@ from qpipe.pipelines.manager import Timing
 
 VERSION = 1
 
+_LIMITS = {
+    "size": "the function is too large for exact to search",
+    "conflicts": "exact ran out of conflicts; raise its option 'conflicts'",
+    "time": "exact ran out of time",
+}
+
 
 def verification_of(function: Function) -> Verification:
     return function.history.verification if function.history else "unchecked"
@@ -20,6 +26,14 @@ def verification_of(function: Function) -> Verification:
 def _luts(function: Function) -> int | None:
     body = ((function.history and function.history.network) or function).body
     return body.cover.cost if isinstance(body, Network) and body.cover else None
+
+
+def _minimum(function: Function) -> dict[str, Any] | None:
+    compiled = (function.history and function.history.network) or function
+    if (bound := compiled.and_bound) is None:
+        return None
+    proved = compiled.body_as(Network).and_count == bound.ands
+    return {"proved": proved, "at_least": bound.ands, "limit": None if proved else bound.limit}
 
 
 def _entry(function: Function) -> dict[str, Any]:
@@ -31,6 +45,7 @@ def _entry(function: Function) -> dict[str, Any]:
         "name": function.name,
         **asdict(costs_of(function)),
         "luts": _luts(function),
+        "minimum": _minimum(function),
         "verification": verification_of(function),
         "ports": ports,
         "approximations": list(map(asdict, function.caveats.approximations)),
@@ -49,11 +64,19 @@ def report(module: Module, timings: Sequence[Timing]) -> dict[str, Any]:
     }
 
 
+def _short_of_minimum(at_least: int, limit: str | None) -> str:
+    if limit is None:
+        return f"the minimum is {counted(at_least, 'AND')}, and a later pass added more"
+    known = f", but is at least {counted(at_least, 'AND')}" if at_least else ""
+    return f"the minimum is not known{known}: {_LIMITS[limit]}"
+
+
 def summary(entry: dict[str, Any]) -> str:
     """A line for one function of a report, and one for each caveat."""
-    parts = []
+    parts, minimum = [], entry["minimum"]
     if entry["and_count"] is not None:
-        parts.append(counted(entry["and_count"], "AND"))
+        is_least = minimum is not None and minimum["proved"]
+        parts.append(counted(entry["and_count"], "AND") + " (the minimum)" * is_least)
     if entry["luts"] is not None:
         parts.append(counted(entry["luts"], "LUT"))
     if entry["qubits"] is not None:
@@ -64,6 +87,8 @@ def summary(entry: dict[str, Any]) -> str:
             parts.append(f"{entry['t_count']:,} T (depth {entry['t_depth']:,})")
         parts.append(counted(entry["cnot"], "CNOT"))
     lines = [f"{printable(entry['name'])}: {', '.join([*parts, entry['verification']])}"]
+    if minimum and not minimum["proved"]:
+        lines.append(f"  {_short_of_minimum(minimum['at_least'], minimum['limit'])}")
     lines += [f"  assuming that {assumption}" for assumption in entry["assumptions"]]
     lines += [
         "  {function} on [{low:g}, {high:g}]: worst error {worst_error:.3g} of {bound:g} on "

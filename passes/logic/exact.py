@@ -1,0 +1,101 @@
+"""Finds the fewest ANDs for a small function, by closing the gap between two bounds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from qpipe.ir.analysis.sat import NEVER, Deadline
+from qpipe.ir.errors import require
+from qpipe.ir.logic import Network
+from qpipe.ir.module import AndBound, Dialect, Function
+from qpipe.passes.base import Pass, PassContext, option
+from qpipe.passes.logic.and_bounds import fewest_conceivable, nonlinear_basis
+from qpipe.passes.logic.collapse import collapse
+from qpipe.passes.logic.cut_rewrite import best
+from qpipe.passes.logic.exact_sat import Question
+from qpipe.passes.logic.linear_structure import Core
+from qpipe.passes.logic.small_tables import Plan
+from qpipe.passes.logic.sure_products import sure_start
+from qpipe.passes.logic.tables import Synthesiser, truth_tables, variables
+
+_MOST_INPUTS = 16
+_MOST_OUTPUTS = 256
+_MOST_SAT_INPUTS = 10
+_MOST_SAT_ANDS = 12
+_CONFLICTS = 200_000
+_TURN = 10_000  # conflicts for one question, before the other has its turn
+
+
+def _built(plan: Plan, tables: Sequence[int], inputs: int) -> Network:
+    synthesiser = Synthesiser(inputs)
+    for a, b in plan:
+        synthesiser.multiply(a, b)
+    require(all(map(synthesiser.has, tables)), "the products do not give every output")
+    return synthesiser.logic.finish([synthesiser.literal(table) for table in tables])
+
+
+def _search(network: Network, conflicts: int, deadline: Deadline) -> tuple[Network, AndBound]:
+    inputs = network.inputs
+    tables = truth_tables(network, range(inputs))
+    basis = nonlinear_basis(tables, inputs)
+    least = fewest_conceivable(basis, inputs)
+    if network.and_count > least and not deadline.passed:
+        network = collapse(network)
+    if network.and_count == least:
+        return network, AndBound(least)
+    start = sure_start(basis, variables(inputs), deadline)
+    if not start.missing:
+        return _built(start.plan, tables, inputs), AndBound(len(basis))
+    least, sure = max(least, len(basis) + start.is_stuck), len(start.plan)
+    questions: dict[int, Question] = {}
+    from_below = True
+    while least < network.and_count:
+        if deadline.passed:
+            return network, AndBound(least, "time")
+        if inputs > _MOST_SAT_INPUTS or least > sure + _MOST_SAT_ANDS:
+            return network, AndBound(least, "size")
+        if conflicts <= 0:
+            return network, AndBound(least, "conflicts")
+        # Refuting raises the bound, but a network is more easily found with ANDs to spare.
+        ands = least if from_below else min(network.and_count - 1, sure + _MOST_SAT_ANDS)
+        if ands not in questions:
+            questions[ands] = Question(start.signals, start.missing, ands - sure, deadline)
+            if ands == least:
+                questions[ands].require_all_used()
+        answer, spent = questions[ands].ask(min(conflicts, _TURN))
+        conflicts, from_below = conflicts - spent, not from_below
+        if answer:
+            network = _built(start.plan + questions.pop(ands).plan, tables, inputs)
+        elif answer is False:
+            least = ands + 1
+    return network, AndBound(least)
+
+
+def minimise(
+    network: Network, conflicts: int = _CONFLICTS, deadline: Deadline = NEVER
+) -> tuple[Network, AndBound]:
+    """A network with no more ANDs, and how many any network needs."""
+    pruned = network.pruned()
+    if pruned.and_count == 0:
+        return best(network, pruned), AndBound(0)
+    if len(pruned.support()) > _MOST_INPUTS or len(network.outputs) > _MOST_OUTPUTS:
+        return network, AndBound(0, "size")
+    core = Core.of(pruned)
+    found, bound = _search(core.network(), conflicts, deadline)
+    require(bound.ands <= found.and_count, "a network has fewer ANDs than its lower bound")
+    return best(network, core.expand(found)), bound
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exact(Pass):
+    """Search a small function for the fewest ANDs with SAT, and report whether that is proved."""
+
+    name = "exact"
+    consumes = Dialect.LOGIC
+
+    conflicts: int = option(
+        default=_CONFLICTS, primary=True, minimum=0, help="SAT conflicts per function"
+    )
+
+    def run(self, function: Function, context: PassContext) -> Function:
+        network, bound = minimise(function.body_as(Network), self.conflicts, context.deadline)
+        return replace(function, body=network, and_bound=bound)

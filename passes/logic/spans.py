@@ -1,0 +1,47 @@
+"""Linear algebra over GF(2), on vectors that are the bits of integers."""
+
+from collections.abc import Iterable, Sequence
+
+
+class Span:
+    """All XORs of some vectors. It remembers, as bits, which of them make up each."""
+
+    def __init__(self, vectors: Iterable[int] = ()) -> None:
+        self._basis: dict[int, tuple[int, int]] = {}  # by top bit: a vector, and its summands
+        self._top_bits = self._added = 0
+        for vector in vectors:
+            self.add(vector)
+
+    def __contains__(self, vector: int) -> bool:
+        return self.reduce(vector)[0] == 0
+
+    def reduce(self, vector: int) -> tuple[int, int]:
+        """What is left of a vector, which is 0 within the span, and the summands taken off."""
+        summands = 0
+        while (entry := self._basis.get(vector.bit_length())) is not None:
+            vector, summands = vector ^ entry[0], summands ^ entry[1]
+        return vector, summands
+
+    def remainder(self, vector: int) -> int:
+        """The same for all vectors that differ by a member of the span, and linear."""
+        while found := vector & self._top_bits:
+            vector ^= self._basis[found.bit_length()][0]
+        return vector
+
+    def add(self, vector: int) -> bool:
+        """Whether the span grew."""
+        rest, summands = self.reduce(vector)
+        if rest:
+            self._basis[rest.bit_length()] = rest, summands | 1 << self._added
+            self._top_bits |= 1 << rest.bit_length() - 1
+        self._added += 1
+        return rest != 0
+
+
+def sum_of(summands: int, vectors: Sequence[int]) -> int:
+    """The XOR of the vectors whose bits are set."""
+    total = 0
+    while summands:
+        top = summands.bit_length() - 1
+        total, summands = total ^ vectors[top], summands ^ 1 << top
+    return total
