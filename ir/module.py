@@ -118,7 +118,7 @@ class AndBound(NamedTuple):
     """No network for the function has fewer ANDs, so this holds whatever later passes do."""
 
     ands: int
-    limit: Literal["size", "conflicts", "time"] | None = None  # what ended the search early
+    limit: Literal["size", "effort", "time"] | None = None  # what ended the search early
 
 
 class Native(NamedTuple):

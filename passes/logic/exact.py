@@ -1,6 +1,5 @@
 """Finds the fewest ANDs for a small function, by closing the gap between two bounds."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from qpipe.ir.analysis.sat import NEVER, Deadline
@@ -13,48 +12,41 @@ from qpipe.passes.logic.collapse import collapse
 from qpipe.passes.logic.cut_rewrite import best
 from qpipe.passes.logic.exact_sat import Question
 from qpipe.passes.logic.linear_structure import Core
+from qpipe.passes.logic.product_search import ProductSearch, Stage
 from qpipe.passes.logic.small_tables import Plan
-from qpipe.passes.logic.sure_products import sure_start
 from qpipe.passes.logic.tables import Synthesiser, truth_tables, variables
 
 _MOST_INPUTS = 16
 _MOST_OUTPUTS = 256
 _MOST_SAT_INPUTS = 10
 _MOST_SAT_ANDS = 12
-_CONFLICTS = 200_000
+_EFFORT = 200_000
+_STEPS_PER_CONFLICT = 100  # of the search for products, which take about as long
 _TURN = 10_000  # conflicts for one question, before the other has its turn
 
 
-def _built(plan: Plan, tables: Sequence[int], inputs: int) -> Network:
-    synthesiser = Synthesiser(inputs)
+def _rebuilt(network: Network, plan: Plan) -> Network:
+    tables = truth_tables(network, range(network.inputs))
+    synthesiser = Synthesiser(network.inputs)
     for a, b in plan:
         synthesiser.multiply(a, b)
     require(all(map(synthesiser.has, tables)), "the products do not give every output")
     return synthesiser.logic.finish([synthesiser.literal(table) for table in tables])
 
 
-def _search(network: Network, conflicts: int, deadline: Deadline) -> tuple[Network, AndBound]:
-    inputs = network.inputs
-    tables = truth_tables(network, range(inputs))
-    basis = nonlinear_basis(tables, inputs)
-    least = fewest_conceivable(basis, inputs)
-    if network.and_count > least and not deadline.passed:
-        network = collapse(network)
-    if network.and_count == least:
-        return network, AndBound(least)
-    start = sure_start(basis, variables(inputs), deadline)
-    if not start.missing:
-        return _built(start.plan, tables, inputs), AndBound(len(basis))
-    least, sure = max(least, len(basis) + start.is_stuck), len(start.plan)
+def _by_sat(
+    network: Network, least: int, start: Stage, conflicts: int, deadline: Deadline
+) -> tuple[Network, AndBound]:
+    sure = len(start.plan)
     questions: dict[int, Question] = {}
     from_below = True
     while least < network.and_count:
         if deadline.passed:
             return network, AndBound(least, "time")
-        if inputs > _MOST_SAT_INPUTS or least > sure + _MOST_SAT_ANDS:
+        if network.inputs > _MOST_SAT_INPUTS or least > sure + _MOST_SAT_ANDS:
             return network, AndBound(least, "size")
         if conflicts <= 0:
-            return network, AndBound(least, "conflicts")
+            return network, AndBound(least, "effort")
         # Refuting raises the bound, but a network is more easily found with ANDs to spare.
         ands = least if from_below else min(network.and_count - 1, sure + _MOST_SAT_ANDS)
         if ands not in questions:
@@ -64,14 +56,35 @@ def _search(network: Network, conflicts: int, deadline: Deadline) -> tuple[Netwo
         answer, spent = questions[ands].ask(min(conflicts, _TURN))
         conflicts, from_below = conflicts - spent, not from_below
         if answer:
-            network = _built(start.plan + questions.pop(ands).plan, tables, inputs)
+            network = _rebuilt(network, start.plan + questions.pop(ands).plan)
         elif answer is False:
             least = ands + 1
     return network, AndBound(least)
 
 
+def _search(network: Network, effort: int, deadline: Deadline) -> tuple[Network, AndBound]:
+    inputs = network.inputs
+    basis = nonlinear_basis(truth_tables(network, range(inputs)), inputs)
+    least = fewest_conceivable(basis, inputs)
+    if network.and_count > least and not deadline.passed:
+        network = collapse(network)
+    if network.and_count <= least:
+        return network, AndBound(least)
+    # A step on a long table takes longer.
+    products = ProductSearch(effort * _STEPS_PER_CONFLICT >> max(inputs - 12, 0), deadline)
+    start = products.advance(Stage([], variables(inputs), basis))
+    while least < network.and_count:
+        if plan := products.finish(start, guesses=least - len(basis)):
+            network = _rebuilt(network, plan)
+        elif products.gave_up:
+            break
+        else:
+            least += 1
+    return _by_sat(network, least, start, effort, deadline)
+
+
 def minimise(
-    network: Network, conflicts: int = _CONFLICTS, deadline: Deadline = NEVER
+    network: Network, effort: int = _EFFORT, deadline: Deadline = NEVER
 ) -> tuple[Network, AndBound]:
     """A network with no more ANDs, and how many any network needs."""
     pruned = network.pruned()
@@ -80,7 +93,7 @@ def minimise(
     if len(pruned.support()) > _MOST_INPUTS or len(network.outputs) > _MOST_OUTPUTS:
         return network, AndBound(0, "size")
     core = Core.of(pruned)
-    found, bound = _search(core.network(), conflicts, deadline)
+    found, bound = _search(core.network(), effort, deadline)
     require(bound.ands <= found.and_count, "a network has fewer ANDs than its lower bound")
     return best(network, core.expand(found)), bound
 
@@ -92,10 +105,13 @@ class Exact(Pass):
     name = "exact"
     consumes = Dialect.LOGIC
 
-    conflicts: int = option(
-        default=_CONFLICTS, primary=True, minimum=0, help="SAT conflicts per function"
+    effort: int = option(
+        default=_EFFORT,
+        primary=True,
+        minimum=0,
+        help="SAT conflicts, and as long again for products",
     )
 
     def run(self, function: Function, context: PassContext) -> Function:
-        network, bound = minimise(function.body_as(Network), self.conflicts, context.deadline)
+        network, bound = minimise(function.body_as(Network), self.effort, context.deadline)
         return replace(function, body=network, and_bound=bound)

@@ -1,7 +1,7 @@
 """Asks SAT whether so many ANDs can give some truth tables.
 
 Each operand and each output is an unknown sum of the signals and the earlier ANDs. All tables are 0
-at 0, so no constants are needed. Rows of the tables are encoded only once an answer gets them wrong.
+at 0, so no constants are needed. A row of the tables is encoded only once an answer gets it wrong.
 
 Of all networks with equally many ANDs, take the one whose operands, read as numbers, come first.
 It meets every constraint here that breaks a symmetry, so a refutation holds for all networks.

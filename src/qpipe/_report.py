@@ -13,8 +13,8 @@ from qpipe.pipelines.manager import Timing
 VERSION = 1
 
 _LIMITS = {
-    "size": "the function is too large for exact to search",
-    "conflicts": "exact ran out of conflicts; raise its option 'conflicts'",
+    "size": "the function is too large for exact",
+    "effort": "exact gave up, and a higher 'effort' searches longer",
     "time": "exact ran out of time",
 }
 
