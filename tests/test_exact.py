@@ -186,7 +186,7 @@ def test_never_worse_and_always_the_same(seed):
 
 def test_sat_finds_what_the_other_methods_do_not(monkeypatch):
     monkeypatch.setattr("qpipe.passes.logic.exact._STEPS_PER_CONFLICT", 0)
-    rows = table_of(planted(random.Random(SEED), 5, 3, 2))
+    rows = table_of(planted(random.Random(1), 7, 3, 2))
     assert exact(from_rows(rows), "exact=0")[0].and_count > 3
     network, minimum = exact(from_rows(rows))
     assert (table_of(network), network.and_count, minimum["proved"]) == (rows, 3, True)
