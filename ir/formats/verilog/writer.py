@@ -1,6 +1,7 @@
 """Writes a network as one module with an `assign` per cell."""
 
 import re
+from collections.abc import Iterator, Sequence
 
 from qpipe.ir.formats.base import distinct, only_function
 from qpipe.ir.formats.cells import Cell, cells_of
@@ -8,6 +9,8 @@ from qpipe.ir.formats.source import encode
 from qpipe.ir.formats.verilog.lexer import KEYWORDS, PLAIN_NAME
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Module, Port
+
+_WIDEST_VECTOR = 128  # ABC aborts on a wider one
 
 
 def _printable(name: str) -> str:
@@ -35,16 +38,22 @@ def _formula(cell: Cell) -> str:
     return f"~({text})" if cell.inverted else text
 
 
+def _declared(ports: Sequence[Port]) -> Iterator[Port]:
+    for port in ports:
+        yield from map(Port, port.bit_names()) if port.width > _WIDEST_VECTOR else [port]
+
+
 def write(module: Module) -> bytes:
     function = only_function(module, "Verilog")
     network = function.body_as(Network)
-    given = (*function.inputs, *function.outputs)
+    inputs = list(_declared(function.inputs))
+    given = (*inputs, *_declared(function.outputs))
     names = distinct(_printable(port.name) for port in given)
     ports = [Port(_escaped(name), port.width) for name, port in zip(names, given, strict=True)]
     listed = ",\n".join(f"  {port.name}" for port in ports)
     lines = [f"module {_escaped(_printable(function.name))} (\n{listed}\n);"]
     for k, port in enumerate(ports):
-        direction = "input" if k < len(function.inputs) else "output"
+        direction = "input" if k < len(inputs) else "output"
         lines.append(f"  {direction} {f'[{port.width - 1}:0] ' * (port.width > 1)}{port.name};")
     bits = [name for port in ports for name in port.bit_names()]
     cells = list(cells_of(network, bits[: network.inputs], bits[network.inputs :]))
