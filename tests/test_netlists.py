@@ -241,6 +241,16 @@ def test_abc_reads_ours_and_we_read_abcs(emit, seed, tmp_path):
         assert read_table(tmp_path / f"theirs.{suffix}") == table_of(network)
 
 
+@pytest.mark.parametrize("width", [128, 129])
+def test_abc_reads_wide_ports_in_verilog(width, tmp_path):
+    source = f"expr:x[0] & ~x[{width - 1}] ^ x[7]"
+    for name in ("f.v", "f.aig"):
+        qpipe.compile(source, "", emit="v").write(tmp_path / name)
+    assert ports_of(tmp_path / "f.v") == f"x:{width} -> y"
+    assert qpipe.check(source, tmp_path / "f.v").status == "proved"
+    assert abc_proves(tmp_path / "f.v", tmp_path / "f.aig")
+
+
 def test_the_published_forms_of_a_circuit_agree():
     for name in ("c432.blif", "c432.v", "c432.aig", "gate-level/c432.v"):
         forms = reference("data/iscas/c432.bench"), reference(f"data/iscas/{name}")
@@ -266,6 +276,7 @@ def test_depth_is_no_obstacle(file):
 
 BLIF = ".model f\n.inputs a b\n.outputs y\n"
 PORTS = "INPUT(a)\nOUTPUT(y)\n"
+WIRES = "2 4\n1 2\n1 1\n"
 DOUBLING = "".join(f".model m{k}\n.outputs y\n" + f".subckt m{k + 1}\n" * 2 for k in range(60))
 BAD_FILES = [
     ("x.blif", BLIF + ".latch a y re clock 0\n", "4: error: 'y' comes from a latch"),
@@ -293,6 +304,8 @@ BAD_FILES = [
     ("x.blif", "# nothing\n", "the file has no model"),
     ("x.bench", PORTS + "y = DFF(a)\n", "3: error: 'y' comes from a flip-flop"),
     ("x.bench", PORTS + "y = AND(a, y)\n", "3: error: 'y' depends on itself"),
+    ("x.bench", PORTS + "y = AND(a, t)\n", "3: error: 't' is never driven"),
+    ("x.bench", PORTS + "y = NOT(a)\ny = BUF(a)\n", "4: error: 'y' is driven twice"),
     ("x.bench", PORTS + "y = NOT(a, a)\n", "3: error: the NOT gate of 'y' cannot have 2 inputs"),
     ("x.bench", PORTS + "y = AND()\n", "cannot have 0 inputs"),
     ("x.bench", PORTS + "y = NANT(a, a)\n", "did you mean 'NAND'?"),
@@ -303,6 +316,19 @@ BAD_FILES = [
         "\ufeffaig 1 1 0 1 0\n2\n",
         "1: error: this binary AIGER file was saved again as text",
     ),
+    ("x.aag", "aag 2 1 1 1 0\n2\n4 2\n4\n", "3: error: the circuit has latches, such as literal 4"),
+    ("x.aig", "aig 2 1 1 1 0\n2\n4\nl0 q\n", "2: error: the circuit has latches, such as 'q'"),
+    ("x.aag", "aag 1 1 0 0 0 1\n2\n2\n", "1: error: the header announces properties"),
+    ("x.aag", "aag 3 1 0 1 2\n2\n4\n4 2 2\n4 3 3\n", "5: error: literal 4 is already defined"),
+    ("x.aag", "aag 2 1 0 1 1\n2\n4\n5 2 2\n", "4: error: literal 5 is odd or constant"),
+    ("x.aag", "aag 3 1 0 1 2\n2\n4\n4 2 2\n", "4: error: the file ends where the header promises"),
+    ("x.bristol", WIRES + "1 1 0 3 INV\n1 1 1 3 INV\n", "5: error: wire 3 is driven twice"),
+    ("x.bristol", WIRES + "1 1 3 2 INV\n1 1 2 3 INV\n", "4: error: wire 3 is read before"),
+    ("x.bristol", WIRES + "1 1 0 2 INV\n1 1 2 4 INV\n", "5: error: wire 4 is beyond the 4 wires"),
+    ("x.bristol", "0 3\n1 2\n1 1\n", "3: error: wire 2 is an output, and is never driven"),
+    ("x.bristol", "0 1\n1 3\n1 1\n", "2: error: 3 bits do not fit the 1 wire of the header"),
+    ("x.bristol", "0 1\n1 1\n1 3\n", "3: error: 3 bits do not fit the 1 wire of the header"),
+    ("x.bristol", "0 2\n2 2\n1 1\n", "2: error: the line announces 2 ports and gives 1"),
     ("x.cnf", "p cnf 2 2\n1 0\n", "1: error: the header announces 2 clauses, and the file has 1"),
     ("x.cnf", "p cnf 2 1\n1 -3 0\n", "2: error: variable 3 is above the header's largest, 2"),
     ("x.cnf", "p cnf 2 1\n1 b 0\n", "2: error: expected a literal, not 'b'"),

@@ -46,7 +46,7 @@ def netlist_value(x):
 
 
 def through_yosys(text):
-    return "`define NOT_STRUCTURAL\n" + text
+    return text + "\n`define NOT_STRUCTURAL\n"
 
 
 def test_a_netlist_needs_no_yosys(file, monkeypatch):
@@ -191,11 +191,11 @@ def module(body, rest=""):
 
 PART = "module g(input i, output o); assign o = i; endmodule"
 BAD_WIRING = [
-    (module(""), "error: 'y1' is never driven"),
+    (module(""), "1: error: 'y1' is never driven"),
     (module("wire t;\nassign y1 = a & t;"), "error: 't' is never driven"),
     (module("assign y1 = b, y0 = 1'b0;"), "error: 'y0' is driven twice"),
     (module("assign y1 = b, a = b;"), "error: 'a' is driven twice"),
-    (module("assign y1 = a & y1;"), "error: 'y1' depends on itself"),
+    (module("assign y1 = a & y1;"), "3: error: 'y1' depends on itself"),
     (module("missing m(a, y1);"), "missing'"),
     (module("g m(.i(a), .out(y1));", PART), "'out'"),
 ]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from qpipe.ir import logic
 from qpipe.ir.errors import CompileError
@@ -43,6 +44,17 @@ class _Reader:
             raise self.error(f"literal {largest} is above the header's largest, {most}")
         return [int(word) for word in words]
 
+    def has_latches(self, inputs: int) -> CompileError:
+        before = 0 if self.binary else inputs  # only text lists the inputs
+        row = next(islice(self.lines(), before, None), b"?").split()
+        literal = 2 * inputs + 2 if self.binary else row[0][:20].decode("ascii", "replace")
+        symbol = re.search(rb"\nl0 (.+)", self.data)
+        name = f"'{symbol[1].decode('utf-8', 'replace')}'" if symbol else f"literal {literal}"
+        return self.error(
+            f"the circuit has latches, such as {name}, and an oracle has no state",
+            hint="make it combinational first, for instance with ABC's 'comb' or 'frames'",
+        )
+
     def header(self) -> list[int]:
         magic, *words = next(self.lines(), b"?").split()
         numeric = all(word.isdigit() and len(word) < 20 for word in words)
@@ -51,11 +63,10 @@ class _Reader:
         if magic == b"aig" and not self.binary:
             raise self.error("this binary AIGER file was saved again as text, which damages it")
         largest, inputs, latches, outputs, ands, *properties = map(int, words)
-        if latches or any(properties):
-            raise self.error(
-                "the circuit has latches or properties, and an oracle has no state",
-                hint="make it combinational first, for instance with ABC's 'comb' or 'frames'",
-            )
+        if latches:
+            raise self.has_latches(inputs)
+        if any(properties):
+            raise self.error("the header announces properties, and an oracle has only outputs")
         if largest < inputs + ands:
             raise self.error(f"{inputs} inputs and {ands} ANDs do not fit {largest} variables")
         if 2 * (ands + outputs) > len(self.data):
@@ -81,8 +92,10 @@ class _Reader:
         lines: dict[int, int] = {}
 
         def fresh(literal: int) -> int:
-            if literal & 1 or literal >> 1 in image or literal >> 1 in gates:
-                raise self.error(f"literal {literal} is odd, constant or already defined")
+            if literal & 1 or not literal:
+                raise self.error(f"literal {literal} is odd or constant, so it cannot be defined")
+            if literal >> 1 in image or literal >> 1 in gates:
+                raise self.error(f"literal {literal} is already defined")
             return literal >> 1
 
         def mapped(literal: int, line: int) -> int:

@@ -3,6 +3,7 @@
 import re
 
 from qpipe.ir import logic
+from qpipe.ir.errors import counted
 from qpipe.ir.formats.base import Format, Request, only_function
 from qpipe.ir.formats.netlist import netlist_module
 from qpipe.ir.formats.source import Source
@@ -37,6 +38,10 @@ def _read(source: Source, request: Request) -> Module:
         message = f"the header announces {gate_count} gates, and the file has {len(rows) - 3}"
         raise source.error(rows[0][0], message)
     inputs, outputs = _ports(source, *rows[1], "x"), _ports(source, *rows[2], "y")
+    for (line, _), ports in zip(rows[1:], (inputs, outputs), strict=False):
+        if (bits := sum(port.width for port in ports)) > wire_count:
+            message = f"{bits} bits do not fit the {counted(wire_count, 'wire')} of the header"
+            raise source.error(line, message)
     builder = logic.Builder(sum(port.width for port in inputs))
     wires = dict(enumerate(builder.inputs))
 
@@ -53,10 +58,11 @@ def _read(source: Source, request: Request) -> Module:
         if extra or count < 1 or numbers[:2] != [count * _OPERANDS[name], count]:
             raise source.error(line, f"the wires do not fit a gate {name}")
         for k, wire in enumerate(numbers[-count:]):
-            if wire in wires or wire >= wire_count:
-                raise source.error(
-                    line, f"wire {wire} is driven twice, or beyond the header's last"
-                )
+            if wire in wires:
+                raise source.error(line, f"wire {wire} is driven twice")
+            if wire >= wire_count:
+                message = f"wire {wire} is beyond the {counted(wire_count, 'wire')} of the header"
+                raise source.error(line, message)
             first, second = numbers[2 + k], numbers[2 + count + k]
             if name == "EQ":
                 wires[wire] = int(first != 0)
@@ -66,7 +72,9 @@ def _read(source: Source, request: Request) -> Module:
                 make = builder.xor if name == "XOR" else builder.and_
                 wires[wire] = make(value(first, line), value(second, line))
     results = range(wire_count - sum(port.width for port in outputs), wire_count)
-    network = builder.finish(value(wire, rows[2][0]) for wire in results)
+    if (undriven := next((wire for wire in results if wire not in wires), None)) is not None:
+        raise source.error(rows[2][0], f"wire {undriven} is an output, and is never driven")
+    network = builder.finish(wires[wire] for wire in results)
     return netlist_module(source, inputs, outputs, network)
 
 
