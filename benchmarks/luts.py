@@ -23,7 +23,7 @@ def confirm(source: Path, result: qpipe.Result, scratch: Path) -> str:
     result.write(scratch / "out.blif")
     said = measure(ABC, "-c", f'cec -n -T 20 "{source}" "{scratch / "out.blif"}"').output
     if "NOT EQUIVALENT" in said:
-        sys.exit(f"ABC finds the cover of {source.name} wrong")
+        sys.exit(f"ABC finds the result for {source.name} wrong")
     return "equal" if "Networks are equivalent" in said else "undecided"
 
 
