@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from qpipe.passes.ct.lower_qir import LowerQir
     from qpipe.passes.logic.collapse import Collapse
     from qpipe.passes.logic.cut_rewrite import CutRewrite
+    from qpipe.passes.logic.exact import Exact
     from qpipe.passes.logic.lut_map import LutMap
     from qpipe.passes.logic.pebble import Pebble
     from qpipe.passes.logic.resub import Resub
@@ -32,6 +33,7 @@ __all__ = [
     "CutRewrite",
     "Decompose",
     "Dialect",
+    "Exact",
     "Function",
     "LowerLogic",
     "LowerQir",
@@ -60,6 +62,7 @@ _BUILT_IN = {
     "sweep": "qpipe.passes.logic.sweep:Sweep",
     "resub": "qpipe.passes.logic.resub:Resub",
     "collapse": "qpipe.passes.logic.collapse:Collapse",
+    "exact": "qpipe.passes.logic.exact:Exact",
     "xag-opt": "qpipe.passes.logic.xag_opt:XagOpt",
     "xag-depth": "qpipe.passes.logic.xag_depth:XagDepth",
     "lut-map": "qpipe.passes.logic.lut_map:LutMap",

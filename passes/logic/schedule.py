@@ -27,6 +27,7 @@ class Steps:
 
 @dataclass(frozen=True)
 class Plan:
+    rewrites: int  # before the search for sums, as adders show best after cut rewriting alone
     total: Steps  # after the first descent
     algebra: Steps
     move: Steps
@@ -62,6 +63,7 @@ def _refactor_whole(walk: Walk) -> None:
 
 
 MEDIUM = Plan(
+    rewrites=1,
     total=Steps(1e6, 2e9),
     algebra=Steps(2e4, 1e9),
     move=Steps(3e5, 6e8),
@@ -72,6 +74,7 @@ MEDIUM = Plan(
     least_gain=0.02,
 )
 HIGH = Plan(
+    rewrites=2,
     total=Steps(5e7, 1.3e11),
     algebra=Steps(4e5, 2e10),
     move=Steps(5e5, 1e10),
@@ -133,9 +136,8 @@ def quickly(walk: Walk) -> None:
 
 def thoroughly(plan: Plan, walk: Walk) -> None:
     walk.sweep(_SWEEP.of(walk))
-    walk.rewrite()
-    if plan is HIGH:
-        walk.rewrite()  # adders show best after cut rewriting alone
+    for _ in range(plan.rewrites):
+        walk.rewrite()
     walk.rebuild_arithmetic(plan.algebra.of(walk))
     walk.retreat()
     walk.refactor(to_inputs=False)
