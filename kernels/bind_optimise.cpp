@@ -22,11 +22,12 @@ std::pair<NetworkArrays, std::uint64_t> metered(const NetworkArrays& arrays, dou
 void bind_optimise(py::module_& module) {
   py::class_<Patterns>(module, "Patterns")
       .def(py::init<std::uint32_t, std::size_t, std::uint64_t>());
-  module.def("sweep", [](const NetworkArrays& arrays, std::int64_t conflicts, std::size_t gates,
-                         std::size_t settled, bool keep_depth, std::uint64_t seed, double steps,
-                         double seconds) {
+  module.def("sweep", [](const NetworkArrays& arrays, Patterns& patterns, std::int64_t conflicts,
+                         std::size_t gates, std::size_t settled, bool keep_depth,
+                         std::uint64_t seed, double steps, double seconds) {
+    require(patterns.inputs == std::get<0>(arrays), "the patterns do not fit");
     return metered(arrays, steps, seconds, [&](NetworkView network, Meter& meter) {
-      return sweep(network, {{conflicts, gates}, settled, keep_depth, seed}, meter);
+      return sweep(network, {{conflicts, gates}, settled, keep_depth, seed}, patterns, meter);
     });
   });
   module.def("refactor", [](const NetworkArrays& arrays, bool to_inputs, double slack,

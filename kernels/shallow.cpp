@@ -14,6 +14,7 @@ namespace {
 
 constexpr std::size_t kCuts = 48;
 constexpr std::size_t kBalancedCuts = 4;
+constexpr std::size_t kPatternWords = 64;
 constexpr ProofLimits kProofLimits{200, 2000};
 constexpr Node kMostNodes = 6'000'000;  // beyond these, gates are only copied
 
@@ -144,7 +145,9 @@ Network free_exclusive_ors(NetworkView network, std::uint64_t seed, Meter& meter
     doubled.gates.push_back({gate.op, a, b});
   }
   for (Lit output : network.outputs) doubled.outputs.push_back(mapped(output));
-  return sweep(doubled.view(), {kProofLimits, /*settled=*/0, /*keep_depth=*/true, seed}, meter);
+  Patterns patterns(doubled.inputs, kPatternWords, seed);
+  const SweepOptions options{kProofLimits, /*settled=*/0, /*keep_depth=*/true, seed};
+  return sweep(doubled.view(), options, patterns, meter);
 }
 
 Network make_shallow(NetworkView network, std::size_t most_ands, Meter& meter) {

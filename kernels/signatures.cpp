@@ -15,26 +15,44 @@ constexpr std::array kBiases = {0, 0, 0, 0, 0, 1, -1, 2, -2, 4, -4, 0};
 Patterns::Patterns(std::uint32_t inputs, std::size_t most_words, std::uint64_t seed)
     : inputs(inputs), exhaustive(inputs < 6u + std::bit_width(most_words)), random_(seed) {
   stride = exhaustive ? std::size_t{1} << (std::max(inputs, 6u) - 6)
-                      : std::max(most_words, kBiases.size() + 4);
-  words = exhaustive ? stride : kBiases.size();
-  open = words - 1;
+                      : std::max(most_words, kBiases.size() + 8);
+  words = exhaustive ? stride : kBiases.size() + stride / 4;
+  open = first_open_ = words - 1;
   values.resize((inputs + std::size_t{1}) * stride);
-  for (std::size_t word = 0; word < words; ++word) draw(word);
+  for (std::size_t word = 0; word < words; ++word) {
+    const bool runs = !exhaustive && word >= kBiases.size() && word != open;
+    runs ? draw_runs(word) : draw(word);
+  }
+}
+
+Word Patterns::sparse(int halvings) {
+  Word value = random_.word();
+  for (int i = 0; i < halvings; ++i) value &= random_.word();
+  return value;
+}
+
+// Stretches of 0s, of 1s and of noise, as in numbers that are small, negative or round.
+void Patterns::draw_runs(std::size_t word) {
+  Word level = 0, noisy = 0;
+  for (Node input = 1; input <= inputs; ++input) {
+    const Word changes = input == 1 ? ~Word{0} : sparse(2 + static_cast<int>(word % 4));
+    level ^= changes & random_.word();
+    noisy ^= changes & (noisy ^ sparse(word / 4 % 2));
+    values[input * stride + word] = level ^ (noisy & random_.word());
+  }
 }
 
 void Patterns::draw(std::size_t word) {
   const int bias = word < kBiases.size() ? kBiases[word] : 0;
   for (Node input = 1; input <= inputs; ++input) {
-    Word value = random_.word();
-    for (int i = 0; i < std::abs(bias); ++i) value &= random_.word();
-    if (bias > 0) value = ~value;
+    const Word value = sparse(std::abs(bias)) ^ polarity(bias > 0);
     values[input * stride + word] = exhaustive ? variable_word(input - 1, word) : value;
   }
 }
 
 void Patterns::add(std::span<const Lit> some) {
   if (filled == 64) {
-    open = open + 1 < stride ? open + 1 : kBiases.size() - 1;
+    open = open + 1 < stride ? open + 1 : first_open_;
     words = std::max(words, open + 1);
     filled = 0;
     draw(open);

@@ -39,8 +39,11 @@ struct Patterns {
   std::vector<Word> values;  // a row for the constant, and one per input
 
  private:
+  Word sparse(int halvings);
   void draw(std::size_t word);
+  void draw_runs(std::size_t word);
 
+  std::size_t first_open_;
   Random random_;
 };
 

@@ -13,6 +13,6 @@ struct SweepOptions {
 };
 
 // Once the meter runs out, the remaining gates are only copied.
-Network sweep(NetworkView network, SweepOptions options, Meter& meter);
+Network sweep(NetworkView network, SweepOptions options, Patterns& patterns, Meter& meter);
 
 }  // namespace qpipe

@@ -4,8 +4,9 @@ An optimiser leaves a trail of networks. Its ends may have no inner node in comm
 have most, so sweeping proves each link. Sums and products that were rebuilt are proved by algebra.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,12 +15,16 @@ from qpipe.ir.analysis.arithmetic.words import guess_words
 from qpipe.ir.analysis.behaviour import Assembly
 from qpipe.ir.analysis.budget import Budget
 from qpipe.ir.analysis.search import Effort, Finding, find_by_simulation, find_by_solving
-from qpipe.ir.analysis.sweeping import sweep
-from qpipe.ir.logic import FALSE, XOR, Network
+from qpipe.ir.analysis.sweeping import QUICK, THOROUGH, Patience, new_patterns, sweep
+from qpipe.ir.logic import XOR, Network
+from qpipe.ir.native import kernels
 
-_STEPS_PER_GATE = 10_000  # for a quick sweep
-_LEAST_STEPS = 3e7
+_STEPS_PER_GATE = 20_000  # for one sweep
+_LEAST_STEPS = 1e8
 _ALGEBRA_STEPS_PER_GATE = 500_000  # more than xag-opt spends to find a sum
+_STEPS_PER_REBUILT_GATE = 20_000  # a sum that was built anew is easy to derive
+_BRISK = Patience(300, 1000)
+_STEADY = Patience(1000, 5000)
 
 
 def _miter(first: Network, second: Network) -> Network:
@@ -29,41 +34,72 @@ def _miter(first: Network, second: Network) -> Network:
     return assembly.finish(assembly.each(XOR, *sides))
 
 
-def _swept(first: Network, second: Network, effort: Effort) -> Network:
-    miter = _miter(first, second)
-    budget = Budget(_LEAST_STEPS + _STEPS_PER_GATE * len(miter.gates), effort.deadline)
-    return sweep(miter, budget, settled=len(first.gates), seed=effort.seed)
+def _only(network: Network, outputs: list[int]) -> Network:
+    return Network(network.inputs, network.gates, network.outputs[outputs]).pruned()
 
 
-def _without_equal_sums(miter: Network, first: Network, second: Network, effort: Effort) -> Network:
-    outputs = miter.outputs.copy()
-    budgets = [Budget(_ALGEBRA_STEPS_PER_GATE * n.nodes, effort.deadline) for n in (first, second)]
-    for word in guess_words(first):
-        digits = list(word.digits)
-        if not outputs[digits].any():
-            continue
-        later = derive(second, word, budgets[1])
-        if later and later == derive(first, word, budgets[0]):
-            outputs[digits] = FALSE
-    return Network(miter.inputs, miter.gates, outputs).pruned()
+class _Link:
+    """Two networks, and the outputs in which they may yet differ. Each attempt closes some."""
+
+    def __init__(
+        self, first: Network, second: Network, patterns: kernels.Patterns, effort: Effort
+    ) -> None:
+        self._ends, self._patterns, self._effort = (first, second), patterns, effort
+        self.open = list(range(len(first.outputs)))
+        self.rest = _miter(first, second)  # has the open outputs
+
+    def _keep(self, places: list[int]) -> None:
+        self.open, self.rest = [self.open[k] for k in places], _only(self.rest, places)
+
+    def sweep(self, patience: Patience, *, within_first: bool = False) -> None:
+        first, second = (_only(network, self.open) for network in self._ends)
+        miter = _miter(first, second)
+        self.rest = sweep(
+            miter,
+            Budget(_LEAST_STEPS + _STEPS_PER_GATE * len(miter.gates), self._effort.deadline),
+            patience,
+            patterns=self._patterns,
+            settled=0 if within_first else len(first.gates),
+            seed=self._effort.seed,
+        )
+        self._keep(np.flatnonzero(self.rest.outputs).tolist())
+
+    def compare_sums(self, steps_per_later_gate: float) -> None:
+        (first, second), deadline = self._ends, self._effort.deadline
+        for_first = Budget(_ALGEBRA_STEPS_PER_GATE * first.nodes, deadline)
+        for_second = Budget(steps_per_later_gate * second.nodes, deadline)
+        doubtful = set(self.open)
+        for word in guess_words(first):
+            later = None if doubtful.isdisjoint(word.digits) else derive(second, word, for_second)
+            if later and later == derive(first, word, for_first):
+                doubtful -= set(word.digits)
+        self._keep([k for k, output in enumerate(self.open) if output in doubtful])
+
+
+def _attempts(is_first: bool, is_only: bool) -> list[Callable[[_Link], None]]:
+    """Each merges in another order, and one that goes astray spoils all that comes after it."""
+    algebra = _ALGEBRA_STEPS_PER_GATE if is_only else _STEPS_PER_REBUILT_GATE
+    attempts: list[Callable[[_Link], None]] = [
+        lambda link: link.sweep(_BRISK),
+        lambda link: link.compare_sums(algebra),
+        lambda link: link.sweep(_STEADY),
+        lambda link: link.sweep(THOROUGH),
+    ]
+    # A network that no pass has seen may be full of equal nodes.
+    attempts.insert(0 if is_first else 3, lambda link: link.sweep(QUICK, within_first=True))
+    return attempts
 
 
 def _along(trail: Sequence[Network], effort: Effort) -> Finding:
-    """Takes longer strides while they are easy."""
-    at, stride, last = 0, 1, len(trail) - 1
-    while at < last:
-        stride = min(stride, last - at)
-        first, second = trail[at], trail[at + stride]
-        miter = _swept(first, second, effort)
-        if not np.any(miter.outputs):
-            at, stride = at + stride, stride + 1
-        elif stride > 1:
-            stride = max(stride // 4, 1)
-        else:
-            finding = find_by_solving(_without_equal_sums(miter, first, second, effort), effort)
-            if finding.witness is not None or not finding.complete:
-                return finding
-            at += 1
+    patterns = new_patterns(max(trail, key=lambda network: network.nodes), seed=effort.seed)
+    for position, (first, second) in enumerate(pairwise(trail)):
+        link = _Link(first, second, patterns, effort)
+        for attempt in _attempts(position == 0, len(trail) == 2):
+            if link.open and not effort.deadline.passed:
+                attempt(link)
+        finding = find_by_solving(link.rest, effort)
+        if finding.witness is not None or not finding.complete:
+            return finding
     return Finding(None, True)
 
 

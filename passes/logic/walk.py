@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from qpipe.ir.analysis.budget import Budget
-from qpipe.ir.analysis.sweeping import sweep
+from qpipe.ir.analysis.sweeping import new_patterns, sweep
 from qpipe.ir.logic import Network
 from qpipe.ir.native import kernels
 from qpipe.passes.logic import slices
@@ -18,7 +18,6 @@ from qpipe.passes.logic.remap import remap
 Move = Callable[["Walk"], None]
 
 _PATTERN_WORDS = 32
-_SIGNATURE_WORDS = 1 << 24  # over all nodes
 _WINDOW_READERS = 4  # gates above a node that lend it their don't-cares
 _READERS = 10
 _MOST_WANDERS = 1000
@@ -91,8 +90,7 @@ class Walk:
 
     def _patterns_of(self, racer: int) -> kernels.Patterns:
         while len(self._patterns) <= racer:
-            words = max(min(_PATTERN_WORDS, _SIGNATURE_WORDS // self.network.nodes), 1)
-            self._patterns.append(kernels.Patterns(self.network.inputs, words, self._seed()))
+            self._patterns.append(new_patterns(self.network, _PATTERN_WORDS, self._seed()))
         return self._patterns[racer]
 
     def _move(self, make: Callable[[Budget], Network], steps: float = math.inf) -> None:

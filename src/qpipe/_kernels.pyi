@@ -35,6 +35,7 @@ def rewrite(
 ) -> _Network: ...
 def sweep(
     network: _Network,
+    patterns: Patterns,
     conflicts: int,
     gates: int,
     settled: int,
