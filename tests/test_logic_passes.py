@@ -1,4 +1,4 @@
-"""cut-rewrite, collapse and xag-opt."""
+"""cut-rewrite and collapse, and what all optimisations of logic promise."""
 
 import random
 import subprocess
@@ -11,16 +11,15 @@ from qpipe import _kernels
 from qpipe.ir import logic
 from qpipe.passes.logic.recipes import follow_recipe, recipe_book
 from qpipe.passes.logic.tables import variables
-from support.generators import adder, module_of, random_network, sum_of_minterms, table_of
+from support.generators import (
+    adder,
+    module_of,
+    optimised,
+    random_network,
+    sum_of_minterms,
+    table_of,
+)
 from support.outside import ROOT, reference, tool
-
-
-def optimised(network, pipeline):
-    return (
-        qpipe.compile(module_of(network), pipeline, emit="aig", check="off")
-        .module.functions[0]
-        .body
-    )
 
 
 def test_the_database_has_the_known_numbers_of_classes():
@@ -44,7 +43,9 @@ def test_each_recipe_computes_its_function():
 
 
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.parametrize("pipeline", ["cut-rewrite", "collapse", "xag-opt"])
+@pytest.mark.parametrize(
+    "pipeline", ["cut-rewrite", "collapse", "sweep", "resub", "xag-opt=low", "xag-opt"]
+)
 def test_same_function_and_no_more_ands(seed, pipeline):
     network = random_network(seed, inputs=3 + seed % 7, gates=10 + 4 * seed, outputs=1 + seed % 5)
     result = optimised(network, pipeline)

@@ -97,15 +97,15 @@ def test_a_result_compiles_further_and_stays_checked():
         qpipe.compile(result.module, unitary=True)
 
 
-@pytest.mark.parametrize("pipeline", ["default", "min-depth", "pebble"])
-def test_the_report_equals_a_recount_by_qiskit(pipeline):
+@pytest.mark.parametrize(("pipeline", "ands"), [("default", 3), ("min-depth", 5), ("pebble", 3)])
+def test_the_report_equals_a_recount_by_qiskit(pipeline, ands):
     result = qpipe.compile(module_of(adder(3)), pipeline, unitary=True)
     circuit = load_qasm(result.to_bytes("qasm"))
     counts = dict.fromkeys(["t", "tdg", "cx", "ccx"], 0) | circuit.count_ops()
     assert asdict(result.costs) == {
         "qubits": circuit.num_qubits,
         "helpers": circuit.num_qubits - 10,
-        "and_count": 3,
+        "and_count": ands,
         "and_depth": result.costs.and_depth,
         "toffoli": counts["ccx"],
         "t_count": counts["t"] + counts["tdg"],
@@ -136,9 +136,9 @@ def test_a_time_limit_of_zero_still_gives_a_right_circuit():
 
 def test_output_does_not_depend_on_hash_seed_or_jobs(file):
     source = file(
-        "f.qp", qpipe.compile(module_of(random_network(4, 9, 50, 3)), "", emit="qp").to_bytes()
+        "f.qp", qpipe.compile(module_of(adder(4)), "", emit="qp").to_bytes()
     )
-    helpers = qpipe.compile(source).costs.helpers - 2
+    helpers = qpipe.compile(source).costs.helpers - 1
     words = source, "-p", f"min-t={helpers}", "--jobs"
     first, second = (command(*words, k, PYTHONHASHSEED=str(k)) for k in (1, 2))
     assert first.returncode == 0

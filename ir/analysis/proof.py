@@ -21,7 +21,8 @@ from qpipe.ir.native import kernels
 
 _STEPS_PER_GATE = 20_000  # for one sweep
 _LEAST_STEPS = 1e8
-_ALGEBRA_STEPS_PER_GATE = 500_000  # more than xag-opt spends to find a sum
+_ALGEBRA_STEPS_PER_GATE = 1_600_000  # more than xag-opt spends to find a sum
+_STEPS_PER_UNKNOWN_GATE = 200_000  # where nothing suggests that there is one
 _STEPS_PER_REBUILT_GATE = 20_000  # a sum that was built anew is easy to derive
 _BRISK = Patience(300, 1000)
 _STEADY = Patience(1000, 5000)
@@ -78,7 +79,7 @@ class _Link:
 
 def _attempts(is_first: bool, is_only: bool) -> list[Callable[[_Link], None]]:
     """Each merges in another order, and one that goes astray spoils all that comes after it."""
-    algebra = _ALGEBRA_STEPS_PER_GATE if is_only else _STEPS_PER_REBUILT_GATE
+    algebra = _STEPS_PER_UNKNOWN_GATE if is_only else _STEPS_PER_REBUILT_GATE
     attempts: list[Callable[[_Link], None]] = [
         lambda link: link.sweep(_BRISK),
         lambda link: link.compare_sums(algebra),

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
+from qpipe.ir.analysis.arithmetic.words import guess_words
 from qpipe.passes.logic.walk import Move, Walk
 
-_WORTH_REPEATING = 0.99  # of the ANDs that a round began with
 _MOST_RACING_GATES = 4000  # a larger network gains more from one long walk than from several
 
 
@@ -27,7 +27,6 @@ class Steps:
 
 @dataclass(frozen=True)
 class Plan:
-    rewrites: int  # before the search for sums, as adders show best after cut rewriting alone
     total: Steps  # after the first descent
     algebra: Steps
     move: Steps
@@ -39,6 +38,7 @@ class Plan:
 
 
 _SWEEP = Steps(2e4, 1e9)
+_EASY_ALGEBRA = Steps(2e4, 1e9)
 _SHAKE = Steps(1e5, 1e9)
 
 
@@ -63,9 +63,8 @@ def _refactor_whole(walk: Walk) -> None:
 
 
 MEDIUM = Plan(
-    rewrites=1,
-    total=Steps(1e6, 2e9),
-    algebra=Steps(2e4, 1e9),
+    total=Steps(1e6, 1.5e9),
+    algebra=Steps(1.5e5, 3e9),
     move=Steps(3e5, 6e8),
     wander=Steps(2e4, 1e8),
     shakes=(_flatten, _refactor_nearby),
@@ -74,9 +73,8 @@ MEDIUM = Plan(
     least_gain=0.02,
 )
 HIGH = Plan(
-    rewrites=2,
     total=Steps(5e7, 1.3e11),
-    algebra=Steps(4e5, 2e10),
+    algebra=Steps(1.5e6, 3e10),
     move=Steps(5e5, 1e10),
     wander=Steps(1.5e5, 1e9),
     shakes=(_stay, _flatten, _refactor_nearby, _refactor_whole, _stay, _refactor_nearby, _remap),
@@ -86,11 +84,11 @@ HIGH = Plan(
 )
 
 
-def _while_it_pays(walk: Walk, move: Move) -> None:
+def _while_it_pays(walk: Walk, move: Move, least_gain: float) -> None:
     while True:
         before = walk.network.and_count
         move(walk)
-        if walk.network.and_count >= _WORTH_REPEATING * before:
+        if walk.network.and_count >= (1 - least_gain) * before:
             return
 
 
@@ -127,24 +125,36 @@ def _explore(plan: Plan, walk: Walk) -> None:
                 return
 
 
+def _open(plan: Plan, walk: Walk) -> None:
+    """Adders show best after cut rewriting alone. Sweeping helps some, but hides others."""
+    has_sums = bool(guess_words(walk.network))
+    if has_sums:
+        walk.rewrite()
+        has_sums = not walk.rebuild_arithmetic(_EASY_ALGEBRA.of(walk))
+        walk.retreat()
+    walk.sweep(_SWEEP.of(walk))
+    walk.rewrite()
+    if has_sums:
+        walk.rebuild_arithmetic(plan.algebra.of(walk))
+        walk.retreat()
+
+
 def quickly(walk: Walk) -> None:
     walk.sweep(_SWEEP.of(walk))
-    _while_it_pays(walk, Walk.rewrite)
+    _while_it_pays(walk, Walk.rewrite, 0.01)
     walk.collapse()
     walk.retreat()
 
 
 def thoroughly(plan: Plan, walk: Walk) -> None:
-    walk.sweep(_SWEEP.of(walk))
-    for _ in range(plan.rewrites):
-        walk.rewrite()
-    walk.rebuild_arithmetic(plan.algebra.of(walk))
-    walk.retreat()
+    _open(plan, walk)
     walk.refactor(to_inputs=False)
     walk.resub_in_windows()
     walk.collapse()
     walk.rewrite()
     walk.budget.steps = plan.total.of(walk)
-    _while_it_pays(walk, partial(_descend, plan))
+    _while_it_pays(walk, partial(_descend, plan), 3 * plan.least_gain)
     _explore(plan, walk)
     walk.retreat()
+    walk.budget.steps = plan.wander.of(walk)
+    walk.resub_in_windows()  # a walk that was cut short leaves spare XORs

@@ -149,8 +149,11 @@ class Walk:
         arguments = self.network.arrays, to_inputs, slack, self.keep_depth, self._seed()
         self._move(lambda part: Network(*part.run(kernels.refactor, *arguments)), steps)
 
-    def rebuild_arithmetic(self, steps: float) -> None:
-        self._move(partial(rebuild_arithmetic, self.network), steps)
+    def rebuild_arithmetic(self, steps: float) -> bool:
+        """Says whether it found any."""
+        before = self.network
+        self._move(partial(rebuild_arithmetic, before), steps)
+        return self.network is not before
 
     def remap(self, k: int) -> None:
         def remapped(part: Budget) -> Network:

@@ -14,6 +14,11 @@ def module_of(network):
     return qpipe.Module((Function("f", inputs, (Port("y", len(network.outputs)),), network),))
 
 
+def optimised(network, pipeline, **options):
+    result = qpipe.compile(module_of(network), pipeline, emit="qp", check="off", **options)
+    return result.module.functions[0].body
+
+
 def random_network(seed, inputs=5, gates=14, outputs=2):
     draw, builder = random.Random(seed), logic.Builder(inputs)
     signals = list(builder.inputs)
@@ -26,7 +31,7 @@ def random_network(seed, inputs=5, gates=14, outputs=2):
     return builder.finish(signal ^ draw.getrandbits(1) for signal in last)
 
 
-def table_of(network):
+def table_of(network, cases=None):
     """By plain Python, so that it does not rest on the simulation kernel."""
 
     def value(x):
@@ -36,7 +41,7 @@ def table_of(network):
             values.append(a ^ b if operation == logic.XOR else a & b)
         return sum((values[o >> 1] ^ o & 1) << k for k, o in enumerate(network.outputs.tolist()))
 
-    return [value(x) for x in range(1 << network.inputs)]
+    return [value(x) for x in cases or range(1 << network.inputs)]
 
 
 def adder(bits):
@@ -46,6 +51,30 @@ def adder(bits):
         total.append(builder.parity([a, b, carry]))
         carry = builder.majority(a, b, carry)
     return builder.finish([*total, carry])
+
+
+def multiplier(bits):
+    """An array of full adders."""
+    builder = logic.Builder(2 * bits)
+    total = [logic.FALSE] * (2 * bits)
+    for row, b in enumerate(builder.inputs[bits:]):
+        carry = logic.FALSE
+        for column, a in enumerate(builder.inputs[:bits], row):
+            three = total[column], builder.and_(a, b), carry
+            total[column], carry = builder.parity(three), builder.majority(*three)
+        total[row + bits] = carry
+    return builder.finish(total)
+
+
+def without_xors(network):
+    builder = logic.Builder(network.inputs)
+    image = [logic.FALSE, *builder.inputs]
+    for operation, a, b in network.gates.tolist():
+        a, b = image[a >> 1] ^ a & 1, image[b >> 1] ^ b & 1
+        if operation == logic.XOR:
+            a, b = builder.and_(a, b) ^ 1, builder.and_(a ^ 1, b ^ 1) ^ 1
+        image.append(builder.and_(a, b))
+    return builder.finish(image[o >> 1] ^ o & 1 for o in network.outputs.tolist())
 
 
 def conjunction(inputs):
