@@ -29,8 +29,8 @@ MOCKTURTLE = {
 }  # fmt: skip
 
 
-def confirm(first: Path, second: Path) -> str:
-    said = measure(ABC, "-c", f'cec -n -T 5 "{first}" "{second}"').output
+def confirm(first: Path, second: Path, seconds: int = 5) -> str:
+    said = measure(ABC, "-c", f'cec -n -T {seconds} "{first}" "{second}"').output
     if "NOT EQUIVALENT" in said:
         sys.exit(f"ABC finds the result for {first.name} wrong")
     return "equal" if "Networks are equivalent" in said else "undecided"

@@ -39,6 +39,7 @@ class Plan:
 
 _SWEEP = Steps(2e4, 1e9)
 _EASY_ALGEBRA = Steps(2e4, 1e9)
+_GLANCE = Steps(2e4, 2.5e8)
 _SHAKE = Steps(1e5, 1e9)
 
 
@@ -46,8 +47,8 @@ def _stay(walk: Walk) -> None:
     pass
 
 
-def _flatten(walk: Walk) -> None:
-    walk.make_shallow(_SHAKE.of(walk), growth=1.5)
+def _flatten(walk: Walk, steps: Steps = _SHAKE) -> None:
+    walk.make_shallow(steps.of(walk), growth=1.5)
 
 
 def _remap(walk: Walk) -> None:
@@ -152,6 +153,7 @@ def thoroughly(plan: Plan, walk: Walk) -> None:
     walk.resub_in_windows()
     walk.collapse()
     walk.rewrite()
+    walk.race([partial(_flatten, steps=_GLANCE)])  # chains that run side by side may now share
     walk.budget.steps = plan.total.of(walk)
     _while_it_pays(walk, partial(_descend, plan), 3 * plan.least_gain)
     _explore(plan, walk)
