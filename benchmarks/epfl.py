@@ -8,6 +8,7 @@
 
 import json
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -29,8 +30,12 @@ MOCKTURTLE = {
 }  # fmt: skip
 
 
-def confirm(first: Path, second: Path, seconds: int = 5) -> str:
-    said = measure(ABC, "-c", f'cec -n -T {seconds} "{first}" "{second}"').output
+def confirm(first: Path, second: Path, seconds: int = 20) -> str:
+    command = [ABC, "-c", f'cec -n -T {seconds} "{first}" "{second}"']
+    try:  # ABC may overrun its own limit by hours
+        said = subprocess.check_output(command, text=True, timeout=seconds)
+    except subprocess.TimeoutExpired:
+        return "undecided"
     if "NOT EQUIVALENT" in said:
         sys.exit(f"ABC finds the result for {first.name} wrong")
     return "equal" if "Networks are equivalent" in said else "undecided"

@@ -24,8 +24,6 @@ EPFL = {
     "sqrt": (4567, 4567), "square": (5231, 4596), "voter": (1378, 1378),
 }  # fmt: skip
 
-CEC_SECONDS = 15
-
 
 def circuits(data: Path, suite: str, scratch: Path) -> list[Path]:
     if suite != "generated":
@@ -55,7 +53,7 @@ def run(paths: list[Path], effort: str, scratch: Path) -> dict[str, int]:
         report, usage = optimise(path, f"xag-opt={effort}", result, "--jobs", "1")
         (costs,) = report["functions"]
         counts[path.stem] = after = costs["and_count"]
-        verdicts = costs["verification"], confirm(source, result, CEC_SECONDS)
+        verdicts = costs["verification"], confirm(source, result)
         print_row(path.stem, before, after, usage.cpu_seconds, round(usage.mebibytes), *verdicts)
         gains.append(after / before)
         ours += usage.cpu_seconds

@@ -135,9 +135,7 @@ def test_a_time_limit_of_zero_still_gives_a_right_circuit():
 
 
 def test_output_does_not_depend_on_hash_seed_or_jobs(file):
-    source = file(
-        "f.qp", qpipe.compile(module_of(adder(4)), "", emit="qp").to_bytes()
-    )
+    source = file("f.qp", qpipe.compile(module_of(adder(4)), "", emit="qp").to_bytes())
     helpers = qpipe.compile(source).costs.helpers - 1
     words = source, "-p", f"min-t={helpers}", "--jobs"
     first, second = (command(*words, k, PYTHONHASHSEED=str(k)) for k in (1, 2))
