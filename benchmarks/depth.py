@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 from arithmetic import typed
-from luts import confirm
+from equivalence import confirm
 from measure import print_header, print_row
 
 import qpipe
@@ -44,7 +44,8 @@ def suite(circuits: list[Path], scratch: Path) -> None:
         result = qpipe.compile(path, "xag-depth", emit="blif", check="off")
         seconds, after = time.process_time() - started, result.costs
         counts = before.and_count, after.and_count, before.and_depth, after.and_depth
-        print_row(path.stem, *counts, seconds, confirm(path, result, scratch))
+        result.write(scratch / "out.blif")
+        print_row(path.stem, *counts, seconds, confirm(path, scratch / "out.blif"))
         ands.append(after.and_count / before.and_count)
         depths.append(after.and_depth / before.and_depth)
     means = map(statistics.geometric_mean, (depths, ands))

@@ -8,17 +8,15 @@
 
 import json
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+from equivalence import ABC, confirm
 from measure import QPIPE, measure, print_header, print_row
 
 import qpipe
-
-ABC = "berkeley-abc"
 
 # mockturtle b2ce7f03, one pass of 5-input cut rewriting as in "Automatic oracle generation in
 # Microsoft's Quantum Development Kit using QIR and LLVM passes", with its collapse step.
@@ -28,17 +26,6 @@ MOCKTURTLE = {
     "multiplier": 14245, "priority": 416, "router": 196, "sin": 3519, "sqrt": 13307,
     "square": 11557, "voter": 5409,
 }  # fmt: skip
-
-
-def confirm(first: Path, second: Path, seconds: int = 20) -> str:
-    command = [ABC, "-c", f'cec -n -T {seconds} "{first}" "{second}"']
-    try:  # ABC may overrun its own limit by hours
-        said = subprocess.check_output(command, text=True, timeout=seconds)
-    except subprocess.TimeoutExpired:
-        return "undecided"
-    if "NOT EQUIVALENT" in said:
-        sys.exit(f"ABC finds the result for {first.name} wrong")
-    return "equal" if "Networks are equivalent" in said else "undecided"
 
 
 def rewrite(circuits: list[Path], scratch: Path) -> None:

@@ -11,11 +11,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from equivalence import ABC
 from measure import measure, print_header, print_row
 
 import qpipe
 
-ABC = "berkeley-abc"
 ABC_READS = (".aig", ".bench", ".blif", ".v")
 
 

@@ -12,19 +12,10 @@ import tempfile
 import time
 from pathlib import Path
 
+from equivalence import ABC, confirm
 from measure import measure, print_header, print_row
 
 import qpipe
-
-ABC = "berkeley-abc"
-
-
-def confirm(source: Path, result: qpipe.Result, scratch: Path) -> str:
-    result.write(scratch / "out.blif")
-    said = measure(ABC, "-c", f'cec -n -T 20 "{source}" "{scratch / "out.blif"}"').output
-    if "NOT EQUIVALENT" in said:
-        sys.exit(f"ABC finds the result for {source.name} wrong")
-    return "equal" if "Networks are equivalent" in said else "undecided"
 
 
 def main(circuits: list[Path], scratch: Path) -> None:
@@ -42,8 +33,11 @@ def main(circuits: list[Path], scratch: Path) -> None:
         text = mapped.read_text().replace("\\\n", "")
         abc = len(re.findall(r"^\.names(?: +\S+){3}", text, re.MULTILINE))
         counts = [result.report["functions"][0]["luts"] for result in results]
-        verdicts = dict.fromkeys(confirm(path, result, scratch) for result in results)
-        print_row(path.stem, abc, *counts, ", ".join(verdicts))
+        verdicts = []
+        for result in results:
+            result.write(mapped)
+            verdicts.append(confirm(path, mapped))
+        print_row(path.stem, abc, *counts, ", ".join(dict.fromkeys(verdicts)))
         paid.append(counts[0] / abc)
         free.append(counts[1] / abc)
     means = map(statistics.geometric_mean, (paid, free))

@@ -11,8 +11,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from epfl import ABC, confirm
-from measure import QPIPE, measure, print_header, print_row
+from equivalence import ABC, confirm
+from measure import QPIPE, Usage, measure, print_header, print_row
 
 # ANDs after mockturtle's optimisation loop (commit b2ce7f03, a stored measurement), and the fewest
 # that we found published.
@@ -37,7 +37,7 @@ def circuits(data: Path, suite: str, scratch: Path) -> list[Path]:
     return paths
 
 
-def optimise(path: Path, pipeline: str, output: Path, *flags: str):
+def optimise(path: Path, pipeline: str, output: Path, *flags: str) -> tuple[dict, Usage]:
     report = output.with_suffix(".json")
     usage = measure(*QPIPE, path, "-p", pipeline, "-o", output, "--report", report, *flags)
     return json.loads(report.read_text()), usage

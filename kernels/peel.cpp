@@ -52,7 +52,9 @@ class Peeler {
       }
       signals_.insert(nodes_[node].print);
     }
-    for (const Gate& g : network.gates) ++nodes_[node_of(g.a)].readers, ++nodes_[node_of(g.b)].readers;
+    for (const Gate& g : network.gates) {
+      for (Lit operand : {g.a, g.b}) ++nodes_[node_of(operand)].readers;
+    }
     meter.spend(100 * nodes_.size());
   }
 

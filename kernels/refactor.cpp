@@ -170,7 +170,8 @@ class Refactoring {
     for (const Cone& rival : rivals) {
       const Node root = rival.roots[0];
       if (!is_root(root) || !heads_a_tree(root) || grouped_.has(root)) continue;
-      const auto common = std::ranges::count_if(rival.leaves, [&](Node n) { return inner_.has(n); });
+      const auto is_shared = [&](Node leaf) { return inner_.has(leaf); };
+      const auto common = std::ranges::count_if(rival.leaves, is_shared);
       meter_.spend(20 + 2 * rival.leaves.size());
       if (common < kLeastOverlap * std::max(rival.leaves.size(), leader.leaves.size())) continue;
       roots.push_back(root);
@@ -178,7 +179,7 @@ class Refactoring {
       for (Node leaf : rival.leaves) uses.set(leaf, uses.has(leaf) ? uses[leaf] + 1 : 1);
     }
     Cone group = whole(roots);
-    const auto is_own = [&](Node leaf) { return !uses.has(leaf) || 4 * uses[leaf] <= roots.size(); };
+    const auto is_own = [&](Node n) { return !uses.has(n) || 4 * uses[n] <= roots.size(); };
     std::ranges::stable_partition(group.leaves, is_own);
     return group;
   }

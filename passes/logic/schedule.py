@@ -121,9 +121,9 @@ def _explore(plan: Plan, walk: Walk) -> None:
         shakes = [plan.shakes[next(turns) % len(plan.shakes)] for _ in range(racers)]
         walk.race([partial(_trial, plan, shake) for shake in shakes])
         counts.append(walk.network.and_count)
-        if len(counts) > plan.patience:
-            if counts[-1] >= (1 - plan.least_gain) * counts[-1 - plan.patience]:
-                return
+        recent = counts[-1 - plan.patience :]
+        if len(recent) > plan.patience and recent[-1] >= (1 - plan.least_gain) * recent[0]:
+            return
 
 
 def _open(plan: Plan, walk: Walk) -> None:

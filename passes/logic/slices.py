@@ -25,7 +25,7 @@ def cut(network: Network, starts: Sequence[int]) -> list[Slice]:
     slices, renamed = [], np.zeros(network.nodes, dtype=np.uint32)
     for start, end in pairwise([0, *starts, len(operands)]):
         own = np.arange(first + start, first + end, dtype=np.uint32)
-        reads = np.unique(operands[start:end])
+        reads = np.unique(operands[start:end]).astype(np.uint32)
         reads, gives = reads[(reads > 0) & (reads < first + start)], own[last_reader[own] >= end]
         renamed[np.concatenate([reads, own])] = 2 + 2 * np.arange(len(reads) + len(own))
         gates = network.gates[start:end].copy()
