@@ -5,10 +5,12 @@
 DATA holds the folders `iscas`, `bristol` and `cnf`. Any difference ends the run.
 """
 
+import re
 import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 from equivalence import ABC
@@ -51,6 +53,10 @@ def dimacs_as_bench(text: str) -> Iterator[str]:
 
 def for_abc(path: Path, scratch: Path) -> Path:
     """What ABC cannot read is translated line by line, so that no part of qpipe is trusted."""
+    if path.suffix == ".v":  # ABC takes no name on a gate
+        unnamed = re.sub(r"(?m)^(\s*(?:n?and|x?n?or|not|buf))\s+\w+", r"\1", path.read_text())
+        (scratch / "in.v").write_text(unnamed)
+        return scratch / "in.v"
     if path.suffix in ABC_READS:
         return path
     translate = dimacs_as_bench if path.suffix == ".cnf" else bristol_as_bench
@@ -81,7 +87,8 @@ def compare(name: str, forms: list[Path], scratch: Path) -> None:
         if path.suffix != ".txt" and ports[0] != ports[1]:  # Bristol Fashion has no names
             sys.exit(f"the ports of {first} do not survive in {path.suffix}")
     reference = for_abc(first, scratch)
-    readable = [*others, *(path for path in written.values() if path.suffix in ABC_READS)]
+    readable = (path for path in written.values() if path.suffix in ABC_READS)
+    for_comparison = chain((for_abc(path, scratch) for path in others), readable)
     print_row(
         name,
         len(forms),
@@ -90,7 +97,7 @@ def compare(name: str, forms: list[Path], scratch: Path) -> None:
         result.costs.and_count,
         joined(by_qpipe(first, other) for other in others),
         joined(by_qpipe(first, path) for path in written.values()),
-        joined(by_abc(reference, path) for path in readable),
+        joined(by_abc(reference, path) for path in for_comparison),
     )
 
 

@@ -80,3 +80,12 @@ def test_a_wrong_waypoint_does_not_condemn_a_right_result():
     ends = [module_of(n).functions[0] for n in (without_xors(adder(32)), adder(32))]
     verdict = compare(*ends, Effort(), [with_a_rare_fault(adder(32), 5, 12345)])
     assert verdict.status == "proved"
+
+
+def test_a_float_adder_equals_its_form_without_xors():
+    @qpipe.oracle
+    def total(a: qpipe.Float64, b: qpipe.Float64) -> qpipe.Float64:
+        return a + b
+
+    network = qpipe.compile(total, "", emit="aig", check="off").module.functions[0].body
+    assert find_difference([network, without_xors(network)], Effort()) == (None, True)

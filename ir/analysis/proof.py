@@ -52,8 +52,10 @@ class _Link:
     def _keep(self, places: list[int]) -> None:
         self.open, self.rest = [self.open[k] for k in places], _only(self.rest, places)
 
-    def sweep(self, patience: Patience, *, within_first: bool = False) -> None:
+    def sweep(self, patience: Patience, *, within_first: bool = False, xors: bool = False) -> None:
         first, second = (_only(network, self.open) for network in self._ends)
+        if xors:
+            first, second = (Network(*kernels.expose_xors(end.arrays)) for end in (first, second))
         miter = _miter(first, second)
         self.rest = sweep(
             miter,
@@ -88,6 +90,8 @@ def _attempts(is_first: bool, is_only: bool) -> list[Callable[[_Link], None]]:
     ]
     # A network that no pass has seen may be full of equal nodes.
     attempts.insert(0 if is_first else 3, lambda link: link.sweep(QUICK, within_first=True))
+    if is_only:  # two files, of which one may spell each XOR in ANDs
+        attempts.insert(1, lambda link: link.sweep(QUICK, within_first=True, xors=True))
     return attempts
 
 
