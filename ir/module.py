@@ -186,12 +186,12 @@ class Function:
     def with_body(self, body: Body) -> "Function":
         return replace(self, body=body)
 
-    def by_way_of(self, trail: Sequence[logic.Network]) -> "Function":
-        """With the last network as its body. The others are kept for the proof."""
+    def by_way_of(self, waypoints: Sequence[logic.Network], body: logic.Network) -> "Function":
+        """With another body. The networks that led to it are kept for the proof."""
         history = self.history
         if history:
-            history = replace(history, waypoints=(*history.waypoints, *trail[1:-1]))
-        return replace(self, body=trail[-1], history=history)
+            history = replace(history, waypoints=(*history.waypoints, *waypoints))
+        return replace(self, body=body, history=history)
 
     def registers(self) -> list[Register]:
         """The ports of the oracle, in the order of its qubits."""

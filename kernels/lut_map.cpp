@@ -67,10 +67,10 @@ enum class Measure { Flow, Exact };
 
 class Mapper {
  public:
-  Mapper(NetworkView network, LutOptions options, const Poll& poll)
+  Mapper(NetworkView network, LutOptions options, Meter& meter)
       : network_(network),
         options_(options),
-        poll_(poll),
+        meter_(meter),
         choices_(network.nodes()),
         flows_(network.nodes()),
         references_(network.nodes(), 0),
@@ -87,6 +87,7 @@ class Mapper {
     for (Measure measure : {Flow, Flow, Exact, Flow, Exact, Exact}) {
       round(measure);
       if (const Price total = count_references(); total < least) least = total, best = choices_;
+      if (meter_.exhausted()) break;
       for (Node node = 0; node < network_.nodes(); ++node) {
         expected_[node] = (expected_[node] + 2 * references_[node] * kOneLut) / 3;
       }
@@ -112,7 +113,8 @@ class Mapper {
     for (Node node = 0; node < network_.first_gate(); ++node) cuts[node] = {only(node)};
     Node node = network_.first_gate();
     for (const Gate& gate : network_.gates) {
-      if (node % 256 == 0) poll_();
+      meter_.spend(100 + 100 * cuts[node_of(gate.a)].size() * cuts[node_of(gate.b)].size());
+      if (meter_.exhausted()) options_.cuts = 1;  // the round must still end in a cover
       choose(node, gate, cuts[node_of(gate.a)], cuts[node_of(gate.b)], measure);
       cuts[node].reserve(kept_.size() + 1);
       for (const Candidate& candidate : kept_) cuts[node].push_back(candidate.leaves);
@@ -257,7 +259,7 @@ class Mapper {
 
   NetworkView network_;
   LutOptions options_;
-  const Poll& poll_;
+  Meter& meter_;
   bool first_round_ = true;
   std::vector<Choice> choices_;
   std::vector<Price> flows_;               // the share that each reader of a node pays
@@ -270,8 +272,8 @@ class Mapper {
 
 }  // namespace
 
-std::vector<Lut> map_luts(NetworkView network, LutOptions options, const Poll& poll) {
-  return Mapper(network, options, poll).run();
+std::vector<Lut> map_luts(NetworkView network, LutOptions options, Meter& meter) {
+  return Mapper(network, options, meter).run();
 }
 
 }  // namespace qpipe

@@ -1,7 +1,7 @@
 // Covers a network with look-up tables: priority cuts, ranked by area flow and then by exact area.
 #pragma once
 
-#include "network.hpp"
+#include "meter.hpp"
 
 namespace qpipe {
 
@@ -20,7 +20,7 @@ struct Lut {
 };
 
 // The LUTs that the outputs need, by ascending root. Each leaf is an input or an earlier root.
-std::vector<Lut> map_luts(NetworkView network, LutOptions options, const Poll& poll);
+std::vector<Lut> map_luts(NetworkView network, LutOptions options, Meter& meter);
 
 // Turns each AND that is a parity of up to five earlier nodes into XORs, for map_luts to see.
 Network expose_xors(NetworkView network, const Poll& poll);

@@ -202,6 +202,7 @@ class Sweeper {
   }
 
   void refine() {
+    if (patterns_.exhaustive) return;  // a new pattern would displace one that proofs rest on
     if (!signatures_.add_pattern(prover_.witness(), [](Node) { return true; })) return;
     newest_ = Index();
     for (Node node : std::exchange(enrolled_, {})) enrol(node);

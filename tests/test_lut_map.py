@@ -115,3 +115,10 @@ def test_a_wrong_cover_in_a_file(cover, text, file):
     assert text in refusal(
         file("f.qp", f"func @f(%a: bit, %b: bit, %c: bit) -> bit {{\n{body}\n}}")
     )
+
+
+def test_a_mapping_without_time_still_covers_the_network():
+    network = random_network(0, inputs=8, gates=200, outputs=4)
+    result = qpipe.compile(module_of(network), "lut-map", emit="blif", time_limit=1e-9)
+    assert count(result) > 0
+    assert table_of(result.module.functions[0].body) == table_of(network)

@@ -149,6 +149,7 @@ def test_truth_tables(file):
         ("p and not q and not r", "p q r -> y", lambda p, q, r: (p, q, r) == (1, 0, 0)),
         ("f(p, q, r) = q", "p q r -> f", lambda p, q, r: q),
         ("(1, p, p, 0)", "p -> y:4", lambda p: 7 if p else 1),
+        ("a & not b | c", "a b c -> y", lambda a, b, c: (a and not b) or c),
         ("x[2] & !x[0]", "x:3 -> y", lambda a, b, c: c and not a),
         ("y && x || False", "y x -> y_2", lambda y, x: y and x),
         ("a -> b -> c", "a b c -> y", lambda a, b, c: not a or not b or c),

@@ -44,12 +44,13 @@ def test_optimised_arithmetic_is_proved(make, pipeline):
     assert result.verification == "proved"
 
 
-def test_a_product_from_python_is_proved():
+@pytest.mark.parametrize("pipeline", ["default", "lower-logic=depth"])
+def test_a_product_from_python_is_proved(pipeline):
     @qpipe.oracle
     def product(a: UInt[24], b: UInt[24]) -> UInt[24]:
         return a * b
 
-    assert qpipe.compile(product).verification == "proved"
+    assert qpipe.compile(product, pipeline).verification == "proved"
 
 
 def test_multipliers_with_no_inner_node_in_common():

@@ -185,6 +185,26 @@ def test_behaviour_hierarchy_and_parameters(params, file):
         ]
 
 
+@needs_yosys
+def test_a_rom_filled_in_a_loop(file):
+    text = """module f(input [1:0] a, output [3:0] rom, hot);
+      reg [3:0] words [0:2**2-1];
+      integer k;
+      initial for (k = 0; k < 4; k = k + 1) words[k] = 3 * k + 1;
+      assign rom = words[a], hot = 1'b1 << a;
+    endmodule"""
+    compiled = Compiled(file("f.v", text))
+    assert [compiled(a) for a in range(4)] == [[3 * a + 1, 1 << a] for a in range(4)]
+
+
+@needs_yosys
+@pytest.mark.parametrize(("text", "base"), [("2'sb10", -2), ("1'b0", 0), ("2'b10", 2)])
+def test_powers_of_a_narrow_base(text, base, file):
+    design = f"module f(input [1:0] a, output [3:0] y);\nassign y = {text}\n** a;\nendmodule"
+    compiled = Compiled(file("f.v", design))
+    assert [compiled(a) for a in range(4)] == [[base**a % 16] for a in range(4)]
+
+
 def module(body, rest=""):
     return f"module f(input a, b, output y0, y1);\nassign y0 = a;\n{body}\nendmodule\n{rest}"
 

@@ -9,6 +9,7 @@ from qpipe.ir.analysis.blasting import blast
 from qpipe.ir.operations import mask, pack, signed
 from qpipe.ir.word import Dataflow, Op
 from qpipe.ir.word_builder import rebuilt
+from qpipe.passes.word.constructions import LeastDepth
 from qpipe.passes.word.lower_logic import lower
 from qpipe.passes.word.word_opt import optimise
 
@@ -96,7 +97,7 @@ def test_every_route_to_logic_keeps_the_meaning(batch):
         packed = [pack(case, body.input_widths) for case in cases]
         better = optimise(body)
         word.verify(better)
-        for network in (blast(body), lower(body), lower(better), lower(better, shallow=True)):
+        for network in (blast(body), lower(body), lower(better), lower(better, LeastDepth)):
             assert logic.evaluate(network, packed) == expected, seed
 
 

@@ -9,6 +9,7 @@ from typing import Self
 from qpipe.ir.logic import AND
 
 _SLICE = 2000  # conflicts between looks at the clock
+_SHARE_OF_A_SEARCH = 0.75
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Deadline:
     @property
     def passed(self) -> bool:
         return self.remaining <= 0
+
+    def for_a_search(self) -> Self:
+        """An earlier one, which leaves time for the lowerings and the check."""
+        return self.after(_SHARE_OF_A_SEARCH * self.remaining)
 
 
 NEVER = Deadline()

@@ -129,8 +129,9 @@ class Parser(ABC):
             while (token := self.next) in self.prefixes or token in self.brackets:
                 if token in self.brackets:
                     open_()
-                else:
-                    waiting.append((self.prefixes[token], self.take(), 1))
+                else:  # it must not reach beyond the operand of a tighter operator before it
+                    before = waiting[-1][0] if waiting else _COMMA
+                    waiting.append((max(self.prefixes[token], before), self.take(), 1))
             values.append(self.operand())
             while self.next != ":" and close():
                 pass

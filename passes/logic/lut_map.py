@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from qpipe.ir.analysis.sat import NEVER, Deadline
 from qpipe.ir.errors import NOWHERE, UsageError
 from qpipe.ir.logic import Cover, Network
 from qpipe.ir.luts import MOST_LEAVES
@@ -13,12 +14,19 @@ _CUTS = 8
 _MOST_CUTS = 250  # the time per node grows with the cube of this
 
 
-def map_luts(network: Network, k: int, cuts: int = _CUTS, *, free_xors: bool = True) -> Network:
+def map_luts(
+    network: Network,
+    k: int,
+    cuts: int = _CUTS,
+    *,
+    free_xors: bool = True,
+    deadline: Deadline = NEVER,
+) -> Network:
     """With free XORs, those that were built from ANDs become XOR gates first."""
     if free_xors:
         network = Network(*kernels.expose_xors(network.arrays))
-    cuts = min(cuts, _MOST_CUTS)
-    roots, sizes, leaves, parities = kernels.map_luts(network.arrays, k, cuts, free_xors)
+    options = k, min(cuts, _MOST_CUTS), free_xors, deadline.remaining
+    roots, sizes, leaves, parities = kernels.map_luts(network.arrays, *options)
     return replace(network, cover=Cover(roots, sizes, leaves, parities != 0))
 
 
@@ -42,5 +50,6 @@ class LutMap(Pass):
             raise UsageError(NOWHERE, message)
 
     def run(self, function: Function, context: PassContext) -> Function:
-        network = function.body_as(Network)
-        return function.with_body(map_luts(network, self.k, self.cuts, free_xors=self.free_xors))
+        network, deadline = function.body_as(Network), context.deadline.for_a_search()
+        mapped = map_luts(network, self.k, self.cuts, free_xors=self.free_xors, deadline=deadline)
+        return function.with_body(mapped)

@@ -30,4 +30,4 @@ class Resub(Pass):
         if self.divisors:
             walk.resub(far=min(self.divisors, _MOST_DIVISORS))
         walk.retreat()
-        return function.by_way_of(walk.trail)
+        return function.by_way_of(walk.trail[1:-1], walk.network)

@@ -5,15 +5,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from qpipe.ir.analysis.budget import Budget
-from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.passes import progress
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.logic import schedule
 from qpipe.passes.logic.walk import Walk
-
-_SHARE_OF_TIME = 0.75  # the rest of a time limit is for the lowerings and the check
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +27,7 @@ class XagOpt(Pass):
 
     def run(self, function: Function, context: PassContext) -> Function:
         network = function.body_as(Network)
-        budget = Budget(math.inf, Deadline.after(_SHARE_OF_TIME * context.deadline.remaining))
+        budget = Budget(math.inf, context.deadline.for_a_search())
         walk = Walk(network, budget, context.seed, context.jobs, self.keep_depth)
 
         def tell(done: float) -> None:
@@ -43,4 +40,4 @@ class XagOpt(Pass):
         else:
             schedule.thoroughly(schedule.HIGH if self.effort == "high" else schedule.MEDIUM, walk)
         tell(1)
-        return function.by_way_of(walk.trail)
+        return function.by_way_of(walk.trail[1:-1], walk.network)

@@ -242,3 +242,9 @@ class LeastDepth(FewestAnds):
 
     def _add_multiple(self, heap: Heap, number: Weights, factor: int, width: int) -> None:
         heap.add(factor, number)
+
+
+class TreesWithRipples(LeastDepth):
+    """A step in the proof of `LeastDepth`: algebra gets through its trees, but not its adders."""
+
+    add = FewestAnds.add

@@ -9,7 +9,7 @@ from qpipe.ir.operations import FLOAT_OPERATIONS
 from qpipe.ir.word import Dataflow
 from qpipe.ir.word_builder import Builder, rebuilt
 from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.word.constructions import FewestAnds, LeastDepth
+from qpipe.passes.word.constructions import FewestAnds, LeastDepth, TreesWithRipples
 
 
 def _without_floats(body: Dataflow) -> Dataflow:
@@ -26,9 +26,9 @@ def _without_floats(body: Dataflow) -> Dataflow:
     return rebuilt(body, rule)
 
 
-def lower(body: Dataflow, *, shallow: bool = False) -> Network:
+def lower(body: Dataflow, constructions: type[FewestAnds] = FewestAnds) -> Network:
     body = _without_floats(body)
-    return (LeastDepth if shallow else FewestAnds)(body).network(body.outputs).shared()
+    return constructions(body).network(body.outputs).shared()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,4 +44,7 @@ class LowerLogic(Pass):
     )
 
     def run(self, function: Function, context: PassContext) -> Function:
-        return function.with_body(lower(function.body_as(Dataflow), shallow=self.goal == "depth"))
+        body = function.body_as(Dataflow)
+        if self.goal == "ands":
+            return function.with_body(lower(body))
+        return function.by_way_of([lower(body, TreesWithRipples)], lower(body, LeastDepth))
