@@ -202,7 +202,7 @@ def test_a_rom_filled_in_a_loop(file):
 def test_powers_of_a_narrow_base(text, base, file):
     design = f"module f(input [1:0] a, output [3:0] y);\nassign y = {text}\n** a;\nendmodule"
     compiled = Compiled(file("f.v", design))
-    assert [compiled(a) for a in range(4)] == [[base**a % 16] for a in range(4)]
+    assert [compiled(a) for a in range(4)] == [base**a % 16 for a in range(4)]
 
 
 def module(body, rest=""):
