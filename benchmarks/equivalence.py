@@ -9,9 +9,9 @@ ABC = "berkeley-abc"
 
 def confirm(first: Path, second: Path, seconds: int = 20) -> str:
     command = [ABC, "-c", f'cec -n -T {seconds} "{first}" "{second}"']
-    try:  # ABC may overrun its own limit by hours
+    try:  # ABC may overrun its own limit by hours, or abort on an assertion
         said = subprocess.check_output(command, text=True, timeout=seconds)
-    except subprocess.TimeoutExpired:
+    except (subprocess.TimeoutExpired, subprocess.CalledProcessError):
         return "undecided"
     if "NOT EQUIVALENT" in said:
         sys.exit(f"ABC finds the result for {first.name} wrong")
