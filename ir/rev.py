@@ -3,36 +3,62 @@
 AND and UNAND are X gates that promise that their target is |0> before, or after. They mark where
 a helper's life begins and ends, and that promise is what makes them cheap in Clifford+T.
 
+A helper may also be measured away, by H, MEASURE and RESET in a row. If the outcome is 1, that
+leaves a sign on the states in which the helper was 1, which later Z gates have to repair.
+
 Invariants, beside those of `circuit`:
-- Gates are X, Z, AND or UNAND, and none has a bit.
+- Gates are X, Z, AND or UNAND, or part of such a row on one qubit, without controls.
+- Only MEASURE and Z have a bit.
 - AND and UNAND have at least two controls.
 """
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qpipe.ir import circuit
-from qpipe.ir.circuit import ARITY, BIT, NONE, Circuit, Kind, forbid
+from qpipe.ir.circuit import ARITY, BIT, NONE, TARGET, Circuit, Kind, forbid
+
+MEASURING_AWAY = Kind.H, Kind.MEASURE, Kind.RESET
 
 
 class Reversible(Circuit):
     def inverse(self) -> "Reversible":
+        assert self.is_unitary
         gates = self.gates[::-1].copy()
         gates[self.of_kind(Kind.AND)[::-1], circuit.KIND] = Kind.UNAND
         gates[self.of_kind(Kind.UNAND)[::-1], circuit.KIND] = Kind.AND
         return Reversible(self.qubits, gates, self.controls[::-1].copy())
 
 
+def _in_rows(body: Reversible) -> NDArray[np.bool_]:
+    """Marks the gates that measure a qubit away."""
+    starts = np.flatnonzero(body.of_kind(Kind.H)[:-2])
+    rows = starts[:, None] + np.arange(len(MEASURING_AWAY))
+    gates = body.gates[rows]
+    fits = (gates[..., circuit.KIND] == MEASURING_AWAY) & (gates[..., ARITY] == 0)
+    fits &= gates[..., TARGET] == gates[:, :1, TARGET]
+    return np.isin(np.arange(len(body)), rows[fits.all(axis=1)])
+
+
 def verify(body: Reversible) -> None:
     circuit.verify(body)
     ands = body.of_kind(Kind.AND, Kind.UNAND)
-    forbid(~ands & ~body.of_kind(Kind.X, Kind.Z), "is not a reversible gate")
-    forbid(body.gates[:, BIT] != NONE, "depends on a measurement")
+    forbid(~ands & ~body.of_kind(Kind.X, Kind.Z) & ~_in_rows(body), "is not a reversible gate")
+    may_have_a_bit = body.of_kind(Kind.MEASURE, Kind.Z)
+    forbid((body.gates[:, BIT] != NONE) & ~may_have_a_bit, "depends on a measurement")
     forbid(ands & (body.gates[:, ARITY] < 2), "is an AND of fewer than two controls")
 
 
 def evaluate(body: Reversible, state: int) -> tuple[int, int]:
-    """The basis state that `state` goes to, and its sign. Bit q of a state is qubit q."""
+    """The basis state that `state` goes to, and its sign, if every measurement gives 0.
+
+    Bit q of a state is qubit q.
+    """
     sign = 1
-    for kind, target, controls, _, _ in body:
-        if all((state >> (control >> 1) ^ control) & 1 for control in controls):
+    for kind, target, controls, bit, _ in body:
+        if kind in MEASURING_AWAY:
+            state &= ~(1 << target)
+        elif bit == NONE and all((state >> (control >> 1) ^ control) & 1 for control in controls):
             if kind != Kind.Z:
                 state ^= 1 << target
             elif state >> target & 1:

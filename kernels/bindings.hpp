@@ -60,6 +60,7 @@ inline NetworkArrays to_arrays(const Network& network) {
 
 void bind_lut_map(py::module_& module);
 void bind_optimise(py::module_& module);
+void bind_pebbling(py::module_& module);
 void bind_shallow(py::module_& module);
 void bind_six_inputs(py::module_& module);
 

@@ -50,6 +50,7 @@ RecipeBook make_book(const std::vector<std::vector<Form>>& circuits) {
 PYBIND11_MODULE(_kernels, module) {
   bind_lut_map(module);
   bind_optimise(module);
+  bind_pebbling(module);
 
   module.def("simulate", [](const NetworkArrays& arrays, const Array<std::uint64_t>& patterns) {
     const NetworkView network = view(arrays);

@@ -102,7 +102,7 @@ def test_bad_file(name, content, text, cli, file, tmp_path):
         (["-p", "pebble=many"], 2, "must be a whole number of at least 0, not 'many'"),
         (["-p", "pebble=-1"], 2, "at least 0"),
         (["-p", "min-t=x"], 2, "pipeline:1:7: error: option 'helpers'"),
-        (["-p", "pebble{strategy=lazy}"], 2, "one of bennett, eager, sat"),
+        (["-p", "pebble{strategy=lazy}"], 2, "one of bennett, eager, checkpoints, sat"),
         (["-p", "pebble=1{helpers=2}"], 2, "given twice"),
         (["-p", "collapse=3"], 2, "has no main option"),
         (["-p", "default=3"], 2, "default takes no value"),

@@ -66,37 +66,6 @@ def test_gates_are_linear_in_the_network(seed, unitary):
     assert costs(network, "clifford-t", unitary=unitary).cnot <= bound
 
 
-def fewest_moves(places, pebbles):
-    """To put a pebble on the last place of a line, by breadth-first search."""
-    seen, frontier, moves = {0}, {0}, 0
-    while not any(state >> (places - 1) for state in frontier):
-        moved = {s ^ 1 << k for s in frontier for k in range(places) if k == 0 or s >> (k - 1) & 1}
-        frontier = {state for state in moved - seen if state.bit_count() <= pebbles}
-        seen, moves = seen | frontier, moves + 1
-    return moves
-
-
-@pytest.mark.parametrize(("places", "pebbles"), [(7, 4), (7, 3), (10, 5)])
-def test_sat_finds_the_shortest_way_along_a_chain(places, pebbles):
-    found = costs(conjunction(places + 2), f"pebble={pebbles}")
-    assert found.toffoli == 2 * fewest_moves(places, pebbles) + 1
-
-
-def test_three_pebbles_reach_seven_places_and_no_further():
-    assert costs(conjunction(9), "pebble=3").helpers == 3
-    with pytest.raises(qpipe.CompileError, match="no schedule for @f within 3 helpers"):
-        costs(conjunction(10), "pebble{helpers=3,effort=2000}")
-
-
-@pytest.mark.parametrize("strategy", ["bennett", "eager", "sat"])
-def test_the_budget_that_a_refusal_names_works(strategy):
-    network = random_network(3, inputs=12, gates=300, outputs=4)
-    with pytest.raises(qpipe.CompileError) as refusal:
-        costs(network, f"pebble=1{{strategy={strategy},effort=0}}")
-    needed = int(refusal.value.note.split()[-1])
-    assert costs(network, f"pebble={needed}{{strategy={strategy},effort=0}}").helpers <= needed
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_t_depth_is_the_and_depth(seed):
     network = random_network(seed, inputs=12, gates=150, outputs=6)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qpipe.ir import ct
-from qpipe.ir.circuit import ARITY, KIND, NONE, SPARE, TARGET, Kind
+from qpipe.ir.circuit import ARITY, BIT, KIND, NONE, SPARE, TARGET, Kind
 from qpipe.ir.module import Dialect, Function
-from qpipe.ir.rev import Reversible
+from qpipe.ir.rev import MEASURING_AWAY, Reversible
 from qpipe.passes.base import Pass, PassContext
 from qpipe.passes.rev.decompose import decompose
 
@@ -40,6 +40,7 @@ def _templates(measuring: bool) -> dict[tuple[Kind, int, bool], str]:
         (Kind.X, 2, False): _TOFFOLI,
         (Kind.Z, 0, False): "z t",
         (Kind.Z, 1, False): "z t a",
+        **{(kind, 0, False): f"{kind.name.lower()} t" for kind in MEASURING_AWAY},
         (Kind.AND, 2, False): _AND,
         (Kind.AND, 2, True): _AND_IN_ONE_LAYER,
         (Kind.UNAND, 2, False): _MEASURED if measuring else _inverse(_AND),
@@ -70,7 +71,8 @@ def expand(circuit: Reversible, *, measuring: bool) -> ct.CliffordT:
     origin = np.repeat(np.arange(len(gates)), lengths)
     within = np.arange(len(origin)) - (np.cumsum(lengths) - lengths)[origin]
     kinds, target, source, has_bit = np.array(rows, dtype=np.int32)[starts[origin] + within].T
-    bit = np.where(has_bit, np.cumsum(kinds == Kind.MEASURE) - 1, NONE)
+    new_bit = circuit.bits + np.cumsum(has_bit & (kinds == Kind.MEASURE)) - 1
+    bit = np.where(has_bit, new_bit, gates[origin, BIT])
     columns = [kinds, operands[origin, target], source != NONE, bit, np.full_like(kinds, NONE)]
     sources = 2 * operands[origin, source][source != NONE]
     return ct.CliffordT(

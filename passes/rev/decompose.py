@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from qpipe.ir.circuit import ARITY, Gate, Kind, control
+from qpipe.ir.circuit import ARITY, NONE, Gate, Kind, control
 from qpipe.ir.errors import CompileError
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.rev import Reversible
@@ -34,16 +34,17 @@ class _Decomposer:
         for helper, pair in ands:
             self.out.add(Kind.AND, helper, pair)
         if _excess(gate.kind, controls) <= 0:
-            self.out.add(gate.kind, gate.target, controls, gate.spare)
+            self.out.add(gate.kind, gate.target, controls, gate.spare, gate.bit)
         else:
-            self._borrowing(Kind.Z if gate.kind == Kind.Z else Kind.X, gate.target, controls)
+            kind = Kind.Z if gate.kind == Kind.Z else Kind.X
+            self._borrowing(kind, gate.target, controls, gate.bit)
         for helper, pair in reversed(ands):
             self.out.add(Kind.UNAND, helper, pair)
 
-    def _borrowing(self, kind: Kind, target: int, controls: Sequence[int]) -> None:
+    def _borrowing(self, kind: Kind, target: int, controls: Sequence[int], bit: int = NONE) -> None:
         """Uses idle qubits in whatever state they are, and leaves them in it."""
         if _excess(kind, controls) <= 0:
-            self.out.add(kind, target, controls)
+            self.out.add(kind, target, controls, bit=bit)
             return
         busy = {target, *(c >> 1 for c in controls)}
         idle = list(islice((q for q in range(self._clean.stop) if q not in busy), len(controls)))
@@ -60,7 +61,7 @@ class _Decomposer:
         half = len(controls) if kind == Kind.Z else (len(controls) + 1) // 2
         for _ in range(2):
             self._borrowing(Kind.X, idle[0], controls[:half])
-            self._borrowing(kind, target, [*controls[half:], control(idle[0])])
+            self._borrowing(kind, target, [*controls[half:], control(idle[0])], bit)
 
     def _ladder(self, target: int, controls: Sequence[int], idle: Sequence[int]) -> None:
         steps = zip([*idle[1:], target], controls[2:], idle, strict=True)

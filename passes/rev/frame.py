@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from qpipe.ir.circuit import NONE, Kind
-from qpipe.ir.rev import Reversible
+from qpipe.ir.rev import MEASURING_AWAY, Reversible
 
 
 class FrameBuilder:
@@ -26,7 +26,19 @@ class FrameBuilder:
             self.gates.add(Kind.X, qubit)
             self.x(qubit)
 
-    def add(self, kind: Kind, target: int, controls: Sequence[int] = (), spare: int = NONE) -> None:
+    def measure_away(self, qubit: int, bit: int) -> None:
+        self._owed.discard(qubit)  # that changes the sign of all states alike
+        for kind in MEASURING_AWAY:
+            self.gates.add(kind, qubit, bit=bit if kind == Kind.MEASURE else NONE)
+
+    def add(
+        self,
+        kind: Kind,
+        target: int,
+        controls: Sequence[int] = (),
+        spare: int = NONE,
+        bit: int = NONE,
+    ) -> None:
         if kind == Kind.X and len(controls) < 2:
             if controls:
                 self.cnot(controls[0] >> 1, target)
@@ -39,7 +51,7 @@ class FrameBuilder:
             self._hold(target)
         if spare != NONE:
             self._hold(spare)
-        self.gates.add(kind, target, [control & ~1 for control in controls], spare=spare)
+        self.gates.add(kind, target, [control & ~1 for control in controls], bit, spare)
 
     def finish(self) -> Reversible:
         for qubit in sorted(self._owed):

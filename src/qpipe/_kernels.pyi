@@ -76,6 +76,17 @@ def peel(
     seconds: float,
     /,
 ) -> tuple[list[tuple[list[int], list[int]]], int]: ...
+def pebble(
+    needs: list[list[int]],
+    sinks: list[bool],
+    prices: list[int],
+    spooky: bool,
+    helpers: int,
+    seed: int,
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[list[int], int]: ...
 def expose_xors(network: _Network, /) -> _Network: ...
 def map_luts(
     network: _Network, leaves: int, cuts: int, free_xors: bool, seconds: float, /

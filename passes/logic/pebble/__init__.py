@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Literal, NamedTuple
+from itertools import takewhile
+from typing import Literal
 
 from qpipe.ir.analysis.behaviour import with_controls
 from qpipe.ir.errors import CompileError, counted
@@ -11,33 +11,23 @@ from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.logic.pebble.emit import emit
-from qpipe.passes.logic.pebble.game import Game
 from qpipe.passes.logic.pebble.graph import Graph, graphs
-from qpipe.passes.logic.pebble.schedules import (
-    Schedule,
-    bennett,
-    eager,
-    helpers_needed,
-    widest_sink,
-)
+from qpipe.passes.logic.pebble.plan import Plan
+from qpipe.passes.logic.pebble.schedules import bennett, eager
+from qpipe.passes.logic.pebble.search import Search
+
+_KNOW_MEASUREMENTS = {"decompose", "t-depth"}  # a plug-in may take every gate for reversible
 
 
-class Plan(NamedTuple):
-    graph: Graph
-    schedule: Schedule
+def _measures(context: PassContext) -> bool:
+    return context.target.measurement and "clifford-t" in context.upcoming
 
-    @property
-    def helpers(self) -> int:
-        return helpers_needed(self.graph, self.schedule)
 
-    @property
-    def cost(self) -> tuple[int, int, int]:
-        steps = [self.graph.steps[index] for index in self.schedule]
-        return (
-            sum(bool(step.left) for step in steps),
-            self.helpers,
-            sum(step.cnots for step in steps),
-        )
+def _may_drop(function: Function, context: PassContext) -> bool:
+    """Whether the spooky game is allowed."""
+    between = takewhile(lambda name: name != "clifford-t", context.upcoming)
+    is_inverted = function.form.adjoint and function.form.oracle == "clean"
+    return _measures(context) and not is_inverted and _KNOW_MEASUREMENTS.issuperset(between)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,17 +41,18 @@ class Pebble(Pass):
     helpers: int | None = option(
         default=None, primary=True, minimum=0, help="most helper qubits in the final circuit"
     )
-    strategy: Literal["bennett", "eager", "sat"] = option(
-        default="sat", help="the dearest method to try; sat tries eager first"
+    strategy: Literal["bennett", "eager", "checkpoints", "sat"] = option(
+        default="sat", help="the dearest method to try, after the cheaper ones"
     )
-    effort: int = option(default=100_000, minimum=0, help="SAT conflicts per function")
+    effort: int = option(
+        default=100_000, minimum=0, help="SAT conflicts per function; other searches in proportion"
+    )
 
     def run(self, function: Function, context: PassContext) -> Function:
         asked = None if self.helpers is None else self.helpers - function.form.gathered
         budget = min((b for b in (asked, function.budget) if b is not None), default=None)
         plan = self._plan(with_controls(function), budget, function, context)
-        measuring = context.target.measurement and "clifford-t" in context.upcoming
-        circuit = emit(*plan, function, budget, measuring=measuring)
+        circuit = emit(plan.graph, plan.schedule, function, budget, measuring=_measures(context))
         return replace(function, body=circuit, budget=budget)
 
     def _plain(self, graph: Graph) -> Plan:
@@ -73,24 +64,30 @@ class Pebble(Pass):
         def fitting(plans: list[Plan]) -> list[Plan]:
             return [plan for plan in plans if budget is None or plan.helpers <= budget]
 
+        def candidates(*, linear: bool) -> Iterator[Graph]:
+            found = graphs(network, linear=linear)
+            return map(Graph.on_clean_outputs, found) if function.form.oracle == "clean" else found
+
         plans = []
-        for graph in graphs(network, linear=True):
+        for graph in candidates(linear=True):
             plans.append(self._plain(graph))
             if context.deadline.passed and fitting(plans):
                 break
         if not fitting(plans):
-            plans = list(map(self._plain, graphs(network, linear=False)))
-        found = fitting(plans)
-        if not found and budget is not None and budget >= 0 and self.strategy != "bennett":
-            found = list(self._recomputing([plan.graph for plan in plans], budget, context))
-        if found:
-            return min(found, key=lambda plan: plan.cost)
-        fewest = min(
-            plan.helpers if self.strategy == "bennett" else widest_sink(plan.graph)
-            for plan in plans
-        )
-        budget, fewest = (count + function.form.gathered for count in (budget or 0, fewest))
-        searched = self.strategy == "sat"
+            plans = list(map(self._plain, candidates(linear=False)))
+        if budget is None or fitting(plans):
+            return min(fitting(plans), key=lambda plan: plan.cost)
+        fewest = min(plan.helpers for plan in plans)
+        if self.strategy != "bennett":
+            limits = _may_drop(function, context), context.seed, context.deadline.for_a_search()
+            search = Search([plan.graph for plan in plans], self.strategy, self.effort, *limits)
+            if budget >= 0 and (plan := search.within(budget)):
+                return plan
+            if (plan := search.narrowest()).helpers <= budget:
+                return plan
+            fewest = plan.helpers
+        budget, fewest = (count + function.form.gathered for count in (budget, fewest))
+        searched = self.strategy not in ("bennett", "eager")
         raise CompileError(
             function.location,
             f"found no schedule for @{function.name} within {counted(budget, 'helper')}",
@@ -98,23 +95,3 @@ class Pebble(Pass):
             hint=f"use pebble={fewest}"
             + ", or try a budget in between and search longer by raising 'effort'" * searched,
         )
-
-    def _recomputing(
-        self, candidates: list[Graph], budget: int, context: PassContext
-    ) -> Iterator[Plan]:
-        for graph in candidates:
-            if (schedule := eager(graph, budget)) is not None:
-                yield Plan(graph, schedule)
-        if self.strategy == "eager":
-            return
-        # Sums that are kept alive take helpers, but they also narrow what each step needs.
-        narrow = [graph for graph in candidates if max(map(len, graph.needs)) <= budget]
-        for graph in narrow[-1:] + narrow[:-1][:1]:
-            game = Game(self.effort // 2, context.deadline)
-            schedule = game.play(graph, budget, *sorted(graph.sinks))
-            if schedule is None and len(graph.sinks) > 1:
-                game = Game(self.effort // 2, context.deadline)
-                schedule = eager(graph, budget, partial(game.play, graph, budget))
-            if schedule is not None:
-                yield Plan(graph, schedule)
-                return

@@ -3,8 +3,9 @@
 import heapq
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 
-from qpipe.ir.circuit import Kind, control
+from qpipe.ir.circuit import NONE, Kind, control
 from qpipe.ir.module import Function
 from qpipe.ir.rev import Reversible
 from qpipe.passes.logic.pebble.graph import ONE, Graph, Step, Sum, terms
@@ -21,6 +22,8 @@ class Emitter:
         self._free: list[int] = []
         self._ports = function.port_qubits
         self._unwritten = dict(graph.feeds)
+        self._outcomes: dict[int, int] = {}  # the bits of the terms whose phase is not repaired yet
+        self._bits = count()
         is_clean = function.form.oracle == "clean"
         self._still_zero = set(range(graph.inputs, self._ports)) if is_clean else set()
 
@@ -94,6 +97,25 @@ class Emitter:
             self.qubit[term] = self.allocate()
             self._apply(step, Kind.AND, self.qubit[term])
             self.deliver(term)
+            if term in self._outcomes:
+                self._phase(control(self.qubit[term]), bit=self._outcomes.pop(term))
+
+    def drop_or_repair(self, index: int) -> None:
+        term = self.graph.inputs + index
+        if term in self.qubit:
+            self._outcomes[term] = next(self._bits)
+            self.out.measure_away(self.qubit[term], self._outcomes[term])
+            self.release(self.qubit.pop(term))
+        elif term in self._outcomes:
+            self._sign(self.graph.steps[index], self._outcomes.pop(term))
+
+    def _sign(self, step: Step, bit: int = NONE) -> None:
+        """Negates the states in which the step is 1, if the bit is set."""
+        if step.left:
+            with self._factors(step) as (first, second):
+                self._phase(second, first, bit=bit)
+        for term in terms(step.tail):
+            self._phase(control(self.qubit[term]), bit=bit)
 
     def needs_toffoli(self, sink: int) -> bool:
         """Whether writing it without a helper takes a whole Toffoli, and not just an AND."""
@@ -103,13 +125,15 @@ class Emitter:
 
     def write(self, sink: int) -> None:
         """Computes a sink straight onto the outputs."""
-        step, targets = self.graph.steps[sink], self._targets(self.graph.inputs + sink)
+        step, term = self.graph.steps[sink], self.graph.inputs + sink
+        if (host := self.graph.hosts.get(sink)) is not None:
+            self.qubit[term] = self.graph.inputs + host
+            self._unwritten[term] = [fed for fed in self._unwritten[term] if fed != host]
+            self._apply(step, Kind.AND, self.qubit[term])
+            return
+        targets = self._targets(term)
         if self._form.oracle == "phase":
-            if step.left:
-                with self._factors(step) as (first, second):
-                    self._phase(second, first)
-            for term in terms(step.tail):
-                self._phase(control(self.qubit[term]))
+            self._sign(step)
             return
         target, *others = sorted(targets, key=lambda qubit: qubit not in self._still_zero)
         is_zero = target in self._still_zero
@@ -120,15 +144,17 @@ class Emitter:
             self.out.cnot(target, other)
         self._still_zero.difference_update(targets)
 
-    def _phase(self, on: int, *controls: int) -> None:
+    def _phase(self, on: int, *controls: int, bit: int = NONE) -> None:
         flips = [on >> 1] * (on & 1)
         for qubit in flips:
             self.out.x(qubit)
-        self.out.add(Kind.Z, on >> 1, controls)
+        self.out.add(Kind.Z, on >> 1, controls, bit=bit)
         for qubit in flips:
             self.out.x(qubit)
 
     def finish(self) -> Reversible:
+        for step in reversed(self.graph.hosts):  # while its host holds nothing else
+            self.deliver(self.graph.inputs + step)
         for term in range(self.graph.inputs):
             self.deliver(term)
         for target in self._targets(ONE):
@@ -147,7 +173,9 @@ def emit(
 ) -> Reversible:
     emitter = Emitter(graph, function)
     for step in schedule:
-        if step not in graph.sinks:
+        if step < 0:
+            emitter.drop_or_repair(~step)
+        elif step not in graph.sinks:
             emitter.toggle(step)
         elif (
             measuring

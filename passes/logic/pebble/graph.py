@@ -7,7 +7,7 @@ one of their ANDs where possible, and otherwise on a new one.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Final, NamedTuple
 
@@ -48,17 +48,39 @@ class Graph:
     inputs: int
     steps: list[Step]
     outputs: list[Sum]
+    # Steps that are computed once, onto the output of this position, and read from there.
+    hosts: dict[int, int] = field(default_factory=dict)
+
+    def on_clean_outputs(self) -> "Graph":
+        """An output can host a step if its other steps have hosts. Those are added at the end."""
+        unhosted = [set(self.steps_in(total)) for total in self.outputs]
+        ready, hosts = list(reversed(range(len(unhosted)))), dict[int, int]()
+        while ready:
+            position = ready.pop()
+            if len(unhosted[position]) == 1 and (step := min(unhosted[position])) not in self.sinks:
+                hosts[step] = position
+                for fed in self.feeds[self.inputs + step]:
+                    unhosted[fed].remove(step)
+                    ready.append(fed)
+        return replace(self, hosts=hosts)
 
     def steps_in(self, total: Sum) -> list[int]:
         return sorted(term - self.inputs for term in total if term >= self.inputs)
 
     @cached_property
-    def needs(self) -> list[list[int]]:
+    def reads(self) -> list[list[int]]:
         return [self.steps_in(left | right | tail) for left, right, tail in self.steps]
 
     @cached_property
+    def needs(self) -> list[list[int]]:
+        """What a step reads from helpers."""
+        if not self.hosts:
+            return self.reads
+        return [[step for step in read if step not in self.hosts] for read in self.reads]
+
+    @cached_property
     def sinks(self) -> set[int]:
-        """The steps that only outputs read. They can be written there without a helper."""
+        """The steps that need no helper: those with a host, and those that only outputs read."""
         return set(range(len(self.steps))).difference(*self.needs)
 
     @cached_property

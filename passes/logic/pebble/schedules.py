@@ -1,10 +1,15 @@
 """Orders in which to compute and uncompute the steps of a graph.
 
 A schedule lists steps. Each mention toggles the step's helper, and needs those of its operands.
-A sink is mentioned once and has no helper. All helpers are free again at the end.
+A sink is mentioned once, before any step that reads it, and has no helper. All helpers
+are free again at the end.
+
+Where measurement is allowed, `~step` drops the step's helper whatever its operands hold. The phase
+that this leaves goes when the step is computed again, or with a second `~step`, which needs the
+operands and no helper.
 """
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Iterator
 
 from qpipe.passes.logic.pebble.graph import Graph
 
@@ -15,10 +20,23 @@ def helpers_needed(graph: Graph, schedule: Schedule) -> int:
     live: set[int] = set()
     most = 0
     for step in schedule:
-        if step not in graph.sinks:
+        if step < 0:
+            live.discard(~step)
+        elif step not in graph.sinks:
             live ^= {step}
             most = max(most, len(live))
     return most
+
+
+def placements(graph: Graph, schedule: Schedule) -> Iterator[int]:
+    """The steps that get a helper, each time that they do."""
+    live: set[int] = set()
+    for step in schedule:
+        if step < 0 or step in live:
+            live.discard(max(step, ~step))
+        elif step not in graph.sinks:
+            live.add(step)
+            yield step
 
 
 def ancestors(graph: Graph, steps: Iterable[int], known: Container[int] = ()) -> list[int]:
