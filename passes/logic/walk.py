@@ -53,6 +53,8 @@ class Walk:
 
     def race(self, trials: Sequence[Move]) -> None:
         """Each starts from here. The best is followed, unless it has more ANDs."""
+        if self.budget.is_spent:
+            return
         racers = [self._branch(self.network, self.budget.steps / len(trials)) for _ in trials]
         for k, racer in enumerate(racers):
             racer._patterns = [self._patterns_of(k)]
