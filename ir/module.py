@@ -134,7 +134,7 @@ class History:
 
     source: "Function"
     dataflow: "Function | None" = None  # its first `word` form
-    network: "Function | None" = None  # its last `logic` form
+    network: "Function | None" = None  # the `logic` form that was compiled
     verification: Verification = "unchecked"
     waypoints: tuple[logic.Network, ...] = ()  # the networks that it passed through, for the proof
 
@@ -185,6 +185,20 @@ class Function:
 
     def with_body(self, body: Body) -> "Function":
         return replace(self, body=body)
+
+    def as_it_was_after(self, steps: int) -> "Function | None":
+        """With the network that it had after so many changes, if that is an earlier one."""
+        if self.history is None:
+            return None
+        source, waypoints = self.history.source.body, self.history.waypoints
+        first = (source,) if isinstance(source, logic.Network) else ()
+        if steps >= len(first) + len(waypoints) - 1:
+            return None
+        earlier = replace(self, body=(*first, *waypoints)[steps], history=None)
+        history = replace(
+            self.history, network=earlier, waypoints=waypoints[: steps + 1 - len(first)]
+        )
+        return replace(earlier, history=history)
 
     def by_way_of(self, waypoints: Sequence[logic.Network], body: logic.Network) -> "Function":
         """With another body. The networks that led to it are kept for the proof."""

@@ -2,8 +2,8 @@
 
 The check is a chain of links, and its verdict is that of the weakest:
 1. A source in `cfg` or `word` is put into the plainest logic, and both are run on samples.
-2. That network is compared with the last one that the pipeline had, by way of those in between.
-3. The last network is compared with the final gates.
+2. That network is compared with the one that was lowered to gates, by way of those in between.
+3. The latter is compared with the final gates.
 """
 
 import random

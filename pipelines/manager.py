@@ -86,6 +86,8 @@ def _remembered(before: Function, after: Function) -> Function:
             inner = after.history.waypoints[len(history.waypoints) :] if after.history else ()
             waypoints = *history.waypoints, *inner, after.body_as(logic.Network)
             history = replace(history, waypoints=waypoints)
+    elif before.dialect == Dialect.LOGIC and after.history:  # it may have taken an earlier network
+        history = replace(history, network=after.history.network, waypoints=after.history.waypoints)
     return replace(after, history=history, location=before.location)
 
 

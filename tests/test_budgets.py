@@ -215,3 +215,27 @@ def test_qiskit_accepts_outputs_that_hosted_steps(adjoint):
     result = qpipe.compile(module_of(network), "pebble=0,clifford-t", **options)
     pairs = [(x, x | y << 4) for x, y in enumerate(table_of(network))]
     assert_acts_as(result.to_bytes("qasm"), {p[adjoint]: (p[not adjoint], 1) for p in pairs})
+
+
+def decoder(bits):
+    builder = logic.Builder(bits)
+    lines = [logic.TRUE]
+    for bit in builder.inputs:
+        lines = [builder.and_(line, bit ^ flip) for line in lines for flip in (1, 0)]
+    return builder.finish(lines)
+
+
+@pytest.mark.parametrize("optimiser", ["xag-opt", "xag-opt{keep-depth=true}", "xag-depth,xag-opt"])
+@pytest.mark.parametrize("network", [decoder(6), random_network(4, 20, 200, 10)])
+def test_optimising_does_not_raise_the_budget_that_works(network, optimiser):
+    pebble = "pebble={}{{strategy=eager}}"
+    with pytest.raises(qpipe.CompileError) as refusal:
+        costs(network, pebble.format(0))
+    fewest = int(refusal.value.note.split()[-1])
+    assert costs(network, f"{optimiser},{pebble.format(fewest)}").helpers <= fewest
+
+
+def test_the_report_counts_the_network_that_was_taken():
+    network = decoder(6)
+    found = costs(network, "xag-opt,pebble=4{strategy=eager}")
+    assert costs(network, "xag-opt").and_count < found.and_count <= network.and_count

@@ -17,6 +17,7 @@ from qpipe.passes.logic.pebble.schedules import bennett, eager
 from qpipe.passes.logic.pebble.search import Search
 
 _KNOW_MEASUREMENTS = {"decompose", "t-depth"}  # a plug-in may take every gate for reversible
+_EARLIER = (0, 1, 2, 4, 8, 16)  # steps into the optimisation
 
 
 def _measures(context: PassContext) -> bool:
@@ -51,16 +52,42 @@ class Pebble(Pass):
     def run(self, function: Function, context: PassContext) -> Function:
         asked = None if self.helpers is None else self.helpers - function.form.gathered
         budget = min((b for b in (asked, function.budget) if b is not None), default=None)
-        plan = self._plan(with_controls(function), budget, function, context)
+        plan = self._plan(function, budget, self.effort, context)
+        if budget is not None and (plan.helpers > budget or plan.recomputes):
+            function, plan = self._or_an_earlier_network(function, plan, budget, context)
+            if plan.helpers > budget:
+                raise self._refusal(function, budget, plan.helpers)
         circuit = emit(plan.graph, plan.schedule, function, budget, measuring=_measures(context))
         return replace(function, body=circuit, budget=budget)
+
+    def _or_an_earlier_network(
+        self, function: Function, plan: Plan, budget: int, context: PassContext
+    ) -> tuple[Function, Plan]:
+        """Sharing saves ANDs but keeps values alive, so a less optimised network may fit better."""
+
+        def rank(each: Plan) -> tuple[int, tuple[int, int]]:
+            return max(each.helpers, budget), each.price
+
+        best = function
+        for steps in _EARLIER:
+            earlier = function.as_it_was_after(steps)
+            if earlier is None or (context.deadline.passed and plan.helpers <= budget):
+                break
+            if plan.helpers > budget or earlier.body_as(Network).and_count < plan.ands:
+                other = self._plan(earlier, budget, self.effort // len(_EARLIER), context)
+                if rank(other) < rank(plan):
+                    best, plan = earlier, other
+        return best, plan
 
     def _plain(self, graph: Graph) -> Plan:
         return Plan(graph, (None if self.strategy == "bennett" else eager(graph)) or bennett(graph))
 
     def _plan(
-        self, network: Network, budget: int | None, function: Function, context: PassContext
+        self, function: Function, budget: int | None, effort: int, context: PassContext
     ) -> Plan:
+        """The cheapest that fits, or else the narrowest."""
+        network = with_controls(function)
+
         def fitting(plans: list[Plan]) -> list[Plan]:
             return [plan for plan in plans if budget is None or plan.helpers <= budget]
 
@@ -77,18 +104,16 @@ class Pebble(Pass):
             plans = list(map(self._plain, candidates(linear=False)))
         if budget is None or fitting(plans):
             return min(fitting(plans), key=lambda plan: plan.cost)
-        fewest = min(plan.helpers for plan in plans)
-        if self.strategy != "bennett":
-            limits = _may_drop(function, context), context.seed, context.deadline.for_a_search()
-            search = Search([plan.graph for plan in plans], self.strategy, self.effort, *limits)
-            if budget >= 0 and (plan := search.within(budget)):
-                return plan
-            if (plan := search.narrowest()).helpers <= budget:
-                return plan
-            fewest = plan.helpers
+        if self.strategy == "bennett":
+            return min(plans, key=lambda plan: plan.helpers)
+        limits = _may_drop(function, context), context.seed, context.deadline.for_a_search()
+        search = Search([plan.graph for plan in plans], self.strategy, effort, *limits)
+        return (search.within(budget) if budget >= 0 else None) or search.narrowest()
+
+    def _refusal(self, function: Function, budget: int, fewest: int) -> CompileError:
         budget, fewest = (count + function.form.gathered for count in (budget, fewest))
         searched = self.strategy not in ("bennett", "eager")
-        raise CompileError(
+        return CompileError(
             function.location,
             f"found no schedule for @{function.name} within {counted(budget, 'helper')}",
             note=f"the smallest schedule found needs {fewest}",

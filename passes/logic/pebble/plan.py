@@ -34,6 +34,19 @@ class Plan:
         )
 
     @cached_property
+    def _computed(self) -> list[int]:
+        return [*placements(self.graph, self.schedule), *self.graph.sinks]
+
+    @property
+    def recomputes(self) -> bool:
+        return len(self._computed) > len(self.graph.steps)
+
+    @cached_property
+    def ands(self) -> int:
+        """Each counts as often as it is computed."""
+        return sum(bool(self.graph.steps[index].left) for index in self._computed)
+
+    @cached_property
     def price(self) -> tuple[int, int]:
         """Ranks plans that recompute, so that a few ANDs less do not buy many times the CNOTs."""
         price_of = prices(self.graph).__getitem__
