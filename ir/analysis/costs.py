@@ -24,6 +24,7 @@ class Costs:
     cnot: int | None = None  # CZ counts as one
     gates: int | None = None  # measurements and resets are not gates
     depth: int | None = None  # but they take a step
+    kq: int | None = None  # T-depth times qubits
 
 
 def t_depth(circuit: Circuit) -> int:
@@ -47,4 +48,5 @@ def costs_of(function: Function) -> Costs:
         counts |= {name: int(np.count_nonzero(marks)) for name, marks in marked.items()}
         counts |= {"qubits": circuit.qubits, "helpers": function.helpers}
         counts |= {"t_depth": t_depth(circuit), "depth": kernels.depth(circuit.arrays, False)}
+        counts["kq"] = counts["t_depth"] * circuit.qubits
     return Costs(**counts)

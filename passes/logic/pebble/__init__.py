@@ -6,10 +6,11 @@ from itertools import takewhile
 from typing import Literal
 
 from qpipe.ir.analysis.behaviour import with_controls
-from qpipe.ir.errors import CompileError, counted
+from qpipe.ir.errors import CompileError
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.passes.base import Pass, PassContext, option
+from qpipe.passes.budgets import budget_of, measures, over_budget
 from qpipe.passes.logic.pebble.emit import emit
 from qpipe.passes.logic.pebble.graph import Graph, graphs
 from qpipe.passes.logic.pebble.plan import Plan
@@ -20,15 +21,11 @@ _KNOW_MEASUREMENTS = {"decompose", "t-depth"}  # a plug-in may take every gate f
 _EARLIER = (0, 1, 2, 4, 8, 16)  # steps into the optimisation
 
 
-def _measures(context: PassContext) -> bool:
-    return context.target.measurement and "clifford-t" in context.upcoming
-
-
 def _may_drop(function: Function, context: PassContext) -> bool:
     """Whether the spooky game is allowed."""
     between = takewhile(lambda name: name != "clifford-t", context.upcoming)
     is_inverted = function.form.adjoint and function.form.oracle == "clean"
-    return _measures(context) and not is_inverted and _KNOW_MEASUREMENTS.issuperset(between)
+    return measures(context) and not is_inverted and _KNOW_MEASUREMENTS.issuperset(between)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,14 +47,13 @@ class Pebble(Pass):
     )
 
     def run(self, function: Function, context: PassContext) -> Function:
-        asked = None if self.helpers is None else self.helpers - function.form.gathered
-        budget = min((b for b in (asked, function.budget) if b is not None), default=None)
+        budget = budget_of(function, self.helpers)
         plan = self._plan(function, budget, self.effort, context)
         if budget is not None and (plan.helpers > budget or plan.recomputes):
             function, plan = self._or_an_earlier_network(function, plan, budget, context)
             if plan.helpers > budget:
                 raise self._refusal(function, budget, plan.helpers)
-        circuit = emit(plan.graph, plan.schedule, function, budget, measuring=_measures(context))
+        circuit = emit(plan.graph, plan.schedule, function, budget, measuring=measures(context))
         return replace(function, body=circuit, budget=budget)
 
     def _or_an_earlier_network(
@@ -111,12 +107,7 @@ class Pebble(Pass):
         return (search.within(budget) if budget >= 0 else None) or search.narrowest()
 
     def _refusal(self, function: Function, budget: int, fewest: int) -> CompileError:
-        budget, fewest = (count + function.form.gathered for count in (budget, fewest))
-        searched = self.strategy not in ("bennett", "eager")
-        return CompileError(
-            function.location,
-            f"found no schedule for @{function.name} within {counted(budget, 'helper')}",
-            note=f"the smallest schedule found needs {fewest}",
-            hint=f"use pebble={fewest}"
-            + ", or try a budget in between and search longer by raising 'effort'" * searched,
-        )
+        error = over_budget(function, budget, fewest, self.name, "schedule")
+        if self.strategy not in ("bennett", "eager"):
+            error.hint += ", or try a budget in between and search longer by raising 'effort'"
+        return error

@@ -1,0 +1,37 @@
+"""What all passes that make gates within a budget of helpers share."""
+
+from qpipe.ir.errors import CompileError, counted
+from qpipe.ir.module import Function
+from qpipe.passes.base import PassContext
+
+
+class OverBudgetError(CompileError):
+    """`fewest` is a budget that works, counted as the user gives it."""
+
+    fewest: int
+
+
+def budget_of(function: Function, helpers: int | None) -> int | None:
+    """The helpers that a circuit may have. A gathered control takes one, which can leave -1."""
+    asked = None if helpers is None else helpers - function.form.gathered
+    return min((b for b in (asked, function.budget) if b is not None), default=None)
+
+
+def over_budget(
+    function: Function, budget: int, fewest: int, pass_name: str, what: str = "circuit"
+) -> OverBudgetError:
+    """Both numbers are helpers of the circuit, as `budget_of` gives them."""
+    budget, fewest = (count + function.form.gathered for count in (budget, fewest))
+    error = OverBudgetError(
+        function.location,
+        f"found no {what} for @{function.name} within {counted(budget, 'helper')}",
+        note=f"the smallest {what} found needs {fewest}",
+        hint=f"use {pass_name}={fewest}",
+    )
+    error.fewest = fewest
+    return error
+
+
+def measures(context: PassContext) -> bool:
+    """Whether ANDs will be uncomputed by measurement, and so for free."""
+    return context.target.measurement and "clifford-t" in context.upcoming
