@@ -10,7 +10,7 @@ from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import NOWHERE, Location, counted, require
 
 Body = cfg.Program | word.Dataflow | logic.Network | rev.Reversible | ct.CliffordT
-OracleKind = Literal["xor", "clean", "phase"]
+OracleKind = Literal["xor", "clean", "phase", "in-place"]
 Verification = Literal["proved", "sampled", "unchecked"]
 
 
@@ -167,6 +167,8 @@ class Function:
 
     @property
     def port_qubits(self) -> int:
+        if self.form.oracle == "in-place":
+            return self.form.controls + max(self.input_bits, self.output_bits)
         outputs = 0 if self.form.oracle == "phase" else self.output_bits
         return self.form.controls + self.input_bits + outputs
 
@@ -208,23 +210,37 @@ class Function:
         return replace(self, body=body, history=history)
 
     def registers(self) -> list[Register]:
-        """The ports of the oracle, in the order of its qubits."""
+        """The ports of the oracle. In place, the outputs start on the same qubit as the inputs."""
         found: list[Register] = []
 
-        def add(role: Literal["control", "input", "output"], *ports: Port) -> None:
+        def add(role: Literal["control", "input", "output"], start: int, *ports: Port) -> None:
             for port in ports:
-                start = found[-1].qubits.stop if found else 0
-                found.append(Register(port, role, range(start, start + port.width)))
+                found.append(Register(port, role, range(start, start := start + port.width)))
 
-        if self.form.controls:
-            add("control", Port("controls", self.form.controls))
-        add("input", *self.inputs)
-        if self.form.oracle != "phase":
-            add("output", *self.outputs)
+        if controls := self.form.controls:
+            add("control", 0, Port("controls", controls))
+        add("input", controls, *self.inputs)
+        if self.form.oracle == "in-place":
+            add("output", controls, *self.outputs)
+        elif self.form.oracle != "phase":
+            add("output", controls + self.input_bits, *self.outputs)
         return found
 
-    def qubit_names(self) -> list[str]:
-        return [name for register in self.registers() for name in register.port.bit_names()]
+    def disjoint_registers(self) -> list[Register]:
+        """Each qubit of the ports once, in order. In place, those beyond the inputs are `extra`."""
+        if self.form.oracle != "in-place":
+            return self.registers()
+        found = [register for register in self.registers() if register.role != "output"]
+        extra = range(self.form.controls + self.input_bits, self.port_qubits)
+        return found + [Register(Port("extra", len(extra)), "output", extra)] * bool(extra)
+
+    def qubit_names(self, names_of: Callable[[Register], list[str]] | None = None) -> list[str]:
+        """A qubit that is both an input and an output has the name of the input."""
+        names: list[str] = []
+        for register in self.registers():
+            own = names_of(register) if names_of else register.port.bit_names()
+            names += own[len(names) - register.qubits.start :]
+        return names
 
 
 @dataclass(frozen=True)

@@ -142,6 +142,7 @@ def check_pair(first: Function, second: Function, effort: Effort) -> Verdict:
     shapes = [
         f"{counted(f.form.controls + f.input_bits, 'input bit')} and "
         + ("a phase" if f.form.oracle == "phase" else counted(f.output_bits, "output bit"))
+        + " in place" * (f.form.oracle == "in-place")
         for f in (first, second)
     ]
     if shapes[0] != shapes[1]:

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qpipe.ir import logic
-from qpipe.ir.circuit import Circuit
-from qpipe.ir.logic import FALSE, XOR, Literals, Network
+from qpipe.ir.circuit import KIND, Circuit, Kind
+from qpipe.ir.logic import AND, FALSE, XOR, Literals, Network
 from qpipe.ir.module import Function, Port
 from qpipe.ir.native import kernels
+
+_ADJOINTS = (Kind.S, Kind.SDG), (Kind.T, Kind.TDG), (Kind.AND, Kind.UNAND)
 
 
 class Assembly:
@@ -43,6 +45,10 @@ def zeros(count: int) -> Literals:
     return np.full(count, FALSE, dtype=np.uint32)
 
 
+def padded(literals: Literals, count: int) -> Literals:
+    return np.concatenate([literals, zeros(count - len(literals))])
+
+
 @dataclass(frozen=True)
 class Behaviour:
     """The network reads the qubits that may start in any state, then the measurement outcomes.
@@ -72,29 +78,74 @@ def with_controls(function: Function) -> Network:
     return builder.finish(builder.and_(enabled, output) for output in outputs)
 
 
+def overwritten(function: Function) -> Network:
+    """What the forward oracle in place leaves on its ports, from the controls and the inputs."""
+    count = function.form.controls
+    assembly, width = Assembly(count + function.input_bits), function.port_qubits - count
+    controls, inputs = np.split(assembly.inputs, [count])
+    ends = padded(assembly.inline(function.body_as(Network), inputs), width)
+    if count:
+        builder, starts = logic.Builder(count), padded(inputs, width)
+        enabled = assembly.inline(builder.finish([builder.all(builder.inputs)]), controls)
+        changes = assembly.each(AND, enabled.repeat(width), assembly.each(XOR, starts, ends))
+        ends = assembly.each(XOR, starts, changes)
+    return assembly.finish(controls, ends)
+
+
+def starts_from_a_result(function: Function) -> bool:
+    """Whether only the function's values tell which states the oracle accepts, or where they go."""
+    if function.form.oracle == "in-place" and function.form.adjoint:
+        return isinstance(function.body, Network) or function.output_bits > function.input_bits
+    return function.form.adjoint and function.form.oracle == "clean"
+
+
+def _inverted(function: Function) -> Function:
+    circuit = function.body
+    assert isinstance(circuit, Circuit)
+    gates = circuit.gates.copy()
+    for first, second in _ADJOINTS:
+        gates[circuit.of_kind(first), KIND] = second
+        gates[circuit.of_kind(second), KIND] = first
+    controls = circuit.controls[::-1].copy()
+    return function.with_body(replace(circuit, gates=gates[::-1].copy(), controls=controls))
+
+
 def function_of(function: Function) -> Function | None:
     """A function in `logic`, with the controls among its inputs, that a circuit is an oracle of.
 
     It is read off the outputs, so only a comparison shows whether the circuit is an oracle at all.
     """
-    arguments, circuit = function.form.controls + function.input_bits, function.circuit
-    undoes = function.form.adjoint and function.form.oracle == "clean"
-    if (undoes and not circuit.is_unitary) or not (behaviour := behaviour_of(function, arguments)):
+    form, undoes = function.form, starts_from_a_result(function)
+    arguments, in_place = form.controls + function.input_bits, form.oracle == "in-place"
+    if undoes and not function.circuit.is_unitary:
+        return None
+    forward = _inverted(function) if undoes and in_place else function
+    if not (behaviour := behaviour_of(forward, arguments)):
         return None
     assembly = Assembly(arguments)
     ends = assembly.inline(behaviour.network, assembly.inputs, zeros(behaviour.outcomes))
     qubits, phase, *_ = behaviour.split(ends)
-    is_phase = function.form.oracle == "phase"
-    network = assembly.finish(phase[2:] if is_phase else qubits[arguments : function.port_qubits])
-    inputs = (Port("controls", function.form.controls),) * (
-        function.form.controls > 0
-    ) + function.inputs
-    form = replace(function.form, controls=0)
+    controls = (Port("controls", form.controls),) * (form.controls > 0)
+    if in_place:  # an adjoint on all states is the forward oracle of the inverse
+        results = qubits[form.controls : form.controls + function.output_bits]
+        network = assembly.finish(assembly.inputs[: form.controls], results)
+        function = replace(function, outputs=controls + function.outputs)
+        form = replace(form, adjoint=undoes)
+    else:
+        is_phase = form.oracle == "phase"
+        network = assembly.finish(
+            phase[2:] if is_phase else qubits[arguments : function.port_qubits]
+        )
+    inputs, form = controls + function.inputs, replace(form, controls=0)
     return replace(function, inputs=inputs, body=network.shared(), form=form, history=None)
 
 
 def behaviour_of(function: Function, free_qubits: int) -> Behaviour | None:
-    """None if the circuit strays too far from basis states. Later qubits start at 0."""
+    """None if the circuit strays too far from basis states. Later qubits start at 0.
+
+    A network in place reads its controls and inputs alone. For its adjoint, those are not the
+    start but the end: the start is what the forward oracle makes of them.
+    """
     if isinstance(function.body, Circuit):
         if (lifted := kernels.lift(function.body.arrays, free_qubits)) is None:
             return None
@@ -102,9 +153,17 @@ def behaviour_of(function: Function, free_qubits: int) -> Behaviour | None:
         outcomes = arrays[0] - free_qubits
         return Behaviour(Network(*arrays), outcomes, function.body.qubits, revealed, (*promises,))
 
+    if function.form.oracle == "in-place":
+        assembly = Assembly(function.form.controls + function.input_bits)
+        ends = assembly.inputs
+        if not function.form.adjoint:
+            ends = assembly.inline(overwritten(function), ends)
+        whole = assembly.finish(padded(ends, function.port_qubits), zeros(3))
+        return Behaviour(whole, 0, function.port_qubits)
+
     network = with_controls(function)
     assembly = Assembly(free_qubits)
-    qubits = np.concatenate([assembly.inputs, zeros(function.port_qubits - free_qubits)])
+    qubits = padded(assembly.inputs, function.port_qubits)
     inputs, targets = np.split(qubits, [network.inputs])
     results = assembly.inline(network, inputs)
     if function.form.oracle == "phase":

@@ -7,7 +7,7 @@ simulated instead.
 
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -18,11 +18,13 @@ from qpipe.ir.analysis.behaviour import (
     Behaviour,
     behaviour_of,
     function_of,
+    overwritten,
+    starts_from_a_result,
     with_controls,
     zeros,
 )
 from qpipe.ir.analysis.proof import find_difference
-from qpipe.ir.analysis.search import Effort, find_true_output
+from qpipe.ir.analysis.search import Effort, Finding, find_true_output
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.logic import XOR, Literals, Network
 from qpipe.ir.module import Function
@@ -30,6 +32,7 @@ from qpipe.ir.operations import mask, unpack
 from qpipe.ir.sparse import SparseState, TooDenseError
 
 _MOST_EXHAUSTIVE_QUBITS = 10
+_MOST_CONTROLS_APART = 16
 _SIMULATED_CASES = 32
 _SIMULATED_GATES = 200_000
 
@@ -41,13 +44,16 @@ class Verdict:
 
 
 def describe(function: Function, qubits: int) -> str:
-    """A basis state in the words of the ports. Outputs that are 0 are left out."""
-    registers = function.registers()
+    """A start in the words of the ports. Outputs that are 0 are left out."""
+    registers = function.disjoint_registers()
+    is_result = function.form.oracle == "in-place" and function.form.adjoint
+    if is_result:
+        registers = [register for register in function.registers() if register.role != "input"]
     values = unpack(qubits, [register.port.width for register in registers])
     shown = [
         f"{register.port.name}={value if value < 1 << 16 else hex(value)}"
         for register, value in zip(registers, values, strict=True)
-        if register.role != "output" or value
+        if register.role != "output" or value or is_result
     ]
     return ", ".join(shown) or "the only input"
 
@@ -61,23 +67,59 @@ def _phase_adder() -> Network:
     return builder.finish(total)
 
 
+def _start_of_the_adjoint(function: Function) -> Network:
+    """From the controls and the inputs, what the forward oracle leaves on the ports."""
+    if function.form.oracle == "in-place":
+        return overwritten(function)
+    network = with_controls(function)
+    assembly = Assembly(network.inputs)
+    return assembly.finish(assembly.inputs, assembly.inline(network, assembly.inputs))
+
+
+def _by_cases(miter: Network, controls: int, effort: Effort) -> Finding:
+    """With its controls fixed, an oracle in place is either its function or nothing at all."""
+    cases = [(mask(controls), mask(controls)), *((1 << k, 0) for k in range(controls))]
+    complete = True
+    for fixed, values in cases:
+        assembly = Assembly(miter.inputs)
+        inputs = assembly.inputs.copy()
+        for k in range(controls):
+            inputs[k] = values >> k & 1 if fixed >> k & 1 else inputs[k]
+        finding = find_true_output(assembly.finish(assembly.inline(miter, inputs)), effort)
+        if finding.witness is not None:
+            return Finding(finding.witness & ~fixed | values, True)
+        complete &= finding.complete
+    return Finding(None, complete)
+
+
 class _Comparison:
     def __init__(self, first: Function, second: Function, effort: Effort) -> None:
         self.functions, self.effort = (first, second), effort
         self.ports = first.port_qubits
         self.arguments = first.form.controls + first.input_bits
-        clean = [function.form for function in self.functions if function.form.oracle == "clean"]
-        # The adjoint of a clean oracle starts from the result, which only a network can tell us.
-        self.undoes = any(form.adjoint for form in clean)
-        networks = (f if isinstance(f.body, Network) else function_of(f) for f in self.functions)
+        self.in_place = first.form.oracle == "in-place"
+        # An adjoint may start from the result, which only a network can tell us.
+        self.undoes = any(map(starts_from_a_result, self.functions))
+        sources = filter(starts_from_a_result, self.functions) if self.in_place else self.functions
+        ranked = sorted(sources, key=lambda f: self.in_place and not isinstance(f.body, Network))
+        networks = (f if isinstance(f.body, Network) else function_of(f) for f in ranked)
         known = next(filter(None, networks), None) if self.undoes else None
-        self.result = with_controls(known) if known else None
-        self.free = self.arguments if clean and not self.undoes else self.ports
-        self.chosen = self.arguments if self.result else self.free
+        self.start = _start_of_the_adjoint(known) if known else None
+        from_zero = any(f.form.oracle in ("clean", "in-place") for f in self.functions)
+        self.free = self.arguments if from_zero and not self.undoes else self.ports
+        self.chosen = self.arguments if self.start else self.free
 
     def start_states(self, cases: Sequence[int]) -> list[int]:
-        results = logic.evaluate(self.result, cases) if self.result else [0] * len(cases)
-        return [case | y << self.arguments for case, y in zip(cases, results, strict=True)]
+        return logic.evaluate(self.start, cases) if self.start else list(cases)
+
+    def _reads_the_case(self, function: Function) -> bool:
+        return self.in_place and isinstance(function.body, Network)
+
+    def _search(self, miter: Network) -> Finding:
+        controls = max(function.form.controls for function in self.functions)
+        if self.in_place and 0 < controls <= _MOST_CONTROLS_APART:
+            return _by_cases(miter, controls, self.effort)
+        return find_true_output(miter, self.effort)
 
     def different(self, case: int, complaint: str) -> Verdict:
         start = describe(self.functions[0], self.start_states([case & mask(self.chosen)])[0])
@@ -87,12 +129,12 @@ class _Comparison:
         assembly = Assembly(self.chosen + sum(side.outcomes for side in sides))
         chosen, *outcomes = np.split(assembly.inputs, np.cumsum([self.chosen, sides[0].outcomes]))
 
-        def run(start: Literals) -> list[list[Literals]]:
-            if self.result:
-                start = np.concatenate([start, assembly.inline(self.result, start)])
+        def run(case: Literals) -> list[list[Literals]]:
+            start = assembly.inline(self.start, case) if self.start else case
+            reads = (case if self._reads_the_case(f) else start for f in self.functions)
             return [
-                side.split(assembly.inline(side.network, start, drawn))
-                for side, drawn in zip(sides, outcomes, strict=True)
+                side.split(assembly.inline(side.network, read, drawn))
+                for side, read, drawn in zip(sides, reads, outcomes, strict=True)
             ]
 
         runs = run(chosen)
@@ -112,7 +154,7 @@ class _Comparison:
 
         miter = assembly.finish(*flags)
         confirmed = suspect is not None and logic.evaluate(miter, [suspect])[0]
-        witness, complete = (suspect, True) if confirmed else find_true_output(miter, self.effort)
+        witness, complete = (suspect, True) if confirmed else self._search(miter)
         if witness is None:
             return Verdict("proved" if complete else "sampled")
         raised = logic.evaluate(miter, [witness])[0]
@@ -125,22 +167,24 @@ class _Comparison:
         return self.different(witness, complaint)
 
     def _final_terms(
-        self, function: Function, starts: list[int], seed: int
+        self, function: Function, cases: list[int], seed: int
     ) -> dict[tuple[int, int], complex]:
+        starts, amplitude = self.start_states(cases), len(cases) ** -0.5
         if isinstance(function.body, Circuit):
             state = SparseState(starts, function.body.qubits)
             state.run(function.body, np.random.default_rng(seed))
             return state.terms()
+        if self.in_place:
+            ends = cases if function.form.adjoint else logic.evaluate(overwritten(function), cases)
+            return dict.fromkeys(enumerate(ends), amplitude)
         arguments = [start & mask(self.arguments) for start in starts]
         results = logic.evaluate(with_controls(function), arguments)
-        amplitude = len(starts) ** -0.5
         if function.form.oracle == "phase":
             return {(k, starts[k]): amplitude * (-1) ** y for k, y in enumerate(results)}
         return {(k, starts[k] ^ y << self.arguments): amplitude for k, y in enumerate(results)}
 
     def _simulate(self, cases: list[int], seed: int) -> Verdict | None:
-        starts = self.start_states(cases)
-        first, second = (self._final_terms(f, starts, seed) for f in self.functions)
+        first, second = (self._final_terms(f, cases, seed) for f in self.functions)
         turn = None
         for key in sorted(first.keys() | second.keys()):
             (position, state), a, b = key, first.get(key, 0), second.get(key, 0)
@@ -184,8 +228,12 @@ def compare(
         if witness is None:
             return Verdict("proved" if complete else "sampled")
         suspect = witness << first.form.controls | mask(first.form.controls)
+        if first.form.oracle == "in-place":  # the inverses differ because the functions do
+            first, second = (
+                replace(f, form=replace(f.form, adjoint=False)) for f in (first, second)
+            )
     comparison = _Comparison(first, second, effort)
-    if comparison.undoes and not comparison.result:
+    if comparison.undoes and not comparison.start:
         return Verdict("unknown", "circuits that measure their result away do not show what it is")
     sides = [behaviour_of(function, comparison.free) for function in (first, second)]
     if sides[0] and sides[1]:

@@ -10,7 +10,7 @@ _PREFIXES = {"control": "", "input": "in_", "output": "out_"}  # bare names coul
 
 
 def _registers(function: Function) -> dict[str, int]:
-    registers = function.registers()
+    registers = function.disjoint_registers()
     names = distinct(
         _PREFIXES[register.role] + re.sub(r"[^A-Za-z0-9]+", "_", register.port.name).strip("_")
         for register in registers

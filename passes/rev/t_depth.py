@@ -26,6 +26,8 @@ from qpipe.passes.rev.decompose import decompose
 
 
 def _network_of(function: Function) -> Network | None:
+    if function.form.oracle == "in-place":  # the layers below never overwrite an input
+        return None
     # A network that is read off the gates can be deeper, through terms that cancel.
     compiled = function.history.network if function.history else None
     if compiled is not None and compiled.form == function.form:

@@ -25,13 +25,15 @@ def _guesses(function: Function) -> list[Signature]:
     """The usual signatures, for opaque pointers that nothing in the program explains."""
     inputs = _mirror(function.inputs)
     outputs = [] if function.form.oracle == "phase" else _mirror(function.outputs)
+    if function.form.oracle == "in-place":
+        return [(*inputs,), (*outputs,), (tuple(inputs),), (tuple(outputs),)]
     grouped = [side[0] if len(side) == 1 else tuple(side) for side in (inputs, outputs) if side]
     return [(*grouped,), (*inputs, *outputs)]
 
 
 def _with_lengths(parameters: Signature, function: Function) -> Iterator[Signature]:
     """Gives arrays of unknown length those of the function: by port, by parameter or by side."""
-    registers = function.registers()
+    registers = function.disjoint_registers()
     holders = [leaf for leaf in leaves(parameters) if not isinstance(leaf, Classical)]
 
     def filled(layout: Layout, widths: Iterator[int]) -> Layout:
@@ -53,6 +55,7 @@ def _fits(parameters: Signature, function: Function) -> bool:
         parameters = parameters[0]
     ends = [0, *accumulate(map(qubits_in, parameters))]
     parted = len(parameters) == 1 or function.form.controls + function.input_bits in ends
+    parted |= function.form.oracle == "in-place"
     return ends[-1] == function.port_qubits and parted and UNKNOWN_LENGTH not in leaves(parameters)
 
 
@@ -81,7 +84,9 @@ def fit(
         if len(candidate) == len(parameters) and _fits(candidate, function):
             return candidate
     needs = {"control": function.form.controls, "input": function.input_bits}
-    needs["output"] = function.port_qubits - sum(needs.values())
+    needs["extra" if function.form.oracle == "in-place" else "output"] = function.port_qubits - sum(
+        needs.values()
+    )
     raise CompileError(
         location,
         f"the signature of @{operation} does not fit @{function.name}",

@@ -128,6 +128,13 @@ class Filler:
                 self.functions.append(replace(in_form(function, form), name=own))
                 self.slots.append(Slot(name, own, parameters))
 
+    def _for_the_ports(self, site: Signature) -> list[Layout]:
+        """What a call passes for the inputs and then the outputs, which may be the same qubits."""
+        form = self._form or Form()
+        passed = list(leaves(site))[form.controls :]
+        again = [leaf for leaf in passed if not isinstance(leaf, Classical)]
+        return passed + again if form.oracle == "in-place" else passed
+
     def _specialise(
         self, operation: str, template: Template, calls: list[list[Signature]], unexplained: bool
     ) -> dict[Signature, Function]:
@@ -138,8 +145,7 @@ class Filler:
             raise UnsupportedError(f"it is called in more than {_MOST_SPECIALISATIONS} ways")
         for site in sites:
             try:
-                controls = self._form.controls if self._form else 0
-                function = in_form(template(list(leaves(site))[controls:]), self._form)
+                function = in_form(template(self._for_the_ports(site)), self._form)
                 location = self._file.location(operation)
                 oracles[fit(site, function, operation, location, unexplained=unexplained)] = (
                     function

@@ -33,11 +33,12 @@ class _Names:
         for port in ports:
             self.define(port.name, port.width)
 
-    def define(self, name: str, width: int = 1) -> None:
+    def define(self, name: str, width: int = 1, at: int | None = None) -> None:
         if name in self._known:
             raise self._scanner.error(f"%{name} is defined twice")
-        self._known[name] = range(self._next, self._next + width)
-        self._next += width
+        start = self._next if at is None else at
+        self._known[name] = range(start, start + width)
+        self._next = start + width
 
     def use(self) -> int:
         scanner = self._scanner
@@ -115,8 +116,10 @@ def read_gates(
     scanner: Scanner, header: Function, dialect: type[C], prefix: str, helpers: int
 ) -> C:
     controls, first_helper = header.form.controls, header.port_qubits
-    ports = [register.port for register in header.registers() if register.role != "control"]
-    names, builder = _Names(scanner, ports, controls), dialect.builder(first_helper + helpers)
+    names, builder = _Names(scanner, ()), dialect.builder(first_helper + helpers)
+    for register in header.registers():
+        if register.role != "control":
+            names.define(register.port.name, register.port.width, register.qubits.start)
     kinds = {f"{prefix}.{kind.name.lower()}": kind for kind in Kind}
 
     def qubit() -> int:

@@ -106,9 +106,11 @@ def _logic(function: Function, network: Network) -> Iterator[str]:
 
 
 def _gates(function: Function, circuit: Circuit) -> Iterator[str]:
-    ports = [register.port for register in function.registers() if register.role != "control"]
-    names = [f"c{k}" for k in range(function.form.controls)]
-    names += [*_bits(ports), *(f"h{k}" for k in range(function.helpers))]
+    controls_named = [f"c{k}" for k in range(function.form.controls)]
+    names = function.qubit_names(
+        lambda register: controls_named if register.role == "control" else _bits([register.port])
+    )
+    names += [f"h{k}" for k in range(function.helpers)]
     dialect = function.dialect.value
     for kind, target, controls, bit, spare in circuit:
         line = f"{dialect}.{kind.name.lower()} {names[target]}"

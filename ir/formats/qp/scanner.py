@@ -12,7 +12,7 @@ from qpipe.ir.operations import MOST_WIDTH
 
 T = TypeVar("T")
 
-_TOKEN = re.compile(rf'[%@^]?"(?:[^"\\\n]|\\.)*"|[%@^]?{BARE_NAME}|->|;.*|\S')
+_TOKEN = re.compile(rf'[%@^]?"(?:[^"\\\n]|\\.)*"|in-place\b|[%@^]?{BARE_NAME}|->|;.*|\S')
 
 
 class Scanner:

@@ -48,6 +48,13 @@ class Pebble(Pass):
 
     def run(self, function: Function, context: PassContext) -> Function:
         budget = budget_of(function, self.helpers)
+        if function.form.oracle == "in-place":
+            from qpipe.passes.logic.in_place import in_place
+
+            return in_place(function, budget, self._within, context, self.name)
+        return self._within(function, budget, context)
+
+    def _within(self, function: Function, budget: int | None, context: PassContext) -> Function:
         plan = self._plan(function, budget, self.effort, context)
         if budget is not None and (plan.helpers > budget or plan.recomputes):
             function, plan = self._or_an_earlier_network(function, plan, budget, context)

@@ -68,7 +68,8 @@ def compile_parser() -> argparse.ArgumentParser:
     add("-o", "--output", help="where to write; standard output by default")
     add("--emit", metavar="FORMAT", help="ll, bc, qasm, qasm2, qp, aig, aag, blif, v or bristol")
     add("--report", metavar="FILE.json", help="write the costs and times")
-    add("--oracle", choices=["xor", "clean", "phase"], help="the kind of oracle; xor by default")
+    kinds = ["xor", "clean", "phase", "in-place"]
+    add("--oracle", choices=kinds, help="the kind of oracle; xor by default")
     add("--controls", type=int, default=0, metavar="N", help="add control qubits")
     add("--adjoint", action="store_true", help="give the inverse of the oracle")
     add("--unitary", action="store_true", help="never uncompute by measurement")
