@@ -8,9 +8,10 @@ from qpipe.ir.errors import NOWHERE, UsageError
 
 _EXAMPLES = """\
 other commands:
-  qpipe passes       list the passes and named pipelines
-  qpipe check A B    compare two functions or circuits
-  qpipe run FILE     run a QIR program on qirrunner
+  qpipe explore FILE  find the best circuits for each number of qubits
+  qpipe passes        list the passes and named pipelines
+  qpipe check A B     compare two functions or circuits
+  qpipe run FILE      run a QIR program on qirrunner
 
 examples:
   qpipe program.ll -o filled.ll
@@ -21,7 +22,7 @@ examples:
 """
 
 
-class _Parser(argparse.ArgumentParser):
+class Parser(argparse.ArgumentParser):
     def __init__(self, command: str, description: str, epilog: str = "") -> None:
         super().__init__(
             f"qpipe {command}".strip(),
@@ -43,7 +44,25 @@ class _Parser(argparse.ArgumentParser):
             help="run a file that defines passes",
         )
 
-    def add_search(self) -> None:
+    def add_oracle(self) -> None:
+        add = self.add_argument
+        add("input", metavar="INPUT", help="a file, - for standard input, expr:FORMULA or tt:TABLE")
+        kinds = ["xor", "clean", "phase", "in-place"]
+        add("--oracle", choices=kinds, help="the kind of oracle; xor by default")
+        add("--controls", type=int, default=0, metavar="N", help="add control qubits")
+        add("--adjoint", action="store_true", help="give the inverse of the oracle")
+        add("--unitary", action="store_true", help="never uncompute by measurement")
+        add(
+            "--bind",
+            action="append",
+            default=[],
+            metavar="OPERATION=FILE:FUNCTION",
+            help="fill an operation",
+        )
+        add("--float-model", choices=["ieee", "truncate"], default="ieee", help="how floats round")
+        add("--check", choices=["auto", "prove", "off"], default="auto", help="how hard to check")
+
+    def add_search(self, *, threads: bool = True) -> None:
         add = self.add_argument
         add("-f", "--function", help="the function to take, if there are several")
         add(
@@ -55,35 +74,26 @@ class _Parser(argparse.ArgumentParser):
         )
         add("--time-limit", type=float, metavar="SECONDS", help="stop searching after this long")
         add("--seed", type=int, default=0, metavar="N", help="for the samples of the check")
+        jobs = "threads" if threads else "local processes, by default one per core"
         add(
-            "--jobs", type=int, default=1, metavar="N", help="threads; they never change the result"
+            "--jobs",
+            type=int,
+            default=1 if threads else None,
+            metavar="N",
+            help=f"{jobs}; they never change the result",
         )
 
 
 def compile_parser() -> argparse.ArgumentParser:
-    parser = _Parser("", "Compile classical functions to checked quantum oracles.", _EXAMPLES)
+    parser = Parser("", "Compile classical functions to checked quantum oracles.", _EXAMPLES)
     add = parser.add_argument
-    add("input", metavar="INPUT", help="a file, - for standard input, expr:FORMULA or tt:TABLE")
     add("-p", "--pipeline", default="default", help="the passes to run; see 'qpipe passes'")
     add("-o", "--output", help="where to write; standard output by default")
     add("--emit", metavar="FORMAT", help="ll, bc, qasm, qasm2, qp, aig, aag, blif, v or bristol")
     add("--report", metavar="FILE.json", help="write the costs and times")
-    kinds = ["xor", "clean", "phase", "in-place"]
-    add("--oracle", choices=kinds, help="the kind of oracle; xor by default")
-    add("--controls", type=int, default=0, metavar="N", help="add control qubits")
-    add("--adjoint", action="store_true", help="give the inverse of the oracle")
-    add("--unitary", action="store_true", help="never uncompute by measurement")
-    add(
-        "--bind",
-        action="append",
-        default=[],
-        metavar="OPERATION=FILE:FUNCTION",
-        help="fill an operation",
-    )
-    add("--float-model", choices=["ieee", "truncate"], default="ieee", help="how floats round")
+    parser.add_oracle()
     add("--profile", choices=["base", "adaptive"], help="with no host, write a whole program")
     add("--typed-pointers", action="store_true", help="with no host, write QIR 1 text")
-    add("--check", choices=["auto", "prove", "off"], default="auto", help="how hard to check")
     parser.add_search()
     parser.add_load()
     add("--print-after-all", action="store_true", help="print the IR after each pass")
@@ -93,13 +103,13 @@ def compile_parser() -> argparse.ArgumentParser:
 
 
 def passes_parser() -> argparse.ArgumentParser:
-    parser = _Parser("passes", "List the passes, their options and the named pipelines.")
+    parser = Parser("passes", "List the passes, their options and the named pipelines.")
     parser.add_load()
     return parser
 
 
 def check_parser() -> argparse.ArgumentParser:
-    parser = _Parser("check", "Compare two oracles: values, inputs, helpers and phases.")
+    parser = Parser("check", "Compare two oracles: values, inputs, helpers and phases.")
     parser.add_argument("first", metavar="A", help="any input of qpipe, or a .qp circuit")
     parser.add_argument("second", metavar="B", help="likewise")
     parser.add_argument(
@@ -110,7 +120,7 @@ def check_parser() -> argparse.ArgumentParser:
 
 
 def run_parser() -> argparse.ArgumentParser:
-    parser = _Parser("run", "Run a QIR program on qirrunner. Empty oracles are filled first.")
+    parser = Parser("run", "Run a QIR program on qirrunner. Empty oracles are filled first.")
     add = parser.add_argument
     add("input", metavar="INPUT", help="a file, or - for standard input")
     add("--shots", type=int, default=1, metavar="N", help="how often to run it")

@@ -6,6 +6,7 @@ import re
 import sys
 from argparse import Namespace
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,13 @@ def _params(texts: list[str]) -> dict[str, int | float]:
     return params
 
 
+def options_for(call: Callable[..., object], args: Namespace) -> dict[str, Any]:
+    """The flags that `qpipe.read` or `qpipe.compile` takes."""
+    names = inspect.signature(call).parameters.keys() & vars(args).keys()
+    chosen = {name: getattr(args, name) for name in names}
+    return chosen | {"bind": _bindings(args.bind), "params": _params(args.param)}
+
+
 def _print_times(passes: list[dict[str, Any]]) -> None:
     totals: dict[str, float] = defaultdict(float)
     for entry in passes:
@@ -66,9 +74,8 @@ def compile_(args: Namespace) -> int:
         raise UsageError(
             Location(args.report), "the report would overwrite the input or the output"
         )
-    options = inspect.signature(_api.compile).parameters.keys() & vars(args).keys()
-    chosen = {name: getattr(args, name) for name in options}
-    chosen.update(emit=output.name, bind=_bindings(args.bind), params=_params(args.param))
+    chosen = options_for(_api.compile, args)
+    chosen.update(emit=output.name)
     with showing_progress():
         result = _api.compile(args.input, **chosen)
 

@@ -3,9 +3,11 @@
 import gc
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
 from qpipe.cli import arguments, commands
+from qpipe.cli.explore_arguments import explore_parser
 from qpipe.ir.errors import NOWHERE, CompileError, InternalError, QpipeError
 from qpipe.ir.module import Module
 from qpipe.pipelines.manager import PassCrashError
@@ -13,7 +15,15 @@ from qpipe.pipelines.manager import PassCrashError
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 
+
+def _explore(args: Namespace) -> int:
+    from qpipe.cli.exploring import explore  # a compile need not load all that
+
+    return explore(args)
+
+
 _COMMANDS = {
+    "explore": (explore_parser, _explore),
     "passes": (arguments.passes_parser, commands.passes),
     "check": (arguments.check_parser, commands.check),
     "run": (arguments.run_parser, commands.run),

@@ -1,0 +1,71 @@
+"""Goes through the rounds, takes what was saved, and saves what is new."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+
+from qpipe.ir.analysis.sat import Deadline
+from qpipe.ir.errors import QpipeError
+from qpipe.passes.progress import tell
+from qpipe.pipelines.explore.front import Failure, Outcome, Point, pareto_front
+from qpipe.pipelines.explore.job import Job
+from qpipe.pipelines.explore.rounds import MOST_ROUNDS, Rounds
+from qpipe.pipelines.explore.routes import QUICKEST, Route
+from qpipe.pipelines.explore.runners import Runner
+from qpipe.pipelines.explore.saved import SavedSearch
+
+
+@dataclass
+class Search:
+    job: Job
+    runner: Runner
+    saved: SavedSearch | None
+    warn: Callable[[str], None]
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    resumed: int = 0
+
+    @property
+    def front(self) -> list[Point]:
+        return pareto_front(self.outcomes.values())
+
+    def run(self, routes: Sequence[Route], deadline: Deadline) -> bool:
+        """Whether it got to its end. No candidate sees the deadline, so each can be rebuilt."""
+        rounds = Rounds(routes, self.outcomes, self.job.function.form.gathered)
+        return all(
+            self._round(f"round {number} of {MOST_ROUNDS}", pipelines, deadline)
+            for number, pipelines in enumerate(rounds, 1)
+        )
+
+    def settle_for_any_circuit(self, seconds_to_check: float) -> None:
+        """For when the time ran out before the first point."""
+        parcel = replace(self.job, seconds_to_check=seconds_to_check).parcel
+        with closing(self.runner(parcel, [QUICKEST])) as running:
+            for finished in running:
+                self.outcomes.update((outcome.pipeline, outcome) for outcome in finished)
+
+    def _round(self, name: str, pipelines: Sequence[str], deadline: Deadline) -> bool:
+        known = self.saved.outcomes if self.saved else {}
+        self.outcomes.update((p, known[p]) for p in pipelines if p in known)
+        missing = [pipeline for pipeline in pipelines if pipeline not in known]
+        self.resumed += len(pipelines) - len(missing)
+        with closing(self.runner(self.job.parcel, missing)) as running:
+            for finished in running:
+                for outcome in finished:
+                    self._keep(outcome)
+                done, total = sum(p in self.outcomes for p in pipelines), len(pipelines)
+                tell(f"{name}: {done} of {total} candidates", done / (total + 0.01))
+                if deadline.passed and done < total:
+                    return False
+        return True
+
+    def _keep(self, outcome: Outcome) -> None:
+        self.outcomes[outcome.pipeline] = outcome
+        if isinstance(outcome, Failure):
+            what = "gave a wrong circuit" if outcome.is_wrong else "failed"
+            self.warn(f"-p '{outcome.pipeline}' {what}, and is left out\n{outcome.message}")
+        elif self.saved:
+            try:
+                self.saved.add(outcome)
+            except QpipeError as error:  # a full disk need not cost the search
+                self.warn(f"{error.location}: {error.message}")
+                self.saved = None

@@ -1,0 +1,190 @@
+"""The command `qpipe explore`."""
+
+import json
+import os
+import sys
+import tempfile
+import warnings
+from argparse import Namespace
+from collections import Counter
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+
+from qpipe import _api, _report
+from qpipe.cli.commands import options_for
+from qpipe.cli.progress import showing_progress
+from qpipe.ir.circuit import Circuit
+from qpipe.ir.errors import (
+    NOWHERE,
+    CompileError,
+    InternalError,
+    Location,
+    UsageError,
+    counted,
+    printable,
+)
+from qpipe.ir.extras import require_package
+from qpipe.ir.formats.base import only_function
+from qpipe.ir.formats.source import STANDARD_STREAM, write_files
+from qpipe.pipelines.explore.front import Failure, Point, Refusal
+from qpipe.pipelines.explore.job import Job
+from qpipe.pipelines.explore.routes import Route, built_in_routes, given_route
+from qpipe.pipelines.explore.runners import Runner, available_cores, local_processes
+from qpipe.pipelines.explore.saved import SavedSearch, default_path
+from qpipe.pipelines.explore.search import Search
+from qpipe.pipelines.manager import Settings
+from qpipe.pipelines.registry import load_plugin
+
+_PICTURES = (".svg", ".png", ".pdf")
+_COLUMNS = {"qubits": "qubits", "helpers": "helpers", "t_count": "T", "t_depth": "T-depth"}
+
+
+def _say(text: str) -> None:
+    print("\n  ".join(map(printable, text.splitlines())), file=sys.stderr)
+
+
+def _warn(text: str) -> None:
+    _say(f"qpipe: warning: {text}")
+
+
+def _require_writable(path: Path) -> None:
+    try:
+        if path.is_file() or path.is_dir():
+            path.open("ab").close()
+        if path.is_file() or not path.exists():  # it is written beside its place, and renamed
+            tempfile.TemporaryFile(dir=path.resolve().parent).close()
+    except OSError as error:
+        message = f"cannot write the file: {error.strerror}"
+        raise CompileError(Location(str(path)), message) from None
+
+
+def _require_outputs(args: Namespace) -> None:
+    """Before the search, which may be long."""
+    taken = {os.path.realpath(name): "an input" for name in (args.input, *args.load)}
+    for flag in ("save", "report", "plot"):
+        if (name := getattr(args, flag)) is None:
+            continue
+        if name in ("", STANDARD_STREAM):
+            raise UsageError(NOWHERE, f"--{flag} needs the name of a file")
+        other = taken.setdefault(os.path.realpath(name), f"--{flag}")
+        if other != f"--{flag}" and name != os.devnull:
+            raise UsageError(Location(name), f"--{flag} names the same file as {other}")
+        _require_writable(Path(name))
+    if args.plot:
+        if Path(args.plot).suffix.lower() not in _PICTURES:
+            message = f"the name of a plot must end in one of {', '.join(_PICTURES)}"
+            raise UsageError(Location(args.plot), message)
+        require_package("matplotlib", NOWHERE, "--plot")
+
+
+def _runner(args: Namespace, jobs: int) -> AbstractContextManager[Runner]:
+    if args.scheduler is None:
+        return local_processes(jobs)
+    if not args.scheduler.strip():
+        raise UsageError(NOWHERE, "--scheduler needs an address, as in tcp://HOST:8786")
+    require_package("distributed", NOWHERE, "--scheduler")
+    from qpipe.pipelines.explore.cluster import dask_cluster
+
+    return dask_cluster(args.scheduler, _warn)
+
+
+def _job(args: Namespace, settings: Settings) -> Job:
+    module = _api.read(args.input, **options_for(_api.read, args))
+    function = only_function(module, "a search")
+    if isinstance(function.body, Circuit):
+        message = f"@{function.name} is already a circuit"
+        raise CompileError(function.location, message, hint="start from its source")
+    target = replace(module.target, measurement=module.target.measurement and not args.unitary)
+    return Job.of(replace(module, target=target), settings, args.load)
+
+
+def _saved_search(name: str | None, key: str) -> SavedSearch | None:
+    if name is not None:
+        return SavedSearch(Path(name), key)
+    try:
+        (path := default_path(key)).parent.mkdir(parents=True, exist_ok=True)
+        return SavedSearch(path, key)
+    except (OSError, RuntimeError, CompileError) as error:  # as without a home folder
+        _warn(f"the search is not saved; name a file for it with --save\n{error}")
+        return None
+
+
+def _table(front: list[Point]) -> str:
+    rows = [([*_COLUMNS.values()], "check", "pipeline")]
+    rows += [([f"{p.costs[c]:,}" for c in _COLUMNS], p.verification, p.pipeline) for p in front]
+    widths = [max(len(row[0][k]) for row in rows) for k in range(len(_COLUMNS))]
+    check_width = max(len(row[1]) for row in rows)
+    return "\n".join(
+        "  ".join([*map(str.rjust, numbers, widths), check.ljust(check_width), printable(pipeline)])
+        for numbers, check, pipeline in rows
+    )
+
+
+def _summary(search: Search) -> str:
+    kinds = Counter(map(type, search.outcomes.values()))
+    counts = {"refused": kinds[Refusal], "failed": kinds[Failure], "resumed": search.resumed}
+    parts = [
+        f"{counted(len(search.front), 'point')} from {counted(kinds.total(), 'candidate')}",
+        *(f"{count:,} {what}" for what, count in counts.items() if count),
+    ]
+    return f"{search.job.function.name}: {', '.join(parts)}"
+
+
+def _write(args: Namespace, search: Search) -> None:
+    points, files = [point.entry() for point in search.front], {}
+    if args.report:
+        report = {"version": _report.VERSION, "points": points}
+        files[Path(args.report)] = json.dumps(report, indent=2).encode() + b"\n"
+    if args.plot:
+        from qpipe.cli.plot import figure_of, picture
+
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of missing glyphs
+            figure = figure_of(points, printable(search.job.function.name))
+            files[Path(args.plot)] = picture(figure, Path(args.plot))
+    write_files(files)
+
+
+def _explain_empty_front(search: Search, routes: list[Route]) -> int:
+    """Gives the exit status that a compile would have had."""
+    pipelines = [*(route.free for route in routes), *search.outcomes]
+    first = next(search.outcomes[name] for name in pipelines if name in search.outcomes)
+    assert not isinstance(first, Point)
+    _say(f"qpipe: error: no candidate gave a circuit; -p '{first.pipeline}' says\n{first.message}")
+    return first.status
+
+
+def explore(args: Namespace) -> int:
+    jobs = available_cores() if args.jobs is None else args.jobs
+    settings = _api._settings(args.check, args.seed, jobs, args.time_limit)
+    for plugin in args.load:
+        load_plugin(plugin)
+    routes = list(map(given_route, args.pipeline))
+    _require_outputs(args)
+    runner = _runner(args, jobs)
+    job = _job(args, settings)
+    routes = routes or built_in_routes(job.function)
+    with runner as run, showing_progress():
+        search = Search(job, run, _saved_search(args.save, job.parcel.key), _warn)
+        try:
+            if not search.run(routes, settings.deadline):
+                _warn(
+                    "the time ran out" + "; the same command goes on from here" * bool(search.saved)
+                )
+                if not search.front:
+                    search.settle_for_any_circuit(args.time_limit)
+        except KeyboardInterrupt:
+            if search.saved:
+                _say(f"qpipe: the same command goes on from what is saved in {search.saved.path}")
+            raise
+    _say(_summary(search))
+    status = 0
+    if front := search.front:
+        print(_table(front), flush=True)
+        _write(args, search)
+    else:
+        status = _explain_empty_front(search, routes)
+    if wrong := sum(isinstance(o, Failure) and o.is_wrong for o in search.outcomes.values()):
+        message = f"the check found {counted(wrong, 'wrong circuit')}, which the front leaves out"
+        raise InternalError(NOWHERE, message, hint="this is a bug in a pass; please report it")
+    return status

@@ -1,0 +1,50 @@
+"""Draws a Pareto front."""
+
+import io
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
+
+PANELS = {"t_count": "T count", "t_depth": "T-depth"}
+
+# Without dates and random names, the same front gives the same bytes.
+_METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_SETTINGS: Any = {"svg.hashsalt": "qpipe", "svg.fonttype": "none"}
+
+
+def figure_of(points: Sequence[Mapping[str, Any]], title: str) -> Figure:
+    """A panel for each cost. The points come by rising qubits."""
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    qubits = [point["qubits"] for point in points]
+    for axes, (field, label) in zip(figure.subplots(1, 2), PANELS.items(), strict=True):
+        costs = [point[field] for point in points]
+        best = list(accumulate(costs, min))
+        axes.step(qubits, best, where="post", linewidth=1, label="least within so many qubits")
+        axes.plot(qubits, costs, "o", color="C0", markersize=4, label="point of the front")
+        axes.set(xlabel="qubits", ylabel=label)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        if max(costs) > 10 * min(costs) > 0:
+            axes.set_yscale("log")
+            axes.yaxis.set_major_locator(
+                LogLocator(subs=(1, 2, 5) if max(costs) < 1000 * min(costs) else (1,))
+            )
+            axes.minorticks_off()
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        axes.grid(alpha=0.3)
+    figure.axes[0].legend()
+    return figure
+
+
+def picture(figure: Figure, path: Path) -> bytes:
+    """In the format of the path's extension."""
+    kind, stream = path.suffix[1:].lower(), io.BytesIO()
+    with matplotlib.rc_context(_SETTINGS):
+        figure.savefig(stream, format=kind, dpi=150, metadata=_METADATA.get(kind))
+    return stream.getvalue()
