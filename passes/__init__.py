@@ -23,11 +23,13 @@ if TYPE_CHECKING:
     from qpipe.passes.rev.decompose import Decompose
     from qpipe.passes.rev.t_depth import TDepth
     from qpipe.passes.word.approx import Approx
+    from qpipe.passes.word.arith import Arith
     from qpipe.passes.word.lower_logic import LowerLogic
     from qpipe.passes.word.word_opt import WordOpt
 
 __all__ = [
     "Approx",
+    "Arith",
     "CliffordT",
     "Collapse",
     "CutRewrite",
@@ -57,6 +59,7 @@ _BUILT_IN = {
     "lower-word": "qpipe.passes.cfg.lower_word:LowerWord",
     "word-opt": "qpipe.passes.word.word_opt:WordOpt",
     "approx": "qpipe.passes.word.approx:Approx",
+    "arith": "qpipe.passes.word.arith:Arith",
     "lower-logic": "qpipe.passes.word.lower_logic:LowerLogic",
     "cut-rewrite": "qpipe.passes.logic.cut_rewrite:CutRewrite",
     "sweep": "qpipe.passes.logic.sweep:Sweep",

@@ -1,0 +1,71 @@
+"""Reversible arithmetic straight from words, in place and within a budget of helpers."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+from qpipe.ir.module import Dialect, Function
+from qpipe.ir.word import Dataflow
+from qpipe.passes.base import Pass, PassContext, option
+from qpipe.passes.budgets import OverBudgetError, budget_of, measures, over_budget
+from qpipe.passes.word.arith.expansion import expanded
+from qpipe.passes.word.arith.machine import Recording, record
+from qpipe.passes.word.arith.overwriting import overwrite, with_a_condition
+from qpipe.passes.word.arith.program import Program
+from qpipe.passes.word.arith.search import Search, Way, styles
+
+
+def _ways(function: Function) -> Iterator[Way]:
+    def each(how: Callable[..., Recording | None], body: Dataflow) -> Iterator[Way]:
+        body = expanded(body)
+        modular = Program(body, modular=True)
+        for program in [Program(body, modular=False)] * bool(modular.updates) + [modular]:
+            for style in styles(program, tidy=in_place):
+                yield partial(how, function=function, program=program, style=style)
+
+    body, in_place = function.body_as(Dataflow), function.form.oracle == "in-place"
+    if not in_place:
+        yield from each(record, body)
+    elif 0 < function.input_bits <= function.output_bits:
+        if function.form.controls:
+            yield from each(partial(overwrite, is_conditional=True), with_a_condition(body))
+        yield from each(partial(overwrite, is_conditional=False), body)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arith(Pass):
+    """Lower words to in-place reversible arithmetic, and spend spare helpers on fewer T gates."""
+
+    name = "arith"
+    consumes = Dialect.WORD
+    produces = Dialect.REV
+
+    helpers: int | None = option(
+        default=None, primary=True, minimum=0, help="most helper qubits in the final circuit"
+    )
+
+    def run(self, function: Function, context: PassContext) -> Function:
+        budget, form = budget_of(function, self.helpers), function.form
+        ways = list(_ways(function))
+        search = Search(ways, function.port_qubits, measures(context), context.deadline)
+        if layout := search.cheapest(budget):
+            circuit = layout.circuit()
+            undoes = form.adjoint and form.oracle in ("clean", "in-place")
+            return replace(function, body=circuit.inverse() if undoes else circuit, budget=budget)
+        if budget is not None and (fewest := search.fewest_helpers()) is not None:
+            raise over_budget(function, budget, fewest, self.name)
+        return self._by_way_of_logic(function, context)
+
+    def _by_way_of_logic(self, function: Function, context: PassContext) -> Function:
+        """For an oracle in place that is no chain of updates, or cannot be undone at all."""
+        from qpipe.passes.logic.pebble import Pebble
+        from qpipe.passes.word.lower_logic import LowerLogic
+
+        try:
+            return Pebble(helpers=self.helpers).run(LowerLogic().run(function, context), context)
+        except OverBudgetError as error:
+            budget, fewest = (
+                budget_of(function, self.helpers),
+                error.fewest - function.form.gathered,
+            )
+            raise over_budget(function, budget or 0, fewest, self.name) from None

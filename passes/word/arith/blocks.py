@@ -1,0 +1,228 @@
+"""A block for each operation on words that is more than bitwise logic."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qpipe.ir.analysis.blasting import Bits, constant_bits, inverted, resized
+from qpipe.ir.logic import FALSE, TRUE
+from qpipe.passes.word.arith import adders, floating, modular, switches
+from qpipe.passes.word.arith.adders import Targets
+from qpipe.passes.word.arith.rows import Number, Row, Rows, accumulate, scale
+from qpipe.passes.word.arith.work import Block, Work
+
+
+@dataclass(frozen=True)
+class Sum(Block):
+    """Each term is a scale and, for each of its one or two operands, whether that is signed."""
+
+    width: int
+    constant: int
+    terms: Sequence[tuple[int, Sequence[bool]]]
+
+    @property
+    def has_a_lean_way(self) -> bool:
+        return any(factor & 1 and factor != 1 for factor, _ in self.terms)
+
+    def _rows(self, work: Work, *, scaling: bool = False) -> tuple[Rows, Bits | None]:
+        """If `scaling`, an odd multiple of a dead number is made in place and is no row."""
+        rows, operands, scaled = Rows(self.width), iter(work.operands), None
+        rows.constant = self.constant
+        for factor, signs in self.terms:
+            first, *second = (Number(next(operands), sign) for sign in signs)
+            is_whole = len(first.bits) == self.width and all(map(work.is_spare, first.bits))
+            if second:
+                rows.add_product(factor, first, *second)
+            elif scaling and is_whole and factor & 1 and not scaled:
+                scale(work.tape, scaled := first.bits, factor)
+            else:
+                rows.add_multiple(factor, first)
+        return rows, scaled
+
+    def _register(self, work: Work, bits: Bits) -> Bits:
+        return [bit if bit > TRUE else work.tape.new() ^ bit for bit in resized(bits, self.width)]
+
+    def _write_pair(self, work: Work, targets: Targets, rows: list[Row]) -> bool:
+        """Two rows need no register."""
+        if len(rows) > 2 or not all(row.is_plain for row in rows):
+            return False
+        (a, first), (b, second) = (row.as_addend() for row in [*rows, Row(0, []), Row(0, [])][:2])
+        if FALSE in (first, second):
+            adders.write_sum(work.tape, targets, a, b, first | second)
+        return FALSE in (first, second)
+
+    def compute(self, work: Work) -> Bits:
+        rows, _ = self._rows(work)
+        base = rows.take(work.is_spare)
+        if work.lean and base is None:
+            rows, base = self._rows(work, scaling=True)
+        register = self._register(work, base or [])
+        if base or not self._write_pair(work, register, rows.in_order()):
+            accumulate(work.tape, register, rows.in_order())
+        return register
+
+    def write(self, work: Work, targets: Targets, control: int) -> None:
+        tape, (rows, _) = work.tape, self._rows(work)
+        if control == TRUE and self._write_pair(work, targets, rows.in_order()):
+            return
+        blank = [bit for bit in targets if bit is not None and tape.value(bit) == FALSE]
+        if control == TRUE and len(blank) == self.width > 1:
+            tape.limit += self.width  # these are no helpers
+            accumulate(tape, blank, rows.in_order())
+            tape.limit -= self.width
+            return
+        base, rest = rows.take(work.to_be_undone().is_spare), rows.in_order()
+        if control != TRUE or not rest or not rest[-1].is_plain or (work.lean and not base):
+            super().write(work, targets, control)
+            return
+        with tape.section() as gates:
+            accumulate(tape, register := self._register(work, base or []), rest[:-1])
+        adders.write_sum(tape, targets, register, *rest[-1].as_addend())
+        tape.undo(gates)
+
+
+class _Writer(Block):
+    """Its natural form toggles other qubits, so a result is written onto new ones."""
+
+    width = 1
+
+    def compute(self, work: Work) -> Bits:
+        self.write(work, result := work.tape.zeros(self.width), TRUE)
+        return result
+
+    @abstractmethod
+    def write(self, work: Work, targets: Targets, control: int) -> None: ...
+
+
+class Less(_Writer):
+    def compute(self, work: Work) -> Bits:
+        a, b = work.operands
+        if all(map(work.is_spare, a + b)):
+            return [adders.scrambling_carry(work.tape, inverted(a), b)]
+        return super().compute(work)
+
+    def write(self, work: Work, targets: Targets, control: int) -> None:
+        (a, b), (target,) = work.operands, targets
+        assert target is not None
+        adders.write_carry(work.tape, target, inverted(a), b, FALSE, control)
+
+
+class Equal(_Writer):
+    def write(self, work: Work, targets: Targets, control: int) -> None:
+        tape, (target,), differences = work.tape, targets, list[int]()
+        assert target is not None
+        with tape.section() as gates:
+            for pair in zip(*work.operands, strict=True):
+                a, b = sorted(pair, key=lambda bit: work.uses[bit >> 1] == 1)
+                if min(pair) <= TRUE or a >> 1 == b >> 1:
+                    differences.append(a ^ b)
+                else:
+                    differences.append(b if work.uses[b >> 1] == 1 else tape.copy(b))
+                    tape.toggle(differences[-1], a)
+        switches.write_all(tape, target, [*inverted(differences), control])
+        tape.undo(gates)
+
+
+@dataclass(frozen=True)
+class Lookup(_Writer):
+    table: Sequence[int]
+    width: int
+
+    def write(self, work: Work, targets: Targets, control: int) -> None:
+        (index,), used = work.operands, (len(self.table) - 1).bit_length()
+        with switches.while_all(work.tape, [control, *inverted(index[used:])]) as inside:
+            switches.write_entry(work.tape, targets, self.table, index[:used], inside)
+
+
+@dataclass(frozen=True)
+class Real(_Writer):
+    """A sum or product of floats in the truncating model."""
+
+    opcode: str
+    width: int
+    has_a_lean_way = True
+
+    def _unpacked(self, work: Work, control: int) -> floating.Unpacked:
+        x, y = map(work.own, work.operands)
+        if self.opcode == "fadd":
+            return floating.add(work.tape, x, y, control, lean=work.lean)
+        return floating.multiply(work.tape, x, y, control)
+
+    def compute(self, work: Work) -> Bits:
+        if work.lean:
+            return super().compute(work)
+        self._unpacked(work, TRUE).write(work.tape, result := work.tape.zeros(self.width), TRUE)
+        return result
+
+    def write(self, work: Work, targets: Targets, control: int) -> None:
+        with work.tape.section() as gates:
+            unpacked = self._unpacked(work.to_be_undone(), control)
+        unpacked.write(work.tape, targets, control)
+        work.tape.undo(gates)
+
+
+@dataclass(frozen=True)
+class Shift(Block):
+    opcode: str
+
+    def compute(self, work: Work) -> Bits:
+        (bits, amount), tape = work.operands, work.tape
+        register = work.own(bits)
+        fill = register[-1] if self.opcode == "ashr" else FALSE
+        moving = register[::-1] if self.opcode == "shl" else register[: -1 if fill else None]
+        tape.toggle_each(moving, fill)
+        switches.shift_down(tape, moving, amount)
+        tape.toggle_each(moving, fill)
+        return register
+
+
+class LeadingZeros(Block):
+    def compute(self, work: Work) -> Bits:
+        return switches.normalise(work.tape, work.own([TRUE, *work.operands[0]]), whole=False)
+
+
+class SwapIf(Block):
+    def compute(self, work: Work) -> Bits:
+        (condition,), *numbers = work.operands
+        a, b = map(work.own, numbers)
+        for pair in zip(a, b, strict=True):
+            switches.swap_if(work.tape, condition, *pair)
+        return a + b
+
+
+@dataclass(frozen=True)
+class Divide(Block):
+    """Gives the remainder, as long as the divisor, and then the quotient."""
+
+    remainder: bool
+
+    def compute(self, work: Work) -> Bits:
+        register, divisor = work.own(work.operands[0]), work.operands[1]
+        quotient = modular.divide(work.tape, register, divisor, remainder=self.remainder)
+        return register[: len(divisor)] + quotient
+
+
+@dataclass(frozen=True)
+class UpdateModulo(Block):
+    """x becomes (factor * x + addend) % modulus if it is below the modulus and all guards hold."""
+
+    factor: int
+    modulus: int
+    is_reduced: bool  # x is known to be below the modulus
+    has_a_lean_way = True
+
+    def compute(self, work: Work) -> Bits:
+        tape, (x, addend, guards) = work.tape, work.operands
+        register, size = work.own(x), (self.modulus - 1).bit_length()
+        bound = constant_bits(self.modulus, len(register))
+        with switches.while_all(tape, guards) as guard:
+            control = guard if self.is_reduced else tape.new()
+            if not self.is_reduced:
+                adders.write_carry(tape, control, inverted(register), bound, FALSE, guard)
+            if self.factor != 1:
+                modular.scale_modulo(tape, register[:size], self.factor, self.modulus, control)
+            modular.add_modulo(tape, register[:size], addend, self.modulus, control, tidy=work.lean)
+            if work.lean and not self.is_reduced:  # it is below the modulus now if it was before
+                adders.write_carry(tape, control, inverted(register), bound, FALSE, guard)
+                tape.forget(control)
+        return register

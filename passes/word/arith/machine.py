@@ -1,0 +1,152 @@
+"""Runs a program's steps on a tape: in place where a value is dead, and undone at the end."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
+
+from qpipe.ir.analysis.blasting import Bits
+from qpipe.ir.logic import FALSE, TRUE
+from qpipe.ir.module import Function
+from qpipe.passes.word.arith.journal import Journal
+from qpipe.passes.word.arith.program import Program
+from qpipe.passes.word.arith.switches import while_all
+from qpipe.passes.word.arith.tape import PHASE, Tape
+from qpipe.passes.word.arith.work import Step, Work
+
+
+class Style(NamedTuple):
+    by_demand: bool  # a step waits until it is needed, instead of keeping its place in the source
+    frees: Literal["never", "between statements", "at once"]  # dead values, at a cost in gates
+    lean: bool
+
+
+class Recording(NamedTuple):
+    tape: Tape
+    starts: Bits  # what is on each port
+    ends: Bits
+
+
+def _read(step: Step) -> Iterable[int]:
+    return (bit >> 1 for bits in step.operands for bit in bits if bit > TRUE)
+
+
+def ordered(program: Program, *, by_demand: bool) -> list[int]:
+    """The steps that the outputs need. On demand, the operand with the longest past comes first."""
+    maker = {bit >> 1: k for k, step in enumerate(program.steps) for bit in step.results}
+    sources: list[list[int]] = []
+    depths: list[int] = []
+    for step in program.steps:
+        earlier = sorted({maker[bit] for bit in _read(step) if bit in maker})
+        sources.append(sorted(earlier, key=depths.__getitem__))
+        depths.append(1 + max(map(depths.__getitem__, earlier), default=0))
+    last = {maker[bit >> 1] for bit in program.outputs if bit >> 1 in maker}
+    done: dict[int, None] = {}
+    pending = sorted(last, reverse=True)
+    while pending:
+        if missing := [k for k in sources[pending[-1]] if k not in done]:
+            pending += missing
+        else:
+            done[pending.pop()] = None
+    return list(done) if by_demand else sorted(done)
+
+
+class Machine:
+    def __init__(
+        self, tape: Tape, program: Program, style: Style, inputs: Bits, kept: Iterable[int] = ()
+    ) -> None:
+        self._tape, self._style = tape, style
+        self._kept = {bit >> 1 for bit in kept}  # these must last
+        self.steps = [program.steps[k] for k in ordered(program, by_demand=style.by_demand)]
+        self._readers: dict[int, list[int]] = defaultdict(list)  # of each bit, the steps
+        for position, step in enumerate(self.steps):
+            for bit in _read(step):
+                self._readers[bit].append(position)
+        self._image = {FALSE: FALSE}  # of the program's bits, as literals of the tape
+        self._pending: Counter[int] = Counter()  # for each qubit, the reads that are still to come
+        self.journal = Journal(tape, lambda qubit: self._pending[qubit] > 0)
+        self._define(program.inputs, inputs)
+
+    def literals(self, bits: Bits) -> Bits:
+        return [self._image[bit >> 1] ^ bit & 1 for bit in bits]
+
+    def _define(self, bits: Bits, literals: Bits) -> None:
+        for bit, literal in zip(bits, literals, strict=True):
+            self._image[bit >> 1] = literal = self._tape.settled(literal)
+            self._pending[literal >> 1] += len(self._readers[bit >> 1]) + (bit >> 1 in self._kept)
+
+    def is_read(self, step: Step) -> bool:
+        return any(self._readers[bit >> 1] for bit in step.results)
+
+    def work(self, step: Step) -> Work:
+        operands = list(map(self.literals, step.operands))
+        qubits = [bit >> 1 for bits in operands for bit in bits if bit > TRUE]
+        self._pending.subtract(qubits)
+        dead = {qubit for qubit in qubits if self._pending[qubit] == 0}
+        return Work(self._tape, operands, dead, lean=self._style.lean)
+
+    def compute(self, step: Step) -> None:
+        with self._tape.section() as gates:
+            self._define(step.results, step.block.compute(self.work(step)))
+        self.journal.note(gates)
+
+    def tidy(self, step: Step) -> None:
+        self.journal.drop_the_unread()
+        readers = {position for bit in step.results for position in self._readers[bit >> 1]}
+        ends_a_statement = len(readers) != 1 or any(bit >> 1 in self._kept for bit in step.results)
+        if self._style.frees == "at once" or (self._style.frees != "never" and ends_a_statement):
+            self.journal.free_the_dead()
+
+
+def _write(tape: Tape, work: Work, step: Step, groups: Sequence[Bits], control: int) -> None:
+    """Each result goes to one output. Others that want it take the change of that one."""
+    for first, *others in filter(None, groups):
+        tape.toggle_each(others, first)
+    step.block.write(work, [group[0] if group else None for group in groups], control)
+    for first, *others in filter(None, groups):
+        tape.toggle_each(others, first)
+
+
+def _run(machine: Machine, tape: Tape, program: Program, outputs: Bits, control: int) -> None:
+    wanting: dict[int, Bits] = defaultdict(list)
+    for bit, output in zip(program.outputs, outputs, strict=True):
+        wanting[bit >> 1].append(output)
+    is_clean = PHASE not in outputs and not any(map(tape.value, outputs))
+
+    def copy_out(bits: Bits) -> None:
+        for bit, literal in zip(bits, machine.literals(bits), strict=True):
+            for output in wanting[bit >> 1]:
+                tape.toggle(output, control, literal)
+                tape.limit += is_clean
+
+    copy_out(program.inputs)
+    for step in machine.steps:
+        if machine.is_read(step):
+            machine.compute(step)
+            copy_out(step.results)
+        else:
+            groups = [wanting[bit >> 1] for bit in step.results]
+            _write(tape, machine.work(step), step, groups, control)
+            tape.limit += is_clean * sum(map(len, groups))
+        machine.tidy(step)
+    machine.journal.undo_all()
+    negated = (output for bit, output in zip(program.outputs, outputs, strict=True) if bit & 1)
+    tape.toggle_each(negated, control)
+
+
+def record(tape: Tape, function: Function, program: Program, style: Style) -> Recording:
+    """The xor, clean or phase oracle."""
+    oracle, count = function.form.oracle, len(program.outputs)
+    controls, inputs = tape.unknowns(function.form.controls), tape.unknowns(len(program.inputs))
+    outputs = tape.unknowns(count) if oracle == "xor" else tape.zeros(count * (oracle == "clean"))
+    ports = controls + inputs + outputs
+    starts = list(map(tape.settled, ports))
+    tape.limit += len(tape.live)
+    with tape.withholding(outputs * (oracle == "xor")), while_all(tape, controls) as control:
+        _run(
+            Machine(tape, program, style, inputs),
+            tape,
+            program,
+            outputs or [PHASE] * count,
+            control,
+        )
+    return Recording(tape, starts, ports)

@@ -1,0 +1,87 @@
+"""Records a program in several styles, and keeps the cheapest that fits."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from qpipe.ir.analysis.sat import Deadline
+from qpipe.passes.word.arith.layout import Layout
+from qpipe.passes.word.arith.machine import Recording, Style, ordered
+from qpipe.passes.word.arith.program import Program
+from qpipe.passes.word.arith.tape import Tape, TooWideError
+
+Way = Callable[[Tape], Recording | None]  # None if it cannot serve the function
+
+_STYLES = (
+    Style(by_demand=False, frees="never", lean=False),
+    Style(by_demand=True, frees="never", lean=False),
+    Style(by_demand=True, frees="between statements", lean=False),
+    Style(by_demand=True, frees="never", lean=True),
+    Style(by_demand=True, frees="between statements", lean=True),
+    Style(by_demand=True, frees="at once", lean=True),
+    Style(by_demand=False, frees="between statements", lean=True),
+    Style(by_demand=False, frees="at once", lean=True),
+)
+_RESERVES = (1, 2, 4, 8, 16, 64)  # helpers that blocks are told to leave alone
+_MOST_GATES = 1_000_000  # recorded, after which any circuit that fits will do
+
+
+def styles(program: Program, *, tidy: bool) -> list[Style]:
+    """Those that can differ on the program. If `tidy`, only those that may leave nothing behind."""
+    reorders = ordered(program, by_demand=True) != ordered(program, by_demand=False)
+    saves = any(step.block.has_a_lean_way for step in program.steps)
+    found = (
+        Style(by_demand and reorders, frees if len(program.steps) > 1 else "never", lean and saves)
+        for by_demand, frees, lean in _STYLES
+        if not tidy or (lean and frees != "never")
+    )
+    return list(dict.fromkeys(found))
+
+
+@dataclass
+class Search:
+    ways: list[Way]
+    ports: int
+    measuring: bool
+    deadline: Deadline
+    _recorded: int = 0
+
+    def _record(self, way: Way, room: float, most: float) -> Recording | None:
+        """Blocks count on `room` helpers, and the recording is given up beyond `most`."""
+        tape = Tape()
+        tape.limit, tape.ceiling = room, self.ports + most
+        try:
+            with suppress(TooWideError):
+                return way(tape)
+            return None
+        finally:
+            self._recorded += len(tape.gates)
+
+    def _fitting(self, way: Way, budget: float) -> Iterator[Recording]:
+        """Blocks cannot know what is live when they are undone, so they may need a reserve."""
+        if found := self._record(way, budget, budget):
+            yield found
+        elif budget < math.inf and (narrowest := self._record(way, -math.inf, budget)):
+            yield narrowest
+            tries = (self._record(way, budget - k, budget) for k in _RESERVES if k <= budget)
+            if found := next(filter(None, tries), None):
+                yield found
+
+    def cheapest(self, budget: int | None) -> Layout | None:
+        best = None
+        for way in self.ways if budget is None or budget >= 0 else ():
+            for recording in self._fitting(way, math.inf if budget is None else budget):
+                layout = Layout(*recording, budget, measuring=self.measuring)
+                best = min(best or layout, layout, key=lambda each: (each.t_count, each.qubits))
+            if best and (self._recorded > _MOST_GATES or self.deadline.passed):
+                break
+        return best
+
+    def fewest_helpers(self) -> int | None:
+        """A budget that `cheapest` meets."""
+        fewest = math.inf
+        for way in reversed(self.ways):
+            if recording := self._record(way, -math.inf, fewest - 1):
+                fewest = min(fewest, max(recording.tape.peak - self.ports, 0))
+        return None if fewest == math.inf else int(fewest)

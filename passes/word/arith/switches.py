@@ -1,0 +1,143 @@
+"""Blocks that test and move bits: wide ANDs, swaps, shifters, the first-one finder and tables."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from qpipe.ir.analysis.blasting import Bits, inverted, resized
+from qpipe.ir.logic import FALSE, TRUE
+from qpipe.passes.word.arith.adders import Targets
+from qpipe.passes.word.arith.tape import PHASE, Tape, Toggle
+
+
+def _folded(tape: Tape, bits: Bits) -> tuple[int, list[Toggle]]:
+    """A literal that is the AND of the bits after the first two, wherever those two hold.
+
+    The AND is false anyway unless a pair holds, so later products may take its qubits for known.
+    That is from "Rise of conditionally clean ancillae for efficient quantum circuit constructions".
+    """
+    products = []
+    with tape.section() as gates:
+        for k in range(2, len(bits) - 1, 2):
+            tape.toggle(bits[k - 1], bits[k], bits[k + 1])
+            products.append((bits[k - 1] ^ 1, bits[k - 2]))
+        result = bits[-1] if len(bits) % 2 else products.pop()[0]
+        for product, store in reversed(products):
+            tape.toggle(store, product, result)
+            result = store ^ 1
+    return result, gates
+
+
+def write_all(tape: Tape, target: int, bits: Sequence[int]) -> None:
+    """Toggles by the AND of the bits."""
+    distinct = dict.fromkeys(bit for bit in map(tape.settled, bits) if bit != TRUE)
+    if FALSE in distinct or any(bit ^ 1 in distinct for bit in distinct):
+        return
+    if len(bits := list(distinct)) <= 2:
+        tape.toggle(target, *bits)
+        return
+    births = target != PHASE and tape.value(target) <= TRUE
+    if tape.room >= len(bits) - 2 + births:  # the same products, in a shape that is easy to prove
+        with tape.section() as gates:
+            while len(bits) > 2:
+                bits = [*bits[2:], tape.both(*bits[:2])]
+        tape.toggle(target, *bits)
+        tape.undo(gates)
+        return
+    borrowed = tape.lenders(tape.room <= births, [*bits, target])
+    flag = borrowed[0] if borrowed else tape.new()
+    for turn in range(2):
+        tape.toggle(flag, bits[0], bits[1])
+        if borrowed or turn == 0:
+            rest, gates = _folded(tape, bits)
+            tape.toggle(target, flag, rest)
+            tape.undo(gates)
+
+
+def all_of(tape: Tape, bits: Sequence[int]) -> int:
+    """A literal for the AND of the bits, which may be one of them."""
+    if len(bits := [bit for bit in bits if bit != TRUE]) <= 1:
+        return bits[0] if bits else TRUE
+    write_all(tape, flag := tape.new(), bits)
+    return flag
+
+
+@contextmanager
+def while_all(tape: Tape, bits: Sequence[int]) -> Iterator[int]:
+    """`all_of`, undone after the block, which must leave the bits as they are."""
+    flag = all_of(tape, bits)
+    yield flag
+    if flag > TRUE and flag not in bits:  # not by `undo`, as a borrowed qubit may have changed
+        write_all(tape, flag, bits)
+        tape.forget(flag)
+
+
+def swap_if(tape: Tape, condition: int, a: int, b: int) -> None:
+    if tape.value(a) == FALSE:  # then it is an AND
+        a, b = b, a
+    if tape.value(b) != FALSE:
+        tape.toggle(a, b)
+    tape.toggle(b, condition, a)
+    tape.toggle(a, b)
+
+
+def shift_down(tape: Tape, register: Bits, amount: Bits, keep: int = TRUE) -> None:
+    """By swaps, a power of two at a time. What drops out stays on new qubits.
+
+    The register is cleared altogether unless `keep` holds.
+    """
+    stages = len(register).bit_length()
+    with while_all(tape, [*inverted(amount[stages:]), keep]) as near:
+        for k in reversed(range(stages)):
+            step = 1 << k
+            clears = (1 << stages) - 2 * step < len(register)  # the longer steps are not enough
+            idle = amount[k] ^ 1 if k < len(amount) else TRUE
+            with while_all(tape, [idle, near if clears else TRUE]) as stays:
+                pairs = zip([*tape.zeros(step), *register], register, strict=False)
+                for below, bit in pairs if tape.value(stays) != TRUE else ():
+                    swap_if(tape, stays ^ 1, below, bit)
+
+
+def normalise(tape: Tape, register: Bits, *, finest: int = 0, whole: bool = True) -> Bits:
+    """Shifts the first one towards the top, in steps down to 2**finest, and gives the steps taken.
+
+    Unless `whole`, it moves only the bits that later steps look at.
+    """
+    taken: Bits = []
+    for k in reversed(range(finest, (len(register) - 1).bit_length())):
+        step = 1 << k
+        write_all(tape, empty := tape.new(), inverted(register[-step:]))
+        taken.insert(0, empty)
+        for place in range(len(register) - 1, step - 1, -1)[: None if whole else step - 1]:
+            swap_if(tape, empty, register[place], register[place - step])
+    return taken
+
+
+def write_entry(
+    tape: Tape, targets: Targets, table: Sequence[int], index: Bits, control: int = TRUE
+) -> None:
+    """Toggles by a table's entry. Of its halves and their XOR, the two sparsest are written."""
+    table = table[: 1 << len(index)]
+    if not any(table) or tape.value(control) == FALSE:
+        return
+    if not index:
+        for k, target in enumerate(targets):
+            if target is not None and table[0] >> k & 1:
+                tape.toggle(target, control)
+        return
+    *rest, bit = index
+    low = table[: 1 << len(rest)]
+    high = resized(table[len(low) :], len(low))
+    change = [a ^ b for a, b in zip(low, high, strict=True)]
+    densest = min(high, low, change, key=lambda half: half.count(0))
+    if densest is low:
+        low, high, bit = high, list(low), bit ^ 1
+    if densest is not change or control == TRUE:
+        write_entry(tape, targets, low, rest, bit ^ 1 if densest is change else control)
+    if not any(change):
+        return
+    with while_all(tape, [control, bit]) as inner:
+        write_entry(tape, targets, high if densest is change else change, rest, inner)
+        if densest is change and control != TRUE:
+            tape.toggle(inner, control)
+            write_entry(tape, targets, low, rest, inner)
+            tape.toggle(inner, control)

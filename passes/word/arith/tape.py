@@ -1,0 +1,180 @@
+"""Records NOT, CNOT and Toffoli gates on as many qubits as they like, and follows their values.
+
+A literal is twice a qubit, plus 1 if it is read negated; 0 and 1 are the constants. A value is a
+XOR of start values and products, each of which stands as a long random number. So the tape sees
+when a qubit is back at a constant, where it takes no room, and when a product comes up again.
+"""
+
+import math
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import Final, NamedTuple
+
+from qpipe.ir.analysis.blasting import Bits
+from qpipe.ir.logic import FALSE, TRUE
+
+PHASE: Final = 0  # as a target: the sign of the state
+LIVE: Final = 2  # the state of a qubit that holds neither constant
+
+
+class Toggle(NamedTuple):
+    """The qubit `target` is flipped where both literals hold."""
+
+    target: int
+    first: int
+    second: int
+    change: int  # the value that this adds to the target
+    before: int  # the state of the target: 0, 1 or LIVE
+    after: int
+
+    @property
+    def is_product(self) -> bool:
+        return self.second > TRUE and self.target != PHASE
+
+
+class TooWideError(Exception):
+    """More qubits are live than the tape's ceiling allows."""
+
+
+class Tape:
+    def __init__(self) -> None:
+        self.gates: list[Toggle] = []
+        self.live: dict[int, None] = {}  # in the order in which they are lent
+        self.peak = 0
+        self.limit = math.inf  # of live qubits, which blocks keep to if they can
+        self.ceiling = math.inf
+        self._withheld: set[int] = set()
+        self._values = [0]
+        self._products: dict[tuple[int, int], int] = {}
+        self._random = random.Random(0)
+
+    @property
+    def room(self) -> float:
+        return max(self.limit - len(self.live), 0)
+
+    def new(self) -> int:
+        self._values.append(0)
+        return 2 * len(self._values) - 2
+
+    def zeros(self, count: int) -> Bits:
+        return [self.new() for _ in range(count)]
+
+    def unknowns(self, count: int) -> Bits:
+        bits = self.zeros(count)
+        for bit in bits:
+            self._values[bit >> 1] = self._random.getrandbits(127) << 1
+            self.live[bit >> 1] = None
+        self.peak = max(self.peak, len(self.live))
+        return bits
+
+    def value(self, literal: int) -> int:
+        return self._values[literal >> 1] ^ literal & 1
+
+    def settled(self, literal: int) -> int:
+        """The constant that a literal holds, or else the literal."""
+        return value if (value := self.value(literal)) <= TRUE else literal
+
+    def lenders(self, count: int, busy: Iterable[int]) -> Bits:
+        """Up to so many live qubits, to be used in whatever state they are and left in it."""
+        taken = {literal >> 1 for literal in busy} | self._withheld
+        return [2 * qubit for qubit in islice((q for q in self.live if q not in taken), count)]
+
+    @contextmanager
+    def withholding(self, bits: Iterable[int]) -> Iterator[None]:
+        """These are not lent in the block, since they will have changed when it is undone."""
+        before, self._withheld = self._withheld, self._withheld | {bit >> 1 for bit in bits}
+        yield
+        self._withheld = before
+
+    def _record(self, qubit: int, first: int, second: int, change: int) -> None:
+        before = after = LIVE
+        if qubit != PHASE:
+            before = min(self._values[qubit], LIVE)
+            self._values[qubit] ^= change
+            after = min(self._values[qubit], LIVE)
+        self.gates.append(Toggle(qubit, first, second, change, before, after))
+        if before < after == LIVE:
+            self.live[qubit] = None
+            self.peak = max(self.peak, len(self.live))
+            if self.peak > self.ceiling:
+                raise TooWideError
+        elif after < before == LIVE:
+            del self.live[qubit]
+
+    def toggle(self, target: int, first: int = TRUE, second: int = TRUE) -> None:
+        a, b = self.value(first), self.value(second)
+        if a > b:
+            first, second, a, b = second, first, b, a
+        if a in (FALSE, b ^ 1):
+            return
+        if a in (TRUE, b):
+            self._record(target >> 1, second if b > TRUE else TRUE, TRUE, b)
+            return
+        if (product := self._products.get((a, b))) is None:
+            product = self._products[a, b] = self._random.getrandbits(127) << 1
+        self._record(target >> 1, first, second, product)
+
+    def add(self, target: int, terms: Iterable[int]) -> None:
+        for term in terms:
+            self.toggle(target, term)
+
+    def toggle_each(self, targets: Iterable[int], condition: int = TRUE) -> None:
+        for target in targets:
+            self.toggle(target, condition)
+
+    def copy(self, *terms: int) -> int:
+        """A new qubit with the XOR of the terms."""
+        self.add(bit := self.new(), terms)
+        return bit
+
+    def both(self, first: int, second: int) -> int:
+        self.toggle(bit := self.new(), first, second)
+        return bit
+
+    def _parity(self, terms: Iterable[int]) -> tuple[set[int], int]:
+        plain, constant = set[int](), 0
+        for term in map(self.settled, terms):
+            plain ^= {term & ~1}
+            constant ^= term & 1
+        return plain - {FALSE}, constant
+
+    def product(self, target: int, left: Sequence[int], right: Sequence[int]) -> None:
+        """Toggles by the AND of two XORs, each summed onto one of its own terms for the while."""
+        (first, one), (second, other) = self._parity(left), self._parity(right)
+        if not first or not second or first == second:
+            if not first:
+                first, one, second, other = second, other, first, one
+            if other == (one if second else TRUE):
+                self.add(target, [*sorted(first), one])
+            return
+        a = min(first - second or first)
+        if a in second:
+            second ^= first - {a}
+        b = min(second - {a})
+        with self.section() as folds:
+            self.add(a, sorted(first - {a}))
+            self.add(b, sorted(second - {b}))
+        self.toggle(target, a ^ one, b ^ other)
+        self.undo(folds)
+
+    def forget(self, literal: int) -> None:
+        """Promises that a literal is 0, for a reason that the tape cannot see."""
+        if (value := self.value(literal)) != FALSE:
+            self._record(literal >> 1, FALSE, FALSE, value)
+
+    @contextmanager
+    def section(self) -> Iterator[list[Toggle]]:
+        """Gives a list that holds the gates of the `with` block once that has ended."""
+        start, gates = len(self.gates), list[Toggle]()
+        yield gates
+        gates += self.gates[start:]
+
+    def undo(self, gates: Sequence[Toggle]) -> None:
+        """Gates were simplified by the values that they met, so those must be there again."""
+        for gate in reversed(gates):
+            if gate.first == FALSE:
+                self._record(gate.target, FALSE, FALSE, gate.change)
+            else:
+                self.toggle(2 * gate.target, gate.first, gate.second)
