@@ -141,7 +141,10 @@ class Lifter {
 
     // The qubit held s ^ offset, so the Hadamard also contributes (-1)^(offset * result).
     const Lit result = xag_.make_xor(slope_, space.signal(opposite));
-    if (result != kFalse) {
+    // It is written with the older of result and slope, so that a gate and its undoing agree.
+    if (node_of(result) < node_of(slope_)) {
+      phase_.add(xag_.make_and(values_[target], result), 4);
+    } else {
       phase_.add(space.signal(*offset & opposite), 4);
       phase_.add(xag_.make_and(values_[target], slope_), 4);
     }

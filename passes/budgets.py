@@ -32,6 +32,11 @@ def over_budget(
     return error
 
 
+def expansion(context: PassContext) -> str | None:
+    """The pass that will take the circuit to Clifford+T."""
+    return next((name for name in context.upcoming if name in ("clifford-t", "cx-basis")), None)
+
+
 def measures(context: PassContext) -> bool:
     """Whether ANDs will be uncomputed by measurement, and so for free."""
-    return context.target.measurement and "clifford-t" in context.upcoming
+    return context.target.measurement and expansion(context) == "clifford-t"

@@ -20,8 +20,8 @@ def _excess(kind: Kind, controls: Sequence[int]) -> int:
 
 
 class _Decomposer:
-    def __init__(self, function: Function, new_helpers: int) -> None:
-        self._function = function
+    def __init__(self, function: Function, new_helpers: int, ccz: bool) -> None:
+        self._function, self._ccz = function, ccz
         first = function.circuit.qubits
         self._clean = range(first, first + new_helpers)
         self.out = FrameBuilder(self._clean.stop)
@@ -43,7 +43,7 @@ class _Decomposer:
 
     def _borrowing(self, kind: Kind, target: int, controls: Sequence[int], bit: int = NONE) -> None:
         """Uses idle qubits in whatever state they are, and leaves them in it."""
-        if _excess(kind, controls) <= 0:
+        if _excess(kind, controls) <= (self._ccz and kind == Kind.Z and bit == NONE):
             self.out.add(kind, target, controls, bit=bit)
             return
         busy = {target, *(c >> 1 for c in controls)}
@@ -70,8 +70,11 @@ class _Decomposer:
             self.out.add(Kind.X, above, pair)
 
 
-def decompose(function: Function, *, borrow: bool = False) -> Reversible:
-    """Leaves X with up to two controls and Z with up to one, all firing on 1."""
+def decompose(function: Function, *, borrow: bool = False, ccz: bool = False) -> Reversible:
+    """Leaves X with up to two controls and Z with up to one, all firing on 1.
+
+    With `ccz`, a Z with two controls stays too if there is no helper for it.
+    """
     circuit = function.body_as(Reversible)
     excess = circuit.gates[:, ARITY] - 2 + circuit.of_kind(Kind.Z)
     wanted = int(excess.max(initial=0))
@@ -81,7 +84,7 @@ def decompose(function: Function, *, borrow: bool = False) -> Reversible:
         wanted = int(((excess > 0) & (circuit.gates[:, ARITY] + 1 == circuit.qubits)).any())
     if function.budget is not None:
         wanted = min(wanted, function.budget - function.helpers)
-    decomposer = _Decomposer(function, wanted)
+    decomposer = _Decomposer(function, wanted, ccz)
     for gate in circuit:
         decomposer.add(gate)
     return decomposer.out.finish()
