@@ -10,9 +10,12 @@ if TYPE_CHECKING:
     from qpipe.passes.cfg.lower_word import LowerWord
     from qpipe.passes.cfg.reg2mem import Reg2Mem
     from qpipe.passes.ct.lower_qir import LowerQir
+    from qpipe.passes.logic.cbs import Cbs
     from qpipe.passes.logic.collapse import Collapse
     from qpipe.passes.logic.cut_rewrite import CutRewrite
+    from qpipe.passes.logic.dxs import Dxs
     from qpipe.passes.logic.exact import Exact
+    from qpipe.passes.logic.lhrs import Lhrs
     from qpipe.passes.logic.lut_map import LutMap
     from qpipe.passes.logic.pebble import Pebble
     from qpipe.passes.logic.resub import Resub
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from qpipe.passes.logic.xag_depth import XagDepth
     from qpipe.passes.logic.xag_opt import XagOpt
     from qpipe.passes.rev.clifford_t import CliffordT
+    from qpipe.passes.rev.cx_basis import CxBasis
     from qpipe.passes.rev.decompose import Decompose
     from qpipe.passes.rev.t_depth import TDepth
     from qpipe.passes.word.approx import Approx
@@ -30,13 +34,17 @@ if TYPE_CHECKING:
 __all__ = [
     "Approx",
     "Arith",
+    "Cbs",
     "CliffordT",
     "Collapse",
     "CutRewrite",
+    "CxBasis",
     "Decompose",
     "Dialect",
+    "Dxs",
     "Exact",
     "Function",
+    "Lhrs",
     "LowerLogic",
     "LowerQir",
     "LowerWord",
@@ -70,9 +78,13 @@ _BUILT_IN = {
     "xag-depth": "qpipe.passes.logic.xag_depth:XagDepth",
     "lut-map": "qpipe.passes.logic.lut_map:LutMap",
     "pebble": "qpipe.passes.logic.pebble:Pebble",
+    "lhrs": "qpipe.passes.logic.lhrs:Lhrs",
+    "dxs": "qpipe.passes.logic.dxs:Dxs",
+    "cbs": "qpipe.passes.logic.cbs:Cbs",
     "decompose": "qpipe.passes.rev.decompose:Decompose",
     "t-depth": "qpipe.passes.rev.t_depth:TDepth",
     "clifford-t": "qpipe.passes.rev.clifford_t:CliffordT",
+    "cx-basis": "qpipe.passes.rev.cx_basis:CxBasis",
     "lower-qir": "qpipe.passes.ct.lower_qir:LowerQir",
 }
 

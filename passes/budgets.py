@@ -6,8 +6,9 @@ from qpipe.passes.base import PassContext
 
 
 class OverBudgetError(CompileError):
-    """`fewest` is a budget that works, counted as the user gives it."""
+    """`fewest` is a budget that works. Both are counted as the user gives them."""
 
+    budget: int
     fewest: int
 
 
@@ -28,7 +29,7 @@ def over_budget(
         note=f"the smallest {what} found needs {fewest}",
         hint=f"use {pass_name}={fewest}",
     )
-    error.fewest = fewest
+    error.budget, error.fewest = budget, fewest
     return error
 
 

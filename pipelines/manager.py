@@ -25,7 +25,8 @@ from qpipe.ir.formats.base import Format
 from qpipe.ir.module import Dialect, Function, History, Module, Target, verify
 from qpipe.passes.base import Pass, PassContext
 from qpipe.pipelines.checking import check_compiled
-from qpipe.pipelines.steps import Planner, Repeat, Step, built_in, passes_in
+from qpipe.pipelines.choosing import Chooser
+from qpipe.pipelines.steps import Choice, Planner, Repeat, Step, built_in, passes_in
 
 Check = Literal["auto", "prove", "off"]
 
@@ -95,6 +96,7 @@ class Manager:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.timings: list[Timing] = []
+        self.routes: dict[str, str] = {}  # by function: the one that a named pipeline chose
 
     def run(self, module: Module, steps: Sequence[Step]) -> Module:
         """Runs the steps, without the final check."""
@@ -132,14 +134,28 @@ class Manager:
             network = function if function.dialect == Dialect.LOGIC else None
             function = replace(function, history=History(function, network=network))
         for position, step in enumerate(plan):
-            upcoming = [later.name for later in passes_in(plan[position + 1 :])]
-            settings = self.settings
-            context = PassContext(target, upcoming, settings.seed, settings.deadline, settings.jobs)
+            later = plan[position + 1 :]
             if isinstance(step, Pass):
-                function = self._apply(step, function, context)
+                function = self._apply(step, function, self._context(target, later))
+            elif isinstance(step, Choice):
+                function = self._choose(step, function, target, later)
             else:
                 function = self._repeat(step, function, target)
         return function
+
+    def _context(self, target: Target, later: Sequence[Step]) -> PassContext:
+        upcoming, settings = [step.name for step in passes_in(later)], self.settings
+        return PassContext(target, upcoming, settings.seed, settings.deadline, settings.jobs)
+
+    def _choose(
+        self, choice: Choice, function: Function, target: Target, later: Sequence[Step]
+    ) -> Function:
+        def apply(step: Pass, function: Function, rest: Sequence[Pass]) -> Function:
+            return self._apply(step, function, self._context(target, [*rest, *later]))
+
+        chosen = Chooser(choice, function, apply, self.settings.deadline).choose()
+        self.routes[function.name] = str(chosen.route)
+        return chosen.function
 
     def _repeat(self, repeat: Step, function: Function, target: Target) -> Function:
         assert isinstance(repeat, Repeat)

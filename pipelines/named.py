@@ -1,12 +1,39 @@
-"""The named pipelines. Each is a function from its optional value to pipeline text."""
+"""The named pipelines. Each is a function from its optional value to text, or to routes."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
-NamedPipeline = Callable[..., str]
+from qpipe.pipelines.goals import Goal
 
 
-def _pebble(helpers: str | None) -> str:
-    return "pebble" if helpers is None else f"pebble={helpers}"
+class Routes(NamedTuple):
+    """Pipelines of which the best is kept. Each has the `overhead` that `steps.Route` describes."""
+
+    goal: Goal
+    texts: list[tuple[str, float]]
+
+
+NamedPipeline = Callable[..., str | Routes]
+
+_FEW_ANDS = "word-opt,xag-opt,cut-rewrite=64,xag-opt"
+_NO_SAT = "{strategy=checkpoints}"  # for lesser routes, as SAT can take seconds to gain little
+
+
+def _within(name: str, helpers: str | None) -> str:
+    return name if helpers is None else f"{name}={helpers}"
+
+
+def _narrow(helpers: str | None, optimised: str, end: str) -> list[tuple[str, float]]:
+    """Routes that trade gates for helpers. A plain network keeps fewer values alive."""
+    arith, dxs, lhrs, cbs = (_within(name, helpers) for name in ("arith", "dxs", "lhrs", "cbs"))
+    return [
+        (f"word-opt,{arith},{end}", 0),
+        (f"{optimised},{dxs},{end}", 1),
+        (f"word-opt,{dxs},{end}", 1),
+        (f"{optimised},{cbs},{end}", 2),
+        (f"word-opt,{cbs},{end}", 2),
+        (f"word-opt,{lhrs},{end}", 2),
+    ]
 
 
 def default() -> str:
@@ -14,16 +41,41 @@ def default() -> str:
     return "word-opt,xag-opt,clifford-t"
 
 
-def min_t(helpers: str | None = None) -> str:
-    """The fewest T gates, within an optional budget of helpers."""
-    return f"word-opt,xag-opt,cut-rewrite=64,xag-opt,{_pebble(helpers)},clifford-t"
+def min_t(helpers: str | None = None) -> str | Routes:
+    """The fewest T gates, by any route that keeps an optional budget of helpers."""
+    first = f"{_FEW_ANDS},{_within('pebble', helpers)},clifford-t"
+    if helpers is None:
+        return first
+    return Routes(Goal.T_COUNT, [(first, 0), *_narrow(helpers, _FEW_ANDS, "clifford-t")])
 
 
-def min_depth(helpers: str | None = None) -> str:
-    """One layer of T gates per level of ANDs, as far as an optional budget of helpers allows."""
+def min_depth(helpers: str | None = None) -> str | Routes:
+    """The lowest T-depth, by any route that keeps an optional budget of helpers."""
     fewer = "xag-opt{keep-depth=true}"
     shallow = "xag-depth=8"  # before xag-opt, whose sums can hide a carry chain
     if helpers is not None and helpers.isdecimal():
         # Half of the budget is left for the copies that let the ANDs of a level share a layer.
         shallow = f"{fewer},xag-depth{{growth=8,ands={int(helpers) // 2}}}"
-    return f"word-opt,lower-logic=depth,{shallow},{fewer},{_pebble(helpers)},t-depth,clifford-t"
+    pebble, end = _within("pebble", helpers), "t-depth,clifford-t"
+    first = f"word-opt,lower-logic=depth,{shallow},{fewer},{pebble},{end}"
+    if helpers is None:
+        return first
+    small = f"{_FEW_ANDS},{pebble}{_NO_SAT},{end}"
+    return Routes(
+        Goal.T_DEPTH, [(first, 0), (small, 0), *_narrow(helpers, _FEW_ANDS, "clifford-t")]
+    )
+
+
+def nisq(helpers: str | None = None) -> Routes:
+    """The least one-qubit gates + 10 CNOTs, with no measurement, within an optional budget."""
+    pebble, optimised = _within("pebble", helpers), "word-opt,xag-opt"
+    # Fewer ANDs often take more XORs, and here those cost too.
+    plainer = [f"{start},{pebble}{_NO_SAT}" for start in ("word-opt,xag-opt=low", "word-opt")]
+    pebbled = [(f"{text},cx-basis", 0.0) for text in (f"{optimised},{pebble}", *plainer)]
+    return Routes(Goal.NISQ, [*pebbled, *_narrow(helpers, optimised, "cx-basis")])
+
+
+def min_qubits() -> Routes:
+    """The fewest helpers that any route needs, and on those the fewest T gates."""
+    first = f"{_FEW_ANDS},pebble=0,clifford-t"
+    return Routes(Goal.QUBITS, [(first, 0), *_narrow("0", _FEW_ANDS, "clifford-t")])

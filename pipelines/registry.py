@@ -23,7 +23,7 @@ PIPELINES: Registry[NamedPipeline] = Registry(
     "qpipe.pipelines",
     {
         name: f"qpipe.pipelines.named:{name.replace('-', '_')}"
-        for name in ("default", "min-t", "min-depth")
+        for name in ("default", "min-t", "min-depth", "nisq", "min-qubits")
     },
     callable,
 )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from qpipe.ir.errors import NOWHERE, CompileError, UsageError
 from qpipe.ir.module import Dialect, Function
 from qpipe.passes.base import Pass
+from qpipe.pipelines.goals import Goal
 from qpipe.pipelines.registry import PASSES
 
 _LOWERINGS = {
@@ -37,7 +38,29 @@ class Named:
         return self.text
 
 
-Step = Pass | Repeat | Named
+@dataclass(frozen=True)
+class Route:
+    steps: tuple[Pass, ...]
+    overhead: float  # it is tried only while the budget multiplies the T gates by more than this
+
+    def __str__(self) -> str:
+        return ",".join(map(str, self.steps))
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Routes to Clifford+T, of which the best is kept. The first stands for all in a plan."""
+
+    name: str
+    goal: Goal
+    routes: tuple[Route, ...]
+
+    @property
+    def steps(self) -> tuple[Pass, ...]:
+        return self.routes[0].steps
+
+
+Step = Pass | Repeat | Named | Choice
 
 
 def passes_in(steps: Sequence[Step]) -> Iterator[Pass]:
@@ -69,10 +92,14 @@ class Planner:
     def can_reach(self, wanted: Sequence[Dialect]) -> bool:
         return not all(map(self.dialect.is_below, wanted))
 
-    def plan(self, steps: Sequence[Step], *, lenient: bool = False) -> Iterator[Pass | Repeat]:
+    def plan(self, steps: Sequence[Step], *, lenient: bool = False) -> Iterator[Step]:
         for step in steps:
             if isinstance(step, Named):
                 yield from self.plan(step.steps, lenient=True)
+            elif isinstance(step, Choice):
+                has_gates = self.dialect.is_below(Dialect.LOGIC)
+                first = list(self.plan(step.steps, lenient=True))
+                yield from first if has_gates else [step]
             elif isinstance(step, Repeat):
                 yield from self._repeat(step, lenient)
             elif self.can_reach(step.dialects()):
@@ -85,7 +112,7 @@ class Planner:
             else:
                 self._too_late(step, lenient)
 
-    def _repeat(self, repeat: Repeat, lenient: bool) -> Iterator[Pass | Repeat]:
+    def _repeat(self, repeat: Repeat, lenient: bool) -> Iterator[Step]:
         inner = list(passes_in(repeat.steps))
         shared = [d for d in Dialect if all(d in step.dialects() for step in inner)]
         if not shared or any(step.produces for step in inner):

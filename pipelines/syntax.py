@@ -6,9 +6,9 @@ from dataclasses import MISSING
 
 from qpipe.ir.errors import Location, UsageError, suggest
 from qpipe.passes.base import Pass
-from qpipe.pipelines.named import NamedPipeline
+from qpipe.pipelines.named import NamedPipeline, Routes
 from qpipe.pipelines.registry import PASSES, PIPELINES
-from qpipe.pipelines.steps import Named, Repeat, Step
+from qpipe.pipelines.steps import Choice, Named, Repeat, Route, Step, passes_in
 
 _TOKEN = re.compile(r"[^\s,={}()]+|\S")
 _MOST_NESTING = 16
@@ -75,9 +75,15 @@ class _Parser:
         except TypeError:
             raise self.error(f"{name} takes {'no' if values else 'a'} value", back=1) from None
         try:
-            return Named("=".join([name, *values]), parse(pipeline(*values), self._depth + 1))
+            return Named("=".join([name, *values]), self.parts(name, pipeline(*values)))
         except UsageError as error:
             raise self.error(error.message, error.hint, back=1) from None
+
+    def parts(self, name: str, expansion: str | Routes) -> tuple[Step, ...]:
+        if not isinstance(expansion, Routes):
+            return parse(expansion, self._depth + 1)
+        routes = (Route(tuple(passes_in(parse(text))), least) for text, least in expansion.texts)
+        return (Choice(name, expansion.goal, tuple(routes)),)
 
     def configured(self, kind: type[Pass]) -> Pass:
         options = {option.key: option for option in kind.options()}

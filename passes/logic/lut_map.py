@@ -14,6 +14,12 @@ _CUTS = 8
 _MOST_CUTS = 250  # the time per node grows with the cube of this
 
 
+def require_lut_size(pass_name: str, k: int) -> None:
+    if k > MOST_LEAVES:
+        message = f"option 'k' of {pass_name} must be at most {MOST_LEAVES}, not {k}"
+        raise UsageError(NOWHERE, message)
+
+
 def map_luts(
     network: Network,
     k: int,
@@ -45,9 +51,7 @@ class LutMap(Pass):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.k > MOST_LEAVES:
-            message = f"option 'k' of {self.name} must be at most {MOST_LEAVES}, not {self.k}"
-            raise UsageError(NOWHERE, message)
+        require_lut_size(self.name, self.k)
 
     def run(self, function: Function, context: PassContext) -> Function:
         network, deadline = function.body_as(Network), context.deadline.for_a_search()

@@ -7,7 +7,8 @@ from qpipe.passes.logic.lut_map import map_luts
 from qpipe.passes.logic.recipes import INPUTS, follow_recipe
 
 
-def _build(builder: logic.Builder, table: int, leaves: list[int]) -> int:
+def from_table(builder: logic.Builder, table: int, leaves: list[int]) -> int:
+    """With the fewest ANDs, for up to 6 leaves."""
     width, points = max(len(leaves), INPUTS), 1 << len(leaves)
     repeated = table * (mask(1 << width) // mask(points))
     terms = [TRUE, *leaves, *[FALSE] * (width - len(leaves))]
@@ -27,5 +28,5 @@ def remap(network: Network, k: int) -> Network:
             image[root] = builder.parity(image[term] for term in terms) ^ odd
         else:
             table = luts.table_of(gates, first, 2 * root, [2 * leaf for leaf in leaves])
-            image[root] = _build(builder, table, [image[leaf] for leaf in leaves])
+            image[root] = from_table(builder, table, [image[leaf] for leaf in leaves])
     return builder.finish(image[o >> 1] ^ o & 1 for o in network.outputs.tolist()).shared()

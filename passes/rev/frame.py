@@ -53,6 +53,14 @@ class FrameBuilder:
             self._hold(spare)
         self.gates.add(kind, target, [control & ~1 for control in controls], bit, spare)
 
+    def negate(self, on: int, *controls: int, bit: int = NONE) -> None:
+        """The states in which all these controls fire, if the bit is set."""
+        if on & 1:
+            self.x(on >> 1)
+        self.add(Kind.Z, on >> 1, controls, bit=bit)
+        if on & 1:
+            self.x(on >> 1)
+
     def finish(self) -> Reversible:
         for qubit in sorted(self._owed):
             self._hold(qubit)

@@ -21,8 +21,8 @@ from qpipe.ir.rev import Reversible
 from qpipe.passes.base import Pass, PassContext
 from qpipe.passes.logic.pebble.emit import Emitter
 from qpipe.passes.logic.pebble.graph import ONE, Graph, Sum, graphs, terms
-from qpipe.passes.rev.templates import expand
 from qpipe.passes.rev.decompose import decompose
+from qpipe.passes.rev.templates import expand
 
 
 def _network_of(function: Function) -> Network | None:

@@ -6,7 +6,7 @@ one of their ANDs where possible, and otherwise on a new one.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Final, NamedTuple
@@ -35,6 +35,14 @@ class Step(NamedTuple):
     right: Sum
     tail: Sum
 
+    def renamed(self, rename: Callable[[Sum], Sum]) -> "Step":
+        """The terms must keep their order."""
+        return Step(*map(rename, self))
+
+    @property
+    def ands(self) -> int:
+        return 1 if self.left else 0
+
     @property
     def cnots(self) -> int:
         """To compute it once."""
@@ -50,6 +58,22 @@ class Graph:
     outputs: list[Sum]
     # Steps that are computed once, onto the output of this position, and read from there.
     hosts: dict[int, int] = field(default_factory=dict)
+
+    @staticmethod
+    def of_needed(inputs: int, steps: dict[int, Step], outputs: list[Sum]) -> "Graph":
+        """Takes steps by their terms, in order but with gaps, and keeps those that outputs need."""
+        needed = set[int]().union(*outputs)
+        for term in reversed(steps):
+            if term in needed:
+                needed.update(*steps[term])
+        kept = [term for term in steps if term in needed]
+        renamed = {term: term for term in range(ONE, inputs)}
+        renamed |= {term: position for position, term in enumerate(kept, inputs)}
+
+        def rename(total: Sum) -> Sum:
+            return frozenset(map(renamed.__getitem__, total))
+
+        return Graph(inputs, [steps[t].renamed(rename) for t in kept], list(map(rename, outputs)))
 
     def on_clean_outputs(self) -> "Graph":
         """An output can host a step if its other steps have hosts. Those are added at the end."""
@@ -181,22 +205,8 @@ class _Grouper:
             elif host is not None and readers[node] == 1:
                 owned[node] = host
             self.sums.append(total)
-        return self.finish([self.read(output) for output in network.outputs.tolist()])
-
-    def finish(self, outputs: list[Sum]) -> Graph:
-        needed = set[int]().union(*outputs)
-        for term in reversed(self.steps):
-            if term in needed:
-                needed.update(*self.steps[term])
-        inputs, kept = self.network.inputs, [term for term in self.steps if term in needed]
-        renamed = {term: term for term in range(ONE, inputs)}
-        renamed |= {term: position for position, term in enumerate(kept, inputs)}
-
-        def rename(total: Sum) -> Sum:
-            return frozenset(map(renamed.__getitem__, total))
-
-        steps = [Step(*map(rename, self.steps[term])) for term in kept]
-        return Graph(inputs, steps, list(map(rename, outputs)))
+        outputs = [self.read(output) for output in network.outputs.tolist()]
+        return Graph.of_needed(network.inputs, self.steps, outputs)
 
 
 def graphs(network: Network, *, linear: bool, share: bool = True) -> Iterator[Graph]:

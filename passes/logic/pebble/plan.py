@@ -11,7 +11,7 @@ _CNOTS_PER_AND = 200  # that are worth as much
 
 def prices(graph: Graph) -> list[int]:
     """Of computing each step once."""
-    return [_CNOTS_PER_AND * bool(step.left) + step.cnots for step in graph.steps]
+    return [_CNOTS_PER_AND * step.ands + step.cnots for step in graph.steps]
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Plan:
         """Ranks plans that compute each step once."""
         steps = [self.graph.steps[index] for index in self.schedule]
         return (
-            sum(bool(step.left) for step in steps),
+            sum(step.ands for step in steps),
             self.helpers,
             sum(step.cnots for step in steps),
         )
@@ -44,7 +44,7 @@ class Plan:
     @cached_property
     def ands(self) -> int:
         """Each counts as often as it is computed."""
-        return sum(bool(self.graph.steps[index].left) for index in self._computed)
+        return sum(self.graph.steps[index].ands for index in self._computed)
 
     @cached_property
     def price(self) -> tuple[int, int]:

@@ -1,0 +1,1 @@
+"""Synthesis by single-target gates, which XOR any function of some qubits onto another."""

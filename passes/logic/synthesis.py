@@ -1,0 +1,34 @@
+"""What the passes from `logic` to `rev` have in common."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+
+from qpipe.ir.module import Dialect, Function
+from qpipe.ir.rev import Reversible
+from qpipe.passes.base import Pass, PassContext, option
+from qpipe.passes.budgets import budget_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Synthesis(Pass):
+    consumes = Dialect.LOGIC
+    produces = Dialect.REV
+
+    helpers: int | None = option(
+        default=None, primary=True, minimum=0, help="most helper qubits in the final circuit"
+    )
+
+    @abstractmethod
+    def circuit(self, function: Function, budget: int | None, context: PassContext) -> Reversible:
+        """Raises OverBudgetError if it finds none."""
+
+    def run(self, function: Function, context: PassContext) -> Function:
+        budget = budget_of(function, self.helpers)
+        if function.form.oracle == "in-place":
+            from qpipe.passes.logic.in_place import in_place
+
+            return in_place(function, budget, self._within, context, self.name)
+        return self._within(function, budget, context)
+
+    def _within(self, function: Function, budget: int | None, context: PassContext) -> Function:
+        return replace(function, body=self.circuit(function, budget, context), budget=budget)
