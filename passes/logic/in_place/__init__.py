@@ -1,55 +1,72 @@
-"""Lowers a logic network to an oracle that overwrites its inputs with its results."""
+"""Lowers a logic network to an oracle that overwrites its inputs with its results.
 
-from collections.abc import Callable
+`planning` chooses among the methods, which make a `program` on sums of wires, and `routing` makes
+gates of that. Whatever is an ordinary oracle goes back to the pass that called.
+"""
+
+import math
 from dataclasses import replace
 
-from qpipe.ir import logic
-from qpipe.ir.circuit import NONE
-from qpipe.ir.errors import CompileError
+from qpipe.ir.circuit import ARITY, Circuit
 from qpipe.ir.logic import Network
-from qpipe.ir.module import Form, Function, Port
-from qpipe.ir.rev import Reversible
+from qpipe.ir.module import Function
 from qpipe.passes.base import PassContext
-from qpipe.passes.budgets import OverBudgetError, over_budget
+from qpipe.passes.budgets import over_budget
 from qpipe.passes.logic.in_place import collisions
-from qpipe.passes.logic.tables import candidates
+from qpipe.passes.logic.in_place.coordinates import coordinates
+from qpipe.passes.logic.in_place.planning import planned
+from qpipe.passes.logic.in_place.program import Job, Lower, Program
+from qpipe.passes.logic.in_place.routing import route
+from qpipe.passes.logic.in_place.splitting import Split, split
 
-Lower = Callable[[Function, int | None, PassContext], Function]
+_EARLIER = (16, 8, 4, 2, 1, 0)  # steps into the optimisation
+_NEED_TOFFOLIS = {"decompose", "t-depth", "clifford-t", "lower-qir"}
 
-_MOST_BITS = 12
+
+def _widest_block(parts: Split | None) -> float:
+    if parts is None:
+        return math.inf
+    blocks = (stage for stage in parts.stages if stage.recovery is None)
+    return max((len(coordinates(stage).reads) for stage in blocks), default=0)
 
 
-def _changes(pairs: dict[int, int], width: int) -> Network:
-    tables = [sum(((x ^ y) >> k & 1) << x for x, y in pairs.items()) for k in range(width)]
-    return min(candidates(tables, width), key=lambda network: network.size)
+def _best_network(function: Function, job: Job) -> tuple[Function, Program | None, list[Split]]:
+    """Optimising can blur the rounds of a function, so an earlier network may do better."""
+    chosen, best, widest, splits = function, None, math.inf, []
+    for version in [function, *filter(None, map(function.as_it_was_after, _EARLIER))]:
+        if job.fits(best) and (widest == 0 or job.context.deadline.passed):
+            break
+        network = version.body_as(Network)
+        parts = split(network)
+        splits += [parts] if parts else []
+        if (own := _widest_block(parts)) < widest or version is function or best is None:
+            widest, program = min(widest, own), planned(network, job, parts)
+            if job.best([best, program]) is not best:
+                chosen, best = version, program
+    return chosen, best, splits
+
+
+def _has_no_idle_qubit(circuit: Circuit) -> bool:
+    """Toffolis cannot then build its widest gate."""
+    return circuit.qubits > 3 and bool((circuit.gates[:, ARITY] + 1 == circuit.qubits).any())
 
 
 def in_place(
     function: Function, budget: int | None, lower: Lower, context: PassContext, pass_name: str
 ) -> Function:
     """`lower` compiles an `xor` or `clean` oracle within a budget, or raises OverBudgetError."""
-    network, controls = function.body_as(Network), function.form.controls
-    collision = collisions.by_simulation(network, context.seed)
-    if collision := collision or collisions.by_solving(network, context.deadline)[0]:
+    if collision := collisions.by_simulation(function.body_as(Network), context.seed):
         raise collisions.refusal(function, collision)
-    if (width := function.output_bits) > _MOST_BITS:
-        raise CompileError(function.location, f"found no way to undo @{function.name}")
-    results = logic.evaluate(network, range(1 << network.inputs))
-    maps = [dict(enumerate(results)), {y: x for x, y in enumerate(results)}]
-    out, bits = Reversible.builder(controls + 2 * width), 0
-    for erases, pairs in enumerate(maps[:: -1 if function.form.adjoint else 1]):
-        ports, form = (
-            ((Port("x", width),), (Port("y", width),)),
-            Form("clean", controls, erases > 0),
-        )
-        part = Function(function.name, *ports, _changes(pairs, width), form)
-        try:
-            circuit = lower(part, None if budget is None else budget - width, context).circuit
-        except OverBudgetError as error:
-            raise over_budget(function, budget or 0, error.fewest + width, pass_name) from None
-        for kind, target, operands, bit, spare in circuit:
-            out.add(kind, target, operands, bit if bit == NONE else bit + bits, spare)
-        out.qubits, bits = max(out.qubits, circuit.qubits), bits + circuit.bits
-        for k in range(0 if erases else width):
-            out.cnot(controls + width + k, controls + k)
-    return replace(function, body=out.finish(), budget=budget)
+    job = Job(function, lower, context, budget, function.form.controls, function.form.adjoint)
+    chosen, program, splits = _best_network(function, job)
+    if program is None:
+        raise collisions.failure(function, splits, context.deadline)
+    fewest = program.helpers
+    if job.fits(program):
+        result = replace(chosen, body=route(program, job), budget=budget)
+        needs_toffolis = not _NEED_TOFFOLIS.isdisjoint(context.upcoming)
+        fewest = result.helpers + (needs_toffolis and _has_no_idle_qubit(result.circuit))
+        if job.has_room(fewest):
+            return result
+    assert budget is not None
+    raise over_budget(function, budget, fewest, pass_name)

@@ -1,29 +1,34 @@
 """Looks for two inputs with the same result, and words the refusal."""
 
 import random
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from qpipe.ir import logic
 from qpipe.ir.analysis.equivalence import describe
 from qpipe.ir.analysis.sat import Deadline, NetworkSolver
-from qpipe.ir.errors import CompileError
+from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Form, Function
 from qpipe.ir.operations import mask
+from qpipe.passes.logic.in_place.blocks import MOST_TABLE_BITS, block_of
+from qpipe.passes.logic.in_place.coordinates import coordinates
+from qpipe.passes.logic.in_place.splitting import Split
+from qpipe.passes.logic.in_place.stage import Stage
 
 Collision = tuple[int, int]
 
-MOST_TRIED_INPUTS = 16  # up to which simulation tries them all
 _SAMPLES = 1 << 12
 _MOST_SAMPLED_BITS = 1 << 24
 _SAT_WORK = 50_000_000  # gates times conflicts
 _MOST_CONFLICTS = 50_000
 _MOST_SAT_GATES = 100_000
+_HINT = "return enough of the inputs to tell them apart, or use --oracle xor"
 
 
 def _cases(inputs: int, seed: int) -> list[int]:
     """Small numbers first, as they read best. Neighbours find the bits that do not matter."""
-    if inputs <= MOST_TRIED_INPUTS:
+    if inputs <= MOST_TABLE_BITS:
         return list(range(1 << inputs))
     draw, count = random.Random(seed), max(2, min(_SAMPLES, _MOST_SAMPLED_BITS // inputs))
     bases = [0, mask(inputs), draw.getrandbits(inputs), draw.getrandbits(inputs)]
@@ -40,11 +45,41 @@ def by_simulation(network: Network, seed: int) -> Collision | None:
     return None
 
 
-def by_solving(network: Network, deadline: Deadline) -> tuple[Collision | None, bool]:
+def _undone(stage: Stage, state: int) -> int | None:
+    if stage.recovery is not None:
+        return stage.inverse().applied_to(state)
+    view = coordinates(stage)
+    block, own = block_of(stage, view), view.values_in(state)
+    if not block.has_table or own not in block.starts:
+        return None
+    start = view.with_values(block.starts[own])
+    return state ^ start ^ stage.applied_to(start)
+
+
+def _in_stages(parts: Split) -> Iterator[Collision]:
+    """Those of the first small block that has any, traced back through the stages before it."""
+    for position, stage in enumerate(parts.stages):
+        view = coordinates(stage)
+        if stage.recovery is not None or not (block := block_of(stage, view)).has_table:
+            continue
+        if pair := next(block.collisions(), None):
+            first, second = map(view.with_values, pair)
+            states: list[int | None] = [
+                first,
+                second ^ stage.applied_to(first) ^ stage.applied_to(second),
+            ]
+            for earlier in reversed(parts.stages[:position]):
+                states = [None if s is None else _undone(earlier, s) for s in states]
+            if states[0] is not None and states[1] is not None:
+                yield states[0] >> 1, states[1] >> 1
+            return
+
+
+def _by_solving(network: Network, deadline: Deadline) -> tuple[Collision | None, bool]:
     """Also says whether the search came to an end."""
     count = network.inputs
-    if count <= MOST_TRIED_INPUTS or len(network.gates) > _MOST_SAT_GATES:
-        return None, count <= MOST_TRIED_INPUTS
+    if count <= MOST_TABLE_BITS or len(network.gates) > _MOST_SAT_GATES:
+        return None, count <= MOST_TABLE_BITS  # simulation has tried them all
     builder = logic.Builder(2 * count)
     sides = builder.inputs[:count], builder.inputs[count:]
     results = [builder.inline(network, side) for side in sides]
@@ -73,5 +108,37 @@ def refusal(function: Function, collision: Collision) -> CompileError:
         function.location,
         f"@{function.name} cannot be undone, so it has no oracle in place",
         note=note,
-        hint="return enough of the inputs to tell them apart, or use --oracle xor",
+        hint=_HINT,
+    )
+
+
+def failure(function: Function, splits: Sequence[Split], deadline: Deadline) -> CompileError:
+    """For a function that no method has undone, and in which simulation found no collision."""
+    network = function.body_as(Network)
+    for first, second in (collision for parts in splits for collision in _in_stages(parts)):
+        is_input = (first | second) >> network.inputs == 0  # the extra wires start at 0
+        if is_input and len(set(logic.evaluate(network, [first, second]))) == 1:
+            return refusal(function, (min(first, second), max(first, second)))
+    collision, is_settled = _by_solving(network, deadline)
+    if collision:
+        return refusal(function, collision)
+    if function.output_bits < function.input_bits:
+        bits = (
+            counted(function.input_bits, "input bit"),
+            counted(function.output_bits, "result bit"),
+        )
+        return CompileError(
+            function.location,
+            f"@{function.name} cannot be undone, as it has {bits[0]} and only {bits[1]}",
+            note="the search for two inputs with the same result gave up",
+            hint=_HINT,
+        )
+    return CompileError(
+        function.location,
+        f"found no way to undo @{function.name}",
+        note="no two inputs have the same result"
+        if is_settled
+        else "nor did the search, which is bounded, find two inputs with the same result",
+        hint="write it as steps that each change one part by the others, such as b += g(a), or "
+        f"that permute up to {MOST_TABLE_BITS} bits; or use --oracle xor",
     )

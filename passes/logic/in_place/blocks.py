@@ -1,0 +1,143 @@
+"""Injective functions that are not taken apart any further: S-boxes, for instance."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpipe.ir import logic
+from qpipe.ir.circuit import Kind
+from qpipe.ir.logic import Network
+from qpipe.ir.module import Form
+from qpipe.ir.operations import mask
+from qpipe.passes.logic.cut_rewrite import rewrite
+from qpipe.passes.logic.in_place import calls
+from qpipe.passes.logic.in_place.coordinates import Coordinates
+from qpipe.passes.logic.in_place.program import Action, Job, Program, flip
+from qpipe.passes.logic.in_place.stage import Stage, wires
+from qpipe.passes.logic.in_place.young import single_target_gates
+from qpipe.passes.logic.tables import candidates
+from qpipe.passes.logic.xag_opt import XagOpt
+
+MOST_TABLE_BITS = 16
+_MOST_YOUNG_BITS = 12
+_ALWAYS_YOUNG_BITS = 5  # up to which it may be the cheapest even with helpers to spare
+_MOST_OPTIMISED_GATES = 5000
+
+
+def _synthesised(columns: Sequence[NDArray[np.bool_]], job: Job, *, thorough: bool) -> Network:
+    count = len(columns[0]).bit_length() - 1
+    packed = (np.packbits(column, bitorder="little").tobytes() for column in columns)
+    tables = tuple(int.from_bytes(data, "little") for data in packed)
+    if (key := (tables, count, thorough)) not in job.networks:
+        network = min(candidates(tables, count), key=lambda each: each.size)
+        if len(network.gates) <= _MOST_OPTIMISED_GATES:
+            network = rewrite(network)
+            function = job.part(network, Form())
+            network = XagOpt().run(function, job.context).body_as(Network) if thorough else network
+        job.networks[key] = network
+    return job.networks[key]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Its wires are those that it keeps, those that it moves, and extra ones that start at 0."""
+
+    kept: int
+    changes: Network  # from the first two kinds, what is added to the last two
+    undoing: Network | None = None  # the same for the moved wires, from the results, if it is known
+
+    @property
+    def moved(self) -> int:
+        return self.changes.inputs - self.kept
+
+    @property
+    def width(self) -> int:
+        return self.kept + len(self.changes.outputs)
+
+    @property
+    def has_table(self) -> bool:
+        return self.changes.inputs <= MOST_TABLE_BITS
+
+    @cached_property
+    def table(self) -> list[int]:
+        added = logic.evaluate(self.changes, range(1 << self.changes.inputs))
+        return [start ^ change << self.kept for start, change in enumerate(added)]
+
+    @cached_property
+    def starts(self) -> dict[int, int]:
+        """By result, the last start that gives it."""
+        return {result: start for start, result in enumerate(self.table)}
+
+    def collisions(self) -> Iterator[tuple[int, int]]:
+        others = ((start, self.starts[result]) for start, result in enumerate(self.table))
+        return ((start, other) for start, other in others if start != other)
+
+    def _telling_wires(self) -> list[int] | None:
+        """Few of the results that still tell all starts apart."""
+        telling = mask(self.width)
+        for wire in reversed(range(self.width if self.width > self.changes.inputs else 0)):
+            fewer = telling ^ 1 << wire
+            if len({result & fewer for result in self.table}) == len(self.table):
+                telling = fewer
+        found = [wire for wire in range(self.width) if telling >> wire & 1]
+        return found if len(found) <= MOST_TABLE_BITS else None
+
+    def _undoing_by_table(self, job: Job) -> Network | None:
+        if (telling := self._telling_wires()) is None:
+            return None
+        count, results = self.changes.inputs, logic.to_patterns(self.table, self.width)
+        starts = np.zeros(1 << len(telling), dtype=np.int64)
+        starts[logic.from_patterns(results[telling], 1 << count)] = np.arange(1 << count)
+        columns = [starts >> wire & 1 > 0 for wire in range(self.kept, count)]
+        builder = logic.Builder(self.width)
+        inverse = _synthesised(columns, job, thorough=True)
+        before = builder.inline(inverse, [builder.inputs[wire] for wire in telling])
+        found = builder.finish(map(builder.xor, before, builder.inputs[self.kept : count]))
+        is_its_own_inverse = self.width == count and self.table == starts.tolist()
+        return min([found, *[self.changes] * is_its_own_inverse], key=lambda each: each.size)
+
+    def _through_helpers(self, undoing: Network, job: Job) -> Program:
+        """Computes the changes onto helpers, adds them, and erases them by the inverse."""
+        width, count, inner = self.width, self.changes.inputs, job.less(self.moved)
+        helpers = wires(self.moved, width)
+        owns = [(wire, wire) for wire in (*helpers, *wires(width - count, count))]
+        forward = calls.oracle(self.changes, Form("clean"), inner)
+        backward = calls.oracle(undoing, Form("clean", adjoint=True), inner)
+        actions = [Action(Kind.AND, wires(count), owns, (), True, forward)]
+        for wire, helper in zip(wires(self.moved, self.kept), helpers, strict=True):
+            actions += flip(wire, helper)
+        actions.append(Action(Kind.UNAND, wires(width), owns[: self.moved], (), True, backward))
+        return job.program(width, actions)
+
+    def _by_single_targets(self, job: Job) -> Program:
+        # States that it never starts from stay as they are, or else take what is left over.
+        points, all_wires = range(len(self.table), 1 << self.width), wires(self.width)
+        left_over = (point for point in range(len(self.table)) if point not in self.starts)
+        others = [next(left_over) if point in self.starts else point for point in points]
+        permutation, programs = np.array([*self.table, *others]), []
+        changing = range(self.kept, self.width)
+        for target, table in single_target_gates(permutation, changing, job.context.seed):
+            network = _synthesised([table], job, thorough=False)
+            reads = [wire for k, wire in enumerate(all_wires) if k != target]
+            programs.append(calls.update(network, reads, [all_wires[target]], self.width, job))
+        return job.joined(self.width, programs)
+
+    def program(self, job: Job) -> Program | None:
+        """None if it is not injective, or has no inverse that we can find."""
+        if self.moved == 0:
+            return calls.oracle(self.changes, Form("clean"), job)
+        if self.undoing is None and (not self.has_table or any(self.collisions())):
+            return None
+        undoing = self.undoing or self._undoing_by_table(job)
+        best = self._through_helpers(undoing, job) if undoing else None
+        if self.width <= (_ALWAYS_YOUNG_BITS if job.fits(best) else _MOST_YOUNG_BITS):
+            return job.best([best, self._by_single_targets(job)])
+        return best
+
+
+def block_of(stage: Stage, view: Coordinates) -> Block:
+    undoing = None if stage.recovery is None else view.network(stage.inverse(), view.moved_sums)
+    return Block(len(view.kept), view.network(stage, view.moved_sums), undoing)

@@ -1,0 +1,176 @@
+"""Gates and calls on sums of wires, before any CNOT has been chosen, and what they cost.
+
+Sums and directions are those of `stage.py`, with helpers in the place of steps.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qpipe.ir.circuit import ARITY, KIND, Kind
+from qpipe.ir.logic import Network
+from qpipe.ir.module import Form, Function, Port
+from qpipe.ir.rev import Reversible
+from qpipe.passes.base import PassContext
+from qpipe.passes.budgets import measures
+
+Lower = Callable[[Function, int | None, PassContext], Function]
+
+_AND, _TOFFOLI = 4, 7  # T gates
+
+
+class Action(NamedTuple):
+    """A gate on one target, or else a body on its controls, reads, owns and flips, in that order.
+
+    What it reads does not change along the directions that it writes. AND takes the helpers that
+    it owns, and UNAND gives them back.
+    """
+
+    kind: Kind
+    reads: Sequence[int] = ()
+    owns: Sequence[tuple[int, int]] = ()  # sums, each with the direction that changes it alone
+    flips: Sequence[int] = ()  # directions
+    controlled: bool = False
+    body: "Reversible | Program | None" = None
+
+    def operands(self, controls: int) -> int:
+        return controls * self.controlled + len(self.reads) + len(self.owns) + len(self.flips)
+
+
+def flip(direction: int, *reads: int, controlled: bool = False) -> list[Action]:
+    return [Action(Kind.X, reads, (), (direction,), controlled)] if direction else []
+
+
+def taken(helper: int, *reads: int, controlled: bool = False) -> Action:
+    return Action(Kind.AND, reads, [(helper, helper)], (), controlled)
+
+
+def given_back(helper: int, *reads: int, into: int = 0, controlled: bool = False) -> Action:
+    """`into` are the wires that the helper is added to first."""
+    return Action(Kind.UNAND, reads, [(helper, helper | into)], (), controlled)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """One whose `lacks` is set could not be made, and needs that many helpers."""
+
+    width: int
+    controls: int
+    actions: Sequence[Action]
+    results: Sequence[int] | None = None  # what the wires are to hold in the end, if not themselves
+    lacks: int = 0
+
+    def helpers_of(self, action: Action) -> list[int]:
+        """Those that it takes or gives back."""
+        owned = (total for total, _ in action.owns if total >> self.width + 1)
+        return [] if action.kind == Kind.X else list(owned)
+
+    @cached_property
+    def in_use(self) -> list[int]:
+        """The helpers that are held during each action."""
+        counts, held = [], 0
+        for action in self.actions:
+            change = len(self.helpers_of(action))
+            held += change * (action.kind == Kind.AND)
+            counts.append(held)
+            held -= change * (action.kind == Kind.UNAND)
+        return counts
+
+    @cached_property
+    def helpers(self) -> int:
+        def inner(action: Action) -> int:
+            if isinstance(action.body, Reversible):
+                return action.body.qubits - action.operands(self.controls)
+            return action.body.helpers if action.body else 0
+
+        needs = (held + inner(a) for a, held in zip(self.actions, self.in_use, strict=True))
+        return max([self.lacks, *needs])
+
+
+@dataclass(frozen=True)
+class Job:
+    """How some part of an oracle is to be compiled."""
+
+    function: Function  # the whole, for its name and place
+    lower: Lower
+    context: PassContext
+    budget: int | None
+    controls: int
+    # Programs are always made forwards, and run backwards in the end. Circuits cannot be.
+    adjoint: bool
+    cases: int = 0  # how many of the controls are conditions
+    known: dict[object, Program | None] = field(default_factory=dict)
+    networks: dict[object, Network] = field(default_factory=dict)
+
+    @property
+    def measuring(self) -> bool:
+        return measures(self.context)
+
+    def part(self, network: Network, form: Form) -> Function:
+        inputs = (Port("x", network.inputs),) * (network.inputs > 0)
+        outputs, location = (Port("y", len(network.outputs)),), self.function.location
+        return Function(self.function.name, inputs, outputs, network, form, location=location)
+
+    def less(self, helpers: int) -> "Job":
+        return self if self.budget is None else replace(self, budget=self.budget - helpers)
+
+    def has_room(self, helpers: int) -> bool:
+        return self.budget is None or helpers <= self.budget
+
+    def fits(self, program: Program | None) -> bool:
+        return program is not None and self.has_room(program.helpers)
+
+    def raised_for(self, program: Program) -> "Job":
+        """Once a part does not fit, the others only serve to find the budget that works."""
+        return self if self.fits(program) else replace(self, budget=program.helpers)
+
+    def _gate_price(self, kind: int, controls: int) -> int:
+        """As `decompose` and `clifford-t` will make it."""
+        if controls < 2:
+            return 0
+        unand = 0 if self.measuring else _AND
+        if controls > 2 and not self.has_room(controls - 2):
+            return 4 * (controls - 2) * _TOFFOLI
+        if kind == Kind.X:
+            last = _AND if self.measuring and controls == 2 and self.has_room(1) else _TOFFOLI
+        else:
+            last = _AND if kind == Kind.AND else unand
+        return last + (controls - 2) * (_AND + unand)
+
+    def _circuit_price(self, circuit: Reversible) -> int:
+        rows, counts = np.unique(circuit.gates[:, [KIND, ARITY]], axis=0, return_counts=True)
+        pairs = zip(rows.tolist(), counts.tolist(), strict=True)
+        return sum(self._gate_price(*row) * count for row, count in pairs)
+
+    def price(self, program: Program) -> int:
+        total = 0
+        for action, held in zip(program.actions, program.in_use, strict=True):
+            job, operands = self.less(held), action.operands(program.controls)
+            if isinstance(action.body, Reversible):
+                total += job.less(action.body.qubits - operands)._circuit_price(action.body)
+            elif action.body:
+                total += job.price(action.body)
+            else:
+                total += job._gate_price(action.kind, operands - 1)
+        return total
+
+    def best(self, programs: Iterable[Program | None]) -> Program | None:
+        """The cheapest that fits, or else the narrowest."""
+        found = [program for program in programs if program]
+        if len(found) > 1 and (fitting := list(filter(self.fits, found))):
+            return min(fitting, key=lambda program: (self.price(program), program.helpers))
+        return min(found, key=lambda program: program.helpers, default=None)
+
+    def program(self, width: int, actions: Sequence[Action], lacks: int = 0) -> Program:
+        return Program(width, self.controls, actions, None, lacks)
+
+    def joined(self, width: int, programs: Sequence[Program]) -> Program:
+        """Only the last may have `results`."""
+        actions = [action for program in programs for action in program.actions]
+        lacks = max((program.lacks for program in programs), default=0)
+        return Program(
+            width, self.controls, actions, programs[-1].results if programs else None, lacks
+        )
