@@ -15,7 +15,7 @@ from qpipe.ir.operations import mask
 from qpipe.passes.logic.cut_rewrite import rewrite
 from qpipe.passes.logic.in_place import calls
 from qpipe.passes.logic.in_place.coordinates import Coordinates
-from qpipe.passes.logic.in_place.program import Action, Job, Program, flip
+from qpipe.passes.logic.in_place.program import Action, Job, Program, each_alone, flip
 from qpipe.passes.logic.in_place.stage import Stage, wires
 from qpipe.passes.logic.in_place.young import single_target_gates
 from qpipe.passes.logic.tables import candidates
@@ -103,7 +103,7 @@ class Block:
         """Computes the changes onto helpers, adds them, and erases them by the inverse."""
         width, count, inner = self.width, self.changes.inputs, job.less(self.moved)
         helpers = wires(self.moved, width)
-        owns = [(wire, wire) for wire in (*helpers, *wires(width - count, count))]
+        owns = each_alone([*helpers, *wires(width - count, count)])
         forward = calls.oracle(self.changes, Form("clean"), inner)
         backward = calls.oracle(undoing, Form("clean", adjoint=True), inner)
         actions = [Action(Kind.AND, wires(count), owns, (), True, forward)]

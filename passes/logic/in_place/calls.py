@@ -9,7 +9,7 @@ from qpipe.ir.module import Form
 from qpipe.ir.rev import Reversible
 from qpipe.passes.budgets import OverBudgetError
 from qpipe.passes.logic.in_place.matrices import bits_of
-from qpipe.passes.logic.in_place.program import Action, Job, Program, flip
+from qpipe.passes.logic.in_place.program import Action, Job, Program, each_alone, flip
 from qpipe.passes.logic.in_place.stage import wires
 from qpipe.passes.logic.pkrm import pkrm, with_fewest_minterms
 from qpipe.passes.logic.tables import truth_tables
@@ -29,7 +29,7 @@ def _lowered(network: Network, form: Form, job: Job) -> Program:
         circuit = job.lower(job.part(network, form), budget, job.context).body_as(Reversible)
     except OverBudgetError as error:
         return job.program(count + outputs, [], error.fewest)
-    owns = [(wire, wire) for wire in wires(outputs, count)]
+    owns = each_alone(wires(outputs, count))
     return job.program(count + outputs, [Action(Kind.X, wires(count), owns, (), True, circuit)])
 
 

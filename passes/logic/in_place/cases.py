@@ -1,4 +1,4 @@
-"""A block that does one thing or another, by a condition that it keeps, as a rotator does."""
+"""Blocks that are steered by the wires that they keep, as a rotator is, or a cipher by its key."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -10,63 +10,83 @@ from qpipe.ir.module import Form
 from qpipe.ir.operations import mask
 from qpipe.passes.logic.in_place import calls
 from qpipe.passes.logic.in_place.blocks import Block
-from qpipe.passes.logic.in_place.program import Action, Job, Program
+from qpipe.passes.logic.in_place.coordinates import independent
+from qpipe.passes.logic.in_place.program import Action, Job, Program, each_alone
 from qpipe.passes.logic.in_place.stage import Stage, Step, linearised, wires
+from qpipe.passes.logic.spans import Span
 
-_MOST_NESTED = 4
+Planner = Callable[[Network, Job], Program | None]
 
-
-def _condition(stage: Stage, kept: int) -> tuple[int, int] | None:
-    """The unchanging factor that most other steps have, and how many have it."""
-    steady, counts = mask(kept + 1), Counter[int]()
-    for index, (left, right, *_) in enumerate(stage.steps):
-        if (left | right) & ~steady:
-            counts.update(f & ~1 for f in (left, right, left ^ right) if not f & ~steady)
-        else:
-            steady |= stage.bit(index)
-    return max(counts.items(), key=lambda pair: pair[1], default=None)
+_MOST_NESTED = 5
 
 
-def _cofactor(stage: Stage, results: list[int], zero: int, inputs: list[int]) -> Network:
-    """Where the sum `zero` is 0. It reads the given wires, which need not have its last."""
-
-    def fixed(total: int) -> int:
-        return total ^ zero if total >> zero.bit_length() - 1 & 1 else total
-
-    steps = tuple(Step(*map(fixed, step.sums)) for step in stage.steps)
-    images = [2 << inputs.index(wire) if wire in inputs else 0 for wire in wires(stage.width)]
-    return replace(stage, steps=steps).network(images, list(map(fixed, results)), len(inputs))
-
-
-def by_cases(
-    block: Block, job: Job, planned: Callable[[Network, Job], Program | None]
+def _with_steady_values(
+    stage: Stage, ends: list[int], kept: int, steady: int, job: Job, planned: Planner
 ) -> Program | None:
-    """Each case is a bijection of its own, with the condition as one more control."""
-    width = block.width
-    if width > block.changes.inputs or job.cases >= _MOST_NESTED:
+    """What depends on the kept wires alone is computed first, and serves as more of them."""
+    width, others = stage.width, [step for step in stage.steps if step.reads & ~steady]
+    read = (*(factor for step in others for factor in step[:2]), *ends)
+    values = independent(total & steady & ~mask(width + 1) for total in read)
+    span, count = Span(values), len(values)
+
+    def rewritten(total: int) -> int:
+        """With the values as wires between the kept ones and the moved ones."""
+        own = span.reduce(total & steady & ~mask(width + 1))[1]
+        return total & mask(kept + 1) | own << kept + 1 | (total & ~steady) << count
+
+    steps = (
+        Step(*map(rewritten, s.sums)) if s.reads & ~steady else Step(0, 0) for s in stage.steps
+    )
+    results = [*wires(kept + count), *map(rewritten, ends)]
+    network = Stage(width + count, tuple(steps)).network(results)
+    if (inner := planned(network, job.less(count))) is None:
         return None
-    steps, changes = linearised(block.changes, wires(width))
-    stage, moved = Stage(width, tuple(steps)), wires(block.moved, block.kept)
-    condition, uses = _condition(stage, block.kept) or (0, 0)
-    if uses == 0 or (block.has_table and 2 * uses < block.moved):
-        return None
-    kept = [wire for wire in wires(block.kept) if wire.bit_length() != condition.bit_length()]
-    results = [*kept, *(wire ^ change for wire, change in zip(moved, changes, strict=True))]
-    is_linear = not stage.steps_in(condition)
-    flag, outer = (condition, job) if is_linear else (2 << width, job.less(1))
-    inner, actions = replace(outer, controls=job.controls + 1, cases=job.cases + 1), []
-    for value in 0, 1:
-        case = planned(_cofactor(stage, results, condition ^ value, [*kept, *moved]), inner)
-        if case is None:
-            return None
-        owns = [(wire, wire) for wire in moved]
-        actions.append(Action(Kind.X, [flag ^ value ^ 1, *kept], owns, (), True, case))
-    if is_linear:
-        return job.program(width, actions)
-    images = [wire if wire in kept else 0 for wire in wires(width)]
-    test, uncontrolled = stage.network(images, [condition], block.kept), replace(outer, controls=0)
+    helpers, plain = wires(count, width), replace(job.less(count), controls=0)
+    computed = stage.network(values, wires(kept) + [0] * (width - kept), kept)
     before, after = (
-        Action(kind, kept, [(flag, flag)], body=calls.oracle(test, form, uncontrolled))
+        Action(kind, wires(kept), each_alone(helpers), body=calls.oracle(computed, form, plain))
         for kind, form in ((Kind.AND, Form("clean")), (Kind.UNAND, Form("clean", adjoint=True)))
     )
-    return job.program(width, [before, *actions, after])
+    moved = each_alone(wires(width - kept, kept))
+    middle = Action(Kind.X, [*wires(kept), *helpers], moved, (), True, inner)
+    return job.program(width, [before, middle, after])
+
+
+def _by_cases(
+    stage: Stage, ends: list[int], kept: int, condition: int, job: Job, planned: Planner
+) -> Program | None:
+    """Each case is a bijection of its own, with the condition as one more control."""
+    last = 1 << condition.bit_length() - 1
+    others = [wire for wire in wires(kept) if wire != last]
+    moved, actions = wires(stage.width - kept, kept), []
+    for zero in condition, condition ^ 1:
+        images = [zero ^ last if wire == last else wire for wire in wires(stage.width)]
+        images = [image if image < last else image >> 1 for image in images]
+        network = stage.network([*others, *ends], images, stage.width - 1)
+        if (case := planned(network, replace(job, controls=job.controls + 1))) is None:
+            return None
+        actions.append(Action(Kind.X, [zero ^ 1, *others], each_alone(moved), (), True, case))
+    return job.program(stage.width, actions)
+
+
+def steered(block: Block, job: Job, planned: Planner) -> Program | None:
+    width, kept = block.width, block.kept
+    if kept == 0 or width > block.changes.inputs or job.depth >= _MOST_NESTED:
+        return None
+    steps, changes = linearised(block.changes, wires(width))
+    stage, job = Stage(width, tuple(steps)), replace(job, depth=job.depth + 1)
+    ends = [wire ^ change for wire, change in zip(wires(block.moved, kept), changes, strict=True)]
+    steady, conditions = mask(kept + 1), Counter[int]()
+    for index, (left, right, *_) in enumerate(steps):
+        if (left | right) & ~steady:
+            conditions.update(f & ~1 for f in (left, right, left ^ right) if not f & ~steady)
+        else:
+            steady |= stage.bit(index)
+    condition, uses = max(conditions.items(), key=lambda pair: pair[1], default=(0, 0))
+    if block.has_table and 2 * uses < block.moved:
+        return None
+    if uses >= block.moved / 2 and not stage.steps_in(condition):
+        return _by_cases(stage, ends, kept, condition, job, planned)
+    if stage.steps_in(steady):
+        return _with_steady_values(stage, ends, kept, steady, job, planned)
+    return _by_cases(stage, ends, kept, condition, job, planned) if uses else None

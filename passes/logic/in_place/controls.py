@@ -5,7 +5,15 @@ from dataclasses import replace
 
 from qpipe.ir.circuit import Kind
 from qpipe.passes.logic.in_place.matrices import dot, transposed
-from qpipe.passes.logic.in_place.program import Action, Job, Program, flip, given_back, taken
+from qpipe.passes.logic.in_place.program import (
+    Action,
+    Job,
+    Program,
+    each_alone,
+    flip,
+    given_back,
+    taken,
+)
 from qpipe.passes.logic.in_place.stage import wires
 
 
@@ -25,13 +33,9 @@ def affine(results: Sequence[int], job: Job) -> Program:
     return job.program(width, actions[::-1])
 
 
-def _each(sums: Sequence[int]) -> list[tuple[int, int]]:
-    return [(total, total) for total in sums]
-
-
 def gathered(inner: Program, job: Job) -> Program:
     """`inner` has one control, which becomes a helper that holds the AND of all."""
-    helper, owns = 2 << inner.width, _each(wires(inner.width))
+    helper, owns = 2 << inner.width, each_alone(wires(inner.width))
     body = Action(Kind.X, [helper], owns, body=inner)
     actions = [taken(helper, controlled=True), body, given_back(helper, controlled=True)]
     return job.program(inner.width, actions)
@@ -39,7 +43,7 @@ def gathered(inner: Program, job: Job) -> Program:
 
 def as_a_wire(inner: Program, job: Job) -> Program:
     """`inner` has no controls, and takes the one control as its first wire."""
-    owns = _each(wires(inner.width - 1))
+    owns = each_alone(wires(inner.width - 1))
     return job.program(inner.width - 1, [Action(Kind.X, (), owns, controlled=True, body=inner)])
 
 
@@ -53,7 +57,7 @@ def on_a_copy(inner: Program, at_zero: int, job: Job) -> Program:
     actions = []
     for wire, helper in pairs:
         actions += [taken(helper, wire, controlled=True), *flip(wire, helper)]
-    actions.append(Action(Kind.X, (), _each(wires(width, width)), body=inner))
+    actions.append(Action(Kind.X, (), each_alone(wires(width, width)), body=inner))
     actions += flip(at_zero << width + 1) + flip(at_zero << width + 1, controlled=True)
     for wire, helper in pairs:
         actions += [*flip(wire, helper), given_back(helper, wire, controlled=True)]

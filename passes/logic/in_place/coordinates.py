@@ -63,7 +63,7 @@ class Coordinates:
         """From the sums that are read, what the stage adds to these."""
         images = transposed(_duals(self.reads, self.width), self.width + 1)[1:]
         totals = list(map(stage.change_of, changing))
-        return stage.network([image << 1 for image in images], totals, len(self.reads))
+        return stage.network(totals, [image << 1 for image in images], len(self.reads))
 
 
 def coordinates(stage: Stage) -> Coordinates:

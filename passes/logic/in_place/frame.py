@@ -8,12 +8,13 @@ instance, soon has a qubit of its own.
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qpipe.ir.operations import mask
+from qpipe.passes.logic.in_place.linear import cnots_for
 from qpipe.passes.logic.in_place.matrices import packed_columns
 
-_LOOK_AHEAD = 32  # bytes of a column
-_MOST_WEIGHED = 40  # qubits of a sum; longer ones are gathered without a search
+_NEXT, _NEAR, _FAR = mask(16), mask(128), 4096  # rows
+_PAIRS, _PAIRS_PER_ROW = 4_000_000, 200  # of qubits, that are weighed in all
 
 
 class _Queue:
@@ -37,14 +38,15 @@ class _Queue:
         found: list[int] = np.flatnonzero(self.columns[:, byte] & 1 << bit).tolist()
         return found
 
-    def ahead(self, qubit: int) -> int:
+    def ahead(self, qubit: int, rows: int = _FAR) -> int:
         byte, bit = divmod(self.position, 8)
-        data = self.columns[qubit, byte : byte + _LOOK_AHEAD].tobytes()
+        data = self.columns[qubit, byte : byte + rows // 8 + 2].tobytes()
         return int.from_bytes(data, "little") >> bit
 
-    def rest(self) -> NDArray[np.uint8]:
-        byte, bit = divmod(self.position, 8)
-        return np.unpackbits(self.columns[:, byte:], axis=1, bitorder="little")[:, bit:]
+
+def _weight(column: int) -> int:
+    """What comes soon counts most."""
+    return 16 * (column & _NEXT).bit_count() + 4 * (column & _NEAR).bit_count() + column.bit_count()
 
 
 class Frame:
@@ -59,7 +61,7 @@ class Frame:
         emit: Callable[[int, int], None],
     ) -> None:
         self.sums, self.directions = _Queue(sums, wires, qubits), _Queue(directions, wires, qubits)
-        self._emit = emit
+        self._emit, self._pairs_left = emit, _PAIRS
 
     def close(self, qubit: int) -> None:
         self.sums.columns[qubit] = self.directions.columns[qubit] = 0
@@ -74,6 +76,7 @@ class Frame:
     def gather(self, queue: _Queue, taken: Sequence[int], home: int | None = None) -> int:
         """Brings the next row onto one qubit, and leaves alone what the `taken` ones hold."""
         qubits = queue.qubits()
+        self._pairs_left += _PAIRS_PER_ROW
         if home is not None and home not in qubits:
             self._merge(queue, home, next(qubit for qubit in qubits if qubit not in taken))
             qubits.append(home)
@@ -88,46 +91,26 @@ class Frame:
         self, queue: _Queue, qubits: list[int], taken: Sequence[int], root: int | None
     ) -> tuple[int, list[tuple[int, int]]]:
         """A spanning tree by Prim's rule, in which a qubit merges into one with a like future."""
-        other = self.directions if queue is self.sums else self.sums
-        own, dual = ({qubit: each.ahead(qubit) for qubit in qubits} for each in (queue, other))
-        free = {qubit for qubit in qubits if qubit not in taken}
+        ahead = {qubit: queue.ahead(qubit) for qubit in qubits}
+        free = set(qubits).difference(taken)
         if root is None:
-            root = min(free, key=lambda qubit: (own[qubit].bit_count(), qubit))
-
-        def growth(leaving: int, staying: int) -> int:
-            dual_growth = (dual[staying] ^ dual[leaving]).bit_count() - dual[staying].bit_count()
-            return (own[leaving] ^ own[staying]).bit_count() + dual_growth
-
-        nearest = {qubit: (growth(qubit, root), root) for qubit in qubits if qubit != root}
-        if len(qubits) > _MOST_WEIGHED:
+            root = min(free, key=lambda qubit: (_weight(ahead[qubit]), qubit))
+        nearest = {q: (_weight(ahead[q] ^ ahead[root]), root) for q in qubits if q != root}
+        if (pairs := len(qubits) ** 2) > self._pairs_left:
             return root, [(qubit, root) for qubit in nearest]
+        self._pairs_left -= pairs
         merges = []
         while nearest:
             joined = min(nearest, key=nearest.__getitem__)
             merges.append((joined, nearest.pop(joined)[1]))
             for qubit in nearest if joined in free else ():
-                nearest[qubit] = min(nearest[qubit], (growth(qubit, joined), joined))
+                nearest[qubit] = min(
+                    nearest[qubit], (_weight(ahead[qubit] ^ ahead[joined]), joined)
+                )
         return root, merges
 
     def settle(self, wires: int) -> None:
-        """The last sums go onto the wires, in order, by Gauss with Markowitz's pivots."""
-        columns = self.sums.rest()[:wires, :wires].copy()
-        lengths, uses = columns.sum(axis=0, dtype=np.int64), columns.sum(axis=1, dtype=np.int64)
-        is_open = np.ones(wires, dtype=np.bool_)
-
-        def cnot(source: int, target: int) -> None:
-            change = columns[target] * (1 - 2 * columns[source].astype(np.int64))
-            lengths[:] += change
-            uses[source] += change.sum()
-            columns[source] ^= columns[target]
+        """The last sums go onto the wires, in order."""
+        columns = [self.sums.ahead(qubit, wires) for qubit in range(wires)]
+        for source, target in cnots_for(columns):
             self._emit(source, target)
-
-        for _ in range(wires):
-            fill = (lengths - 1) * np.maximum(uses - 1, 0) + wires**2 * (columns.diagonal() == 0)
-            home = int(np.argmin(np.where(is_open, fill * wires + lengths, np.iinfo(np.int64).max)))
-            is_open[home] = False
-            if not columns[home, home]:
-                cnot(home, int(np.flatnonzero(columns[:, home] & is_open)[0]))
-            for source in np.flatnonzero(columns[:, home]).tolist():
-                if source != home:
-                    cnot(source, home)

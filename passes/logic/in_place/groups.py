@@ -8,7 +8,7 @@ from qpipe.ir.logic import FALSE, Network
 from qpipe.passes.logic.in_place import controls
 from qpipe.passes.logic.in_place.blocks import MOST_TABLE_BITS, Block
 from qpipe.passes.logic.in_place.matrices import bits_of
-from qpipe.passes.logic.in_place.program import Action, Job, Program
+from qpipe.passes.logic.in_place.program import Action, Job, Program, each_alone
 
 
 def _groups(network: Network, most: int) -> dict[int, list[int]] | None:
@@ -60,6 +60,6 @@ def by_groups(
         changes = map(builder.xor, ends, (starts.get(k, FALSE) for k in places[len(kept) :]))
         if (inner := compiled(Block(len(kept), builder.finish(changes)), job)) is None:
             return None
-        owns = [(2 << k, 2 << k) for k in places[len(kept) :]]
+        owns = each_alone([2 << k for k in places[len(kept) :]])
         actions.append(Action(Kind.X, [2 << k for k in kept], owns, (), True, inner))
     return job.joined(width, [job.program(width, actions), controls.affine(results, job)])

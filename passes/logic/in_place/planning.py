@@ -10,7 +10,7 @@ from qpipe.ir.logic import Network
 from qpipe.ir.module import Form
 from qpipe.passes.logic.in_place import calls, controls
 from qpipe.passes.logic.in_place.blocks import Block, block_of
-from qpipe.passes.logic.in_place.cases import by_cases
+from qpipe.passes.logic.in_place.cases import steered
 from qpipe.passes.logic.in_place.coordinates import coordinates
 from qpipe.passes.logic.in_place.groups import by_groups
 from qpipe.passes.logic.in_place.peeling import peeled
@@ -24,7 +24,7 @@ _SMALL_GROUP = 8  # bits, up to which a table may beat the stages that the netwo
 def _block(block: Block, job: Job) -> Program | None:
     key = block.kept, calls.key_of(block.changes), job.controls, job.budget
     if key not in job.known:
-        job.known[key] = job.best([by_cases(block, job, planned), block.program(job)])
+        job.known[key] = job.best([steered(block, job, planned), block.program(job)])
     return job.known[key]
 
 

@@ -40,6 +40,11 @@ class Action(NamedTuple):
         return controls * self.controlled + len(self.reads) + len(self.owns) + len(self.flips)
 
 
+def each_alone(totals: Sequence[int]) -> list[tuple[int, int]]:
+    """Wires or helpers, for an action to own."""
+    return [(total, total) for total in totals]
+
+
 def flip(direction: int, *reads: int, controlled: bool = False) -> list[Action]:
     return [Action(Kind.X, reads, (), (direction,), controlled)] if direction else []
 
@@ -101,7 +106,7 @@ class Job:
     controls: int
     # Programs are always made forwards, and run backwards in the end. Circuits cannot be.
     adjoint: bool
-    cases: int = 0  # how many of the controls are conditions
+    depth: int = 0  # of blocks within blocks
     known: dict[object, Program | None] = field(default_factory=dict)
     networks: dict[object, Network] = field(default_factory=dict)
 

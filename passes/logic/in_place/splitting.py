@@ -22,6 +22,7 @@ from qpipe.passes.logic.in_place.stage import Stage, Step, linearised, wires
 from qpipe.passes.logic.spans import Span, sum_of
 
 MOST_VARIABLES = 40_000  # bits and ANDs; the matrices have the square of that
+_NEARBY = 1000  # steps
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,34 @@ def _squared(network: Network) -> Network:
     return builder.finish(results)
 
 
-def _nearby_sums(steps: Sequence[Step], index: int, width: int) -> Iterator[int]:
-    """Tails that a step may get. Those from close by are the least likely to join two stages."""
-    yield 0
-    for distance in range(len(steps)):
-        for other in dict.fromkeys((index - distance, index + distance)):
-            for factor in steps[other][:2] if 0 <= other < len(steps) else ():
-                yield factor & mask(width + index) << 1
+def _nearby_sums(
+    steps: Sequence[Step], index: int, width: int, tails: dict[int, int]
+) -> Iterator[int]:
+    """Tails that a step may get. One from another stage would join the two, so those come last.
+
+    The factors of later stages never help, as the results already give them.
+    """
+    first = width + 1
+
+    def so_far(factor: int) -> int:
+        for later, tail in tails.items():
+            factor ^= tail if factor >> first + later & 1 else 0
+        return factor & mask(first + index) & ~1
+
+    yield from map(so_far, (0, *steps[index][:2]))
+    related, ancestors = 1 << first + index, steps[index].reads
+    strangers = list[int]()
+    for later in range(index + 1, min(index + _NEARBY, len(steps))):
+        if steps[later].reads & related:
+            related |= 1 << first + later
+            yield from map(so_far, steps[later][:2])
+        else:
+            strangers += steps[later][:2]
+    yield from map(so_far, strangers)
+    for earlier in reversed(range(index)):
+        if ancestors >> first + earlier & 1:
+            ancestors |= steps[earlier].reads
+            yield from map(so_far, steps[earlier][:2])
     yield from wires(width)
 
 
@@ -76,11 +98,14 @@ def _tails(steps: Sequence[Step], outputs: Sequence[int]) -> dict[int, int] | No
 
     if not all(is_new(output & ~1) for output in outputs):
         return None
-    tails, width = {}, len(outputs)
+    tails, width = dict[int, int](), len(outputs)
     for index in reversed(range(len(steps))):
         if row := rows.pop(width + index + 2, 0):
             rest = row ^ 2 << width + index
-            tails[index] = next(t for t in _nearby_sums(steps, index, width) if is_new(rest ^ t))
+            if tail := next(
+                t for t in _nearby_sums(steps, index, width, tails) if is_new(rest ^ t)
+            ):
+                tails[index] = tail
     return tails
 
 
@@ -116,7 +141,7 @@ def split(network: Network) -> Split | None:
     steps, outputs = linearised(network, wires(width))
     if (tails := _tails(steps, outputs)) is None:
         return None
-    if any(tails.values()):
+    if tails:
         steps, outputs = linearised(network, wires(width), tails)
     results = [output & mask(width + 1) for output in outputs]
     linear = Span(result & ~1 for result in results)

@@ -127,9 +127,12 @@ class Stage:
                 values, state = values | self.bit(index), state ^ direction
         return state
 
-    def network(self, images: Sequence[int], totals: Sequence[int], inputs: int) -> Network:
-        """Computes `totals`. Each wire is taken to be its image, a sum of the network's inputs."""
-        builder, values = logic.Builder(inputs), dict[int, int]()
+    def network(
+        self, totals: Sequence[int], images: Sequence[int] | None = None, inputs: int = 0
+    ) -> Network:
+        """Computes `totals`. If given, each wire is its image, a sum of so many inputs."""
+        builder, values = logic.Builder(inputs if images else self.width), dict[int, int]()
+        images = images or wires(self.width)
 
         def literal(total: int) -> int:
             own = sum_of((total & self.all_wires) >> 1, images) ^ total & 1
