@@ -1,5 +1,6 @@
 // Bindings of the searches that count their steps. Each returns the steps that it took.
 #include "bindings.hpp"
+#include "decide.hpp"
 #include "peel.hpp"
 #include "refactor.hpp"
 #include "resub.hpp"
@@ -29,6 +30,12 @@ void bind_optimise(py::module_& module) {
     return metered(arrays, steps, seconds, [&](NetworkView network, Meter& meter) {
       return sweep(network, {{conflicts, gates}, settled, keep_depth, seed}, patterns, meter);
     });
+  });
+  module.def("decide", [](const NetworkArrays& arrays, double steps, double seconds) {
+    const NetworkView network = view(arrays);
+    Meter meter(steps, seconds, check_signals);
+    const Decision found = unlocked([&] { return decide(network, meter); });
+    return std::pair(std::pair(found.witness, found.complete), meter.spent());
   });
   module.def("refactor", [](const NetworkArrays& arrays, bool to_inputs, double slack,
                             bool keep_depth, std::uint64_t seed, double steps, double seconds) {

@@ -1,4 +1,4 @@
-"""Looks for an input that makes any output of a network true: by structure, simulation and SAT."""
+"""Looks for an input that makes any output of a network true: by simulation, BDDs and SAT."""
 
 import math
 import random
@@ -13,6 +13,7 @@ from qpipe.ir.analysis.budget import Budget
 from qpipe.ir.analysis.sat import NEVER, Deadline, NetworkSolver
 from qpipe.ir.analysis.sweeping import QUICK, THOROUGH, sweep
 from qpipe.ir.logic import Network, Patterns
+from qpipe.ir.native import kernels
 
 _EXHAUSTIVE_WORK = 1 << 32  # gates times 64-bit words
 _SAT_WORK = 20_000_000  # gates times conflicts
@@ -20,6 +21,8 @@ _MOST_SAT_CONFLICTS = 20_000
 _MOST_SAT_GATES = 10_000
 _SWEEP_STEPS_PER_GATE = 100_000
 _MOST_SWEEP_STEPS = 3e9
+_BDD_STEPS = 2e8
+_BDD_STEPS_PER_GATE = 5000
 _BATCH_CELLS = 1 << 20  # words of patterns in memory at once
 _SAMPLE_WORDS = 16
 _SAMPLE_BIASES = (0, 0, 0, 0, 0, 0, 1, -1, 2, -2, 3, -3, 4, -4, 6, -6)
@@ -141,6 +144,15 @@ def find_by_solving(network: Network, effort: Effort) -> Finding:
     return _solve(network, min(_SAT_WORK // network.nodes, _MOST_SAT_CONFLICTS), effort.deadline)
 
 
+def _by_diagrams(network: Network, effort: Effort) -> Finding:
+    steps = min(_BDD_STEPS + _BDD_STEPS_PER_GATE * len(network.gates), _MOST_SWEEP_STEPS)
+    budget = Budget(steps * (100 if effort.insist else 1), effort.deadline.for_a_search())
+    ones, complete = budget.run(kernels.decide, _open_part(network).arrays)
+    return Finding(None if ones is None else sum(1 << k for k in ones), complete)
+
+
 def find_true_output(network: Network, effort: Effort) -> Finding:
     finding = find_by_simulation(network, effort)
+    if not finding.complete:
+        finding = _by_diagrams(network.shared(), effort)
     return finding if finding.complete else find_by_solving(network.shared(), effort)

@@ -57,6 +57,9 @@ def resub(
     seconds: float,
     /,
 ) -> tuple[_Network, int]: ...
+def decide(
+    network: _Network, steps: float, seconds: float, /
+) -> tuple[tuple[list[int] | None, bool], int]: ...
 def refactor(
     network: _Network,
     to_inputs: bool,

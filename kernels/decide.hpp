@@ -1,0 +1,18 @@
+// Decides with BDDs whether an output can be true. That suits circuits on borrowed qubits, whose
+// values are simple functions that are built in a way which hides that from SAT.
+#pragma once
+
+#include <optional>
+
+#include "meter.hpp"
+
+namespace qpipe {
+
+struct Decision {
+  bool complete = false;
+  std::optional<std::vector<std::uint32_t>> witness;  // the inputs that are 1
+};
+
+Decision decide(NetworkView network, Meter& meter);
+
+}  // namespace qpipe
