@@ -105,10 +105,11 @@ def write_carry(
         tape.toggle(target, a[-1])
         return
     clean = tape.zeros(int(min(room, len(a) - 1)))
-    wires = clean + tape.lenders(len(a) - 1 - len(clean), [*a, *b, carry, target])
-    if len(wires) == len(a) - 1:
-        gates = _ladder(tape, [*wires, target], a, b, carry)
-        tape.undo([gate for gate in gates if gate.target != target >> 1])
+    others = tape.lenders(len(a) - 1 - len(clean), [*a, *b, carry, target])
+    if len(clean + others) == len(a) - 1:
+        with tape.borrowing(others):
+            gates = _ladder(tape, [*clean, *others, target], a, b, carry)
+            tape.undo([gate for gate in gates if gate.target != target >> 1])
         return
     half, flag = len(a) // 2, tape.new()  # each half can borrow the other
     with tape.section() as gates:
@@ -203,20 +204,20 @@ def _add_in_parts(
         # Any other qubits can stand in for the leading zeros, if they are taken off again.
         filler = tape.lenders(missing, [*register, *addend, carry, control])
         if len(filler) == missing:
-            add(tape, register, addend[:length] + filler, carry, control)
-            subtract(tape, register[length:], filler, control)
+            with tape.borrowing(filler):
+                add(tape, register, addend[:length] + filler, carry, control)
+                subtract(tape, register[length:], filler, control)
             return
     cut, flag = (size + 1) // 2, tape.new()
     low, high = register[:cut], register[cut:]
-    if room > (size // max(room, 1)).bit_length():  # enough for a flag at each level
-        write_carry(tape, flag, addend[:cut], low, carry)
+    nests = room > (size // max(room, 1)).bit_length()  # there is room for a flag at each level
+    with tape.section() as gates:
+        write_carry(tape, flag, addend[:cut], low, carry, TRUE if nests else control)
+    if nests:
         add(tape, high, addend[cut:], flag, control)
-        write_carry(tape, flag, addend[:cut], low, carry)
-        tape.forget(flag)
+        tape.undo(gates)
     else:
-        write_carry(tape, flag, addend[:cut], low, carry, control)
         add(tape, high, [], flag)
-        write_carry(tape, flag, addend[:cut], low, carry, control)
-        tape.forget(flag)
+        tape.undo(gates)
         add(tape, high, addend[cut:], FALSE, control)
     add(tape, low, addend[:cut], carry, control)

@@ -71,7 +71,7 @@ def add(tape: Tape, x: Bits, y: Bits, control: int, *, lean: bool) -> Unpacked:
     small_is_zero = all_of(tape, gap)
     adders.add(tape, gap, exponent, TRUE)
     aligned = [*y[:point], tape.new() ^ 1]
-    with tape.section() as shift, tape.withholding(x):
+    with tape.section() as shift:
         shift_down(tape, aligned, gap, small_is_zero ^ 1)
 
     # A zero is taken for 1.f times a tiny power of two, which underflows below.

@@ -1,6 +1,6 @@
 """What has been computed and is still to be undone, and which of it can be undone early."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from qpipe.ir.logic import TRUE
@@ -12,7 +12,7 @@ _LOOK_BACK = 32  # entries that stay
 @dataclass
 class _Entry:
     gates: list[Toggle]
-    after: dict[int, int]  # the values of all qubits that it touches
+    after: dict[int, int]  # the values of the qubits that it read or changed
     before: dict[int, int]  # of those that it changed
     is_open: bool = True  # it is neither undone nor an undoing
 
@@ -22,13 +22,13 @@ class Journal:
         self._tape, self._is_needed = tape, is_needed
         self._entries: list[_Entry] = []
 
-    def note(self, gates: list[Toggle], *, is_open: bool = True) -> None:
+    def note(self, gates: list[Toggle], operands: Iterable[int], *, is_open: bool = True) -> None:
         changes: dict[int, int] = {}
         for gate in gates:
             changes[gate.target] = changes.get(gate.target, 0) ^ gate.change
-        read = {gate.first >> 1 for gate in gates} | {gate.second >> 1 for gate in gates}
-        after = {qubit: self._tape.value(2 * qubit) for qubit in (read | changes.keys()) - {0}}
-        before = {qubit: after[qubit] ^ change for qubit, change in changes.items() if change}
+        changed = {qubit for qubit, change in changes.items() if change}
+        after = {qubit: self._tape.value(2 * qubit) for qubit in changed.union(operands)}
+        before = {qubit: after[qubit] ^ changes[qubit] for qubit in changed}
         if gates:
             self._entries.append(_Entry(gates, after, before, is_open))
 
@@ -70,7 +70,7 @@ class Journal:
             with self._tape.section() as gates:
                 self._tape.undo(entry.gates)
             entry.is_open = False
-            self.note(gates, is_open=False)
+            self.note(gates, entry.after, is_open=False)
 
     def undo_all(self) -> None:
         while self._entries:

@@ -75,11 +75,11 @@ class Layout:
         reused, last_use = np.zeros_like(self.kept), dict[int, int]()
         spans = []
         for use, gate in enumerate(products):
-            earlier = last_use.pop(gate.change, None)
+            earlier = last_use.pop(gate.key, None)
             if earlier is not None and housed[use] and gate.after == LIVE:
                 spans.append((earlier, use))
             if housed[use] and gate.before == LIVE:
-                last_use[gate.change] = use
+                last_use[gate.key] = use
         blocked = -1  # a place without room
         plenty = free.min() >= len(spans)
         steps = np.zeros_like(free)
@@ -161,8 +161,8 @@ class _Emitter:
         if gate.after != LIVE:
             place = self._place.pop(gate.target)
             self._flip(place, gate.after)
-        elif gate.change in self._held:
-            place = self._held.pop(gate.change)
+        elif gate.key in self._held:
+            place = self._held.pop(gate.key)
         else:
             place = self._take(PHASE if spared else gate.target)
             self._out.add(Kind.AND, place, controls)
@@ -173,7 +173,7 @@ class _Emitter:
         if spared:
             self._out.cnot(place, self._place[gate.target])
         if keep:
-            self._held[gate.change] = place
+            self._held[gate.key] = place
         else:
             self._out.add(Kind.UNAND, place, controls)
             self._free[place] = None

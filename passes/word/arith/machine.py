@@ -85,9 +85,10 @@ class Machine:
         return Work(self._tape, operands, dead, lean=self._style.lean)
 
     def compute(self, step: Step) -> None:
+        work = self.work(step)
         with self._tape.section() as gates:
-            self._define(step.results, step.block.compute(self.work(step)))
-        self.journal.note(gates)
+            self._define(step.results, step.block.compute(work))
+        self.journal.note(gates, work.uses)
 
     def tidy(self, step: Step) -> None:
         self.journal.drop_the_unread()
@@ -141,7 +142,7 @@ def record(tape: Tape, function: Function, program: Program, style: Style) -> Re
     ports = controls + inputs + outputs
     starts = list(map(tape.settled, ports))
     tape.limit += len(tape.live)
-    with tape.withholding(outputs * (oracle == "xor")), while_all(tape, controls) as control:
+    with while_all(tape, controls) as control:
         _run(
             Machine(tape, program, style, inputs),
             tape,

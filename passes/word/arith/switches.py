@@ -45,12 +45,13 @@ def write_all(tape: Tape, target: int, bits: Sequence[int]) -> None:
         return
     borrowed = tape.lenders(tape.room <= births, [*bits, target])
     flag = borrowed[0] if borrowed else tape.new()
-    for turn in range(2):
-        tape.toggle(flag, bits[0], bits[1])
-        if borrowed or turn == 0:
-            rest, gates = _folded(tape, bits)
-            tape.toggle(target, flag, rest)
-            tape.undo(gates)
+    with tape.borrowing(borrowed):
+        for turn in range(2):
+            tape.toggle(flag, bits[0], bits[1])
+            if borrowed or turn == 0:
+                rest, gates = _folded(tape, bits)
+                tape.toggle(target, flag, rest)
+                tape.undo(gates)
 
 
 def all_of(tape: Tape, bits: Sequence[int]) -> int:
@@ -64,11 +65,10 @@ def all_of(tape: Tape, bits: Sequence[int]) -> int:
 @contextmanager
 def while_all(tape: Tape, bits: Sequence[int]) -> Iterator[int]:
     """`all_of`, undone after the block, which must leave the bits as they are."""
-    flag = all_of(tape, bits)
+    with tape.section() as gates:
+        flag = all_of(tape, bits)
     yield flag
-    if flag > TRUE and flag not in bits:  # not by `undo`, as a borrowed qubit may have changed
-        write_all(tape, flag, bits)
-        tape.forget(flag)
+    tape.undo(gates)
 
 
 def swap_if(tape: Tape, condition: int, a: int, b: int) -> None:

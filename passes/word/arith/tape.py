@@ -20,12 +20,17 @@ LIVE: Final = 2  # the state of a qubit that holds neither constant
 
 
 class Toggle(NamedTuple):
-    """The qubit `target` is flipped where both literals hold."""
+    """The qubit `target` is flipped where both literals hold.
+
+    If `first` is FALSE, only the tape's value changes: for a promise, or for a veil if `second` is
+    TRUE.
+    """
 
     target: int
     first: int
     second: int
     change: int  # the value that this adds to the target
+    key: int  # equal for equal products; for a veil, the value that it met
     before: int  # the state of the target: 0, 1 or LIVE
     after: int
 
@@ -45,7 +50,6 @@ class Tape:
         self.peak = 0
         self.limit = math.inf  # of live qubits, which blocks keep to if they can
         self.ceiling = math.inf
-        self._withheld: set[int] = set()
         self._values = [0]
         self._products: dict[tuple[int, int], int] = {}
         self._random = random.Random(0)
@@ -64,7 +68,7 @@ class Tape:
     def unknowns(self, count: int) -> Bits:
         bits = self.zeros(count)
         for bit in bits:
-            self._values[bit >> 1] = self._random.getrandbits(127) << 1
+            self._values[bit >> 1] = self._symbol()
             self.live[bit >> 1] = None
         self.peak = max(self.peak, len(self.live))
         return bits
@@ -77,24 +81,33 @@ class Tape:
         return value if (value := self.value(literal)) <= TRUE else literal
 
     def lenders(self, count: int, busy: Iterable[int]) -> Bits:
-        """Up to so many live qubits, to be used in whatever state they are and left in it."""
-        taken = {literal >> 1 for literal in busy} | self._withheld
+        """Up to so many live qubits, for `borrowing`."""
+        taken = {literal >> 1 for literal in busy}
         return [2 * qubit for qubit in islice((q for q in self.live if q not in taken), count)]
 
     @contextmanager
-    def withholding(self, bits: Iterable[int]) -> Iterator[None]:
-        """These are not lent in the block, since they will have changed when it is undone."""
-        before, self._withheld = self._withheld, self._withheld | {bit >> 1 for bit in bits}
-        yield
-        self._withheld = before
+    def borrowing(self, bits: Bits) -> Iterator[None]:
+        """The block must work whatever these hold, and leave them as they were.
 
-    def _record(self, qubit: int, first: int, second: int, change: int) -> None:
+        They go by other values meanwhile, so that no gate is simplified by what they happen to be.
+        """
+        veils = [(bit >> 1, self._symbol()) for bit in bits]
+        for qubit, veil in veils:
+            self._record(qubit, FALSE, TRUE, veil, self._values[qubit])
+        yield
+        for qubit, veil in veils:
+            self._record(qubit, FALSE, TRUE, veil, self._values[qubit])
+
+    def _symbol(self) -> int:
+        return self._random.getrandbits(127) << 1
+
+    def _record(self, qubit: int, first: int, second: int, change: int, key: int = 0) -> None:
         before = after = LIVE
         if qubit != PHASE:
             before = min(self._values[qubit], LIVE)
             self._values[qubit] ^= change
             after = min(self._values[qubit], LIVE)
-        self.gates.append(Toggle(qubit, first, second, change, before, after))
+        self.gates.append(Toggle(qubit, first, second, change, key, before, after))
         if before < after == LIVE:
             self.live[qubit] = None
             self.peak = max(self.peak, len(self.live))
@@ -113,8 +126,8 @@ class Tape:
             self._record(target >> 1, second if b > TRUE else TRUE, TRUE, b)
             return
         if (product := self._products.get((a, b))) is None:
-            product = self._products[a, b] = self._random.getrandbits(127) << 1
-        self._record(target >> 1, first, second, product)
+            product = self._products[a, b] = self._symbol()
+        self._record(target >> 1, first, second, product, product)
 
     def add(self, target: int, terms: Iterable[int]) -> None:
         for term in terms:
@@ -172,9 +185,12 @@ class Tape:
         gates += self.gates[start:]
 
     def undo(self, gates: Sequence[Toggle]) -> None:
-        """Gates were simplified by the values that they met, so those must be there again."""
-        for gate in reversed(gates):
-            if gate.first == FALSE:
-                self._record(gate.target, FALSE, FALSE, gate.change)
-            else:
-                self.toggle(2 * gate.target, gate.first, gate.second)
+        """The values that the gates read must be there again, except on what they borrowed."""
+        salt = 0  # once a borrowed value differs, so may the products
+        for target, first, second, change, key, _, _ in reversed(gates):
+            if first != FALSE:
+                self._record(target, first, second, change, key ^ salt)
+                continue
+            if second == TRUE and not salt and self._values[target] != key ^ change:
+                salt = self._symbol()
+            self._record(target, first, second, change, self._values[target])
