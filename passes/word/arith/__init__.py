@@ -18,8 +18,10 @@ from qpipe.passes.word.arith.search import Search, Way, styles
 def _ways(function: Function) -> Iterator[Way]:
     def each(how: Callable[..., Recording | None], body: Dataflow) -> Iterator[Way]:
         body = expanded(body)
-        modular = Program(body, modular=True)
-        for program in [Program(body, modular=False)] * bool(modular.updates) + [modular]:
+        programs = [Program(body, modular=True)]
+        if programs[0].updates and not in_place:
+            programs.insert(0, Program(body, modular=False))
+        for program in programs:
             for style in styles(program, tidy=in_place):
                 yield partial(how, function=function, program=program, style=style)
 

@@ -1,6 +1,5 @@
 """A block for each operation on words that is more than bitwise logic."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +8,7 @@ from qpipe.ir.logic import FALSE, TRUE
 from qpipe.passes.word.arith import adders, floating, modular, switches
 from qpipe.passes.word.arith.adders import Targets
 from qpipe.passes.word.arith.rows import Number, Row, Rows, accumulate, scale
-from qpipe.passes.word.arith.work import Block, Work
+from qpipe.passes.word.arith.work import Block, Work, Writer
 
 
 @dataclass(frozen=True)
@@ -81,20 +80,7 @@ class Sum(Block):
         tape.undo(gates)
 
 
-class _Writer(Block):
-    """Its natural form toggles other qubits, so a result is written onto new ones."""
-
-    width = 1
-
-    def compute(self, work: Work) -> Bits:
-        self.write(work, result := work.tape.zeros(self.width), TRUE)
-        return result
-
-    @abstractmethod
-    def write(self, work: Work, targets: Targets, control: int) -> None: ...
-
-
-class Less(_Writer):
+class Less(Writer):
     def compute(self, work: Work) -> Bits:
         a, b = work.operands
         if all(map(work.is_spare, a + b)):
@@ -107,7 +93,7 @@ class Less(_Writer):
         adders.write_carry(work.tape, target, inverted(a), b, FALSE, control)
 
 
-class Equal(_Writer):
+class Equal(Writer):
     def write(self, work: Work, targets: Targets, control: int) -> None:
         tape, (target,), differences = work.tape, targets, list[int]()
         assert target is not None
@@ -124,7 +110,7 @@ class Equal(_Writer):
 
 
 @dataclass(frozen=True)
-class Lookup(_Writer):
+class Lookup(Writer):
     table: Sequence[int]
     width: int
 
@@ -135,7 +121,7 @@ class Lookup(_Writer):
 
 
 @dataclass(frozen=True)
-class Real(_Writer):
+class Real(Writer):
     """A sum or product of floats in the truncating model."""
 
     opcode: str

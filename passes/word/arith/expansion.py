@@ -36,5 +36,7 @@ def expanded(body: Dataflow) -> Dataflow:
                 return Wire(builder, number).op("urem", modulus).zext(op.width).value
         return copy
 
-    result = rebuilt(body, rule)
-    return optimise(result) if any(map(_has_no_block, body.ops)) else result
+    if any(map(_has_no_block, body.ops)):
+        return optimise(rebuilt(body, rule))
+    subtractions = map(Idioms(body.ops, body.facts()).subtraction, range(len(body.ops)))
+    return rebuilt(body, rule) if any(subtractions) else body

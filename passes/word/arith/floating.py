@@ -14,7 +14,7 @@ from qpipe.passes.word.arith.rows import Rows, accumulate
 from qpipe.passes.word.arith.switches import (
     all_of,
     normalise,
-    shift_down,
+    shift_down_tightly,
     swap_if,
     while_all,
     write_all,
@@ -72,7 +72,7 @@ def add(tape: Tape, x: Bits, y: Bits, control: int, *, lean: bool) -> Unpacked:
     adders.add(tape, gap, exponent, TRUE)
     aligned = [*y[:point], tape.new() ^ 1]
     with tape.section() as shift:
-        shift_down(tape, aligned, gap, small_is_zero ^ 1)
+        shift_down_tightly(tape, aligned, gap, small_is_zero ^ 1)
 
     # A zero is taken for 1.f times a tiny power of two, which underflows below.
     total = [*x[:point], tape.new() ^ 1, tape.new()]

@@ -30,16 +30,16 @@ def _read(step: Step) -> Iterable[int]:
     return (bit >> 1 for bits in step.operands for bit in bits if bit > TRUE)
 
 
-def ordered(program: Program, *, by_demand: bool) -> list[int]:
+def ordered(steps: Sequence[Step], outputs: Bits, *, by_demand: bool) -> list[Step]:
     """The steps that the outputs need. On demand, the operand with the longest past comes first."""
-    maker = {bit >> 1: k for k, step in enumerate(program.steps) for bit in step.results}
+    maker = {bit >> 1: k for k, step in enumerate(steps) for bit in step.results}
     sources: list[list[int]] = []
     depths: list[int] = []
-    for step in program.steps:
+    for step in steps:
         earlier = sorted({maker[bit] for bit in _read(step) if bit in maker})
         sources.append(sorted(earlier, key=depths.__getitem__))
         depths.append(1 + max(map(depths.__getitem__, earlier), default=0))
-    last = {maker[bit >> 1] for bit in program.outputs if bit >> 1 in maker}
+    last = {maker[bit >> 1] for bit in outputs if bit >> 1 in maker}
     done: dict[int, None] = {}
     pending = sorted(last, reverse=True)
     while pending:
@@ -47,7 +47,7 @@ def ordered(program: Program, *, by_demand: bool) -> list[int]:
             pending += missing
         else:
             done[pending.pop()] = None
-    return list(done) if by_demand else sorted(done)
+    return [steps[k] for k in (done if by_demand else sorted(done))]
 
 
 class Machine:
@@ -56,7 +56,8 @@ class Machine:
     ) -> None:
         self._tape, self._style = tape, style
         self._kept = {bit >> 1 for bit in kept}  # these must last
-        self.steps = [program.steps[k] for k in ordered(program, by_demand=style.by_demand)]
+        steps = program.lean_steps if style.lean else program.steps
+        self.steps = ordered(steps, program.outputs, by_demand=style.by_demand)
         self._readers: dict[int, list[int]] = defaultdict(list)  # of each bit, the steps
         for position, step in enumerate(self.steps):
             for bit in _read(step):

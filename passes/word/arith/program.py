@@ -7,6 +7,7 @@ from qpipe.ir.logic import FALSE, TRUE
 from qpipe.ir.word import Dataflow, Op
 from qpipe.passes.word.arith import blocks
 from qpipe.passes.word.arith.bitwise import Formula, Formulas
+from qpipe.passes.word.arith.fusion import fused
 from qpipe.passes.word.arith.idioms import ONE, Idioms, Update
 from qpipe.passes.word.arith.rows import Number
 from qpipe.passes.word.arith.terms import Product, as_a_product, number_of, simplified, trimmed
@@ -56,6 +57,7 @@ class Program:
                     self._bits(value)
         self.inputs = list(range(2, 2 * sum(body.input_widths) + 2, 2))
         self.outputs = [bit for value in body.outputs for bit in self._bits(value)]
+        self.lean_steps = fused(self.steps, self.outputs)
 
     def _operands(self, value: int) -> Sequence[int]:
         if self._idioms and (update := self._idioms.update(value)):

@@ -1,6 +1,6 @@
 """Sums and products as rows that are added to one register, one after the other."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -71,8 +71,12 @@ class Rows:
     def add_multiple(self, scale: int, number: Number) -> None:
         bits, offset = self._unsigned(number, scale)
         self.constant += scale * offset
-        if len(bits) == 1:
-            self._append(Row(0, [bit * bits[0] for bit in constant_bits(scale, self.width)]))
+        if len(bits) == 1 and scale & mask(self.width):
+            digits = constant_bits(
+                scale & mask(self.width), (scale & mask(self.width)).bit_length()
+            )
+            place = digits.index(TRUE)
+            self._append(Row(place, [digit * bits[0] for digit in digits[place:]]))
             return
         for place, sign in signed_digits(scale, self.width) if bits else ():
             self._append(Row(place, bits), sign)
@@ -130,12 +134,21 @@ class Rows:
 
     def in_order(self) -> list[Row]:
         """Low rows first, which keeps the sum so far short. The constant comes last."""
-        rows, constant = sorted(self._rows, key=lambda row: row.most), self.constant
-        constant &= mask(self.width)
-        for k, row in enumerate(rows):
-            if row.is_plain and row.carry == (FALSE,) and constant == 1 << row.place:
-                rows[k], constant = row._replace(carry=(TRUE,)), 0
-        return rows + [Row(0, constant_bits(constant, self.width))] * (constant > 0)
+        constant = self.constant & mask(self.width)
+        last = [Row(0, constant_bits(constant, self.width))] * (constant > 0)
+        rows: list[Row] = []
+        vacant: dict[int, list[int]] = defaultdict(list)  # by place, rows that can take a carry
+        for row in sorted(self._rows, key=lambda row: -row.most):
+            if row.is_plain and row.carry == (FALSE,):
+                if len(row.bits) == 1 and vacant[row.place]:
+                    at = vacant[row.place].pop()
+                    rows[at] = rows[at]._replace(carry=(row.bits[0],))
+                    continue
+                vacant[row.place].append(len(rows))
+            rows.append(row)
+        if constant.bit_count() == 1 and (hosts := vacant[constant.bit_length() - 1]):
+            rows[hosts[0]], last = rows[hosts[0]]._replace(carry=(TRUE,)), []
+        return rows[::-1] + last
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 from qpipe.ir.analysis.sat import Deadline
@@ -13,24 +12,24 @@ from qpipe.passes.word.arith.tape import Tape, TooWideError
 
 Way = Callable[[Tape], Recording | None]  # None if it cannot serve the function
 
-_STYLES = (
+_STYLES = (  # roughly from the cheapest to the narrowest
     Style(by_demand=False, frees="never", lean=False),
     Style(by_demand=True, frees="never", lean=False),
     Style(by_demand=True, frees="between statements", lean=False),
     Style(by_demand=True, frees="never", lean=True),
-    Style(by_demand=True, frees="between statements", lean=True),
-    Style(by_demand=True, frees="at once", lean=True),
-    Style(by_demand=False, frees="between statements", lean=True),
     Style(by_demand=False, frees="at once", lean=True),
+    Style(by_demand=False, frees="between statements", lean=True),
+    Style(by_demand=True, frees="at once", lean=True),
+    Style(by_demand=True, frees="between statements", lean=True),
 )
 _RESERVES = (1, 2, 4, 8, 16, 64)  # helpers that blocks are told to leave alone
-_MOST_GATES = 1_000_000  # recorded, after which any circuit that fits will do
+_MOST_GATES = 300_000  # recorded, after which the best so far will do
 
 
 def styles(program: Program, *, tidy: bool) -> list[Style]:
     """Those that can differ on the program. If `tidy`, only those that may leave nothing behind."""
-    reorders = ordered(program, by_demand=True) != ordered(program, by_demand=False)
-    saves = any(step.block.has_a_lean_way for step in program.steps)
+    first, second = (ordered(program.steps, program.outputs, by_demand=b) for b in (False, True))
+    reorders, saves = first != second, any(s.block.has_a_lean_way for s in program.lean_steps)
     found = (
         Style(by_demand and reorders, frees if len(program.steps) > 1 else "never", lean and saves)
         for by_demand, frees, lean in _STYLES
@@ -47,13 +46,17 @@ class Search:
     deadline: Deadline
     _recorded: int = 0
 
+    @property
+    def _has_tried_enough(self) -> bool:
+        return self._recorded > _MOST_GATES or self.deadline.passed
+
     def _record(self, way: Way, room: float, most: float) -> Recording | None:
         """Blocks count on `room` helpers, and the recording is given up beyond `most`."""
         tape = Tape()
         tape.limit, tape.ceiling = room, self.ports + most
         try:
-            with suppress(TooWideError):
-                return way(tape)
+            return way(tape)
+        except TooWideError:
             return None
         finally:
             self._recorded += len(tape.gates)
@@ -74,14 +77,16 @@ class Search:
             for recording in self._fitting(way, math.inf if budget is None else budget):
                 layout = Layout(*recording, budget, measuring=self.measuring)
                 best = min(best or layout, layout, key=lambda each: (each.t_count, each.qubits))
-            if best and (self._recorded > _MOST_GATES or self.deadline.passed):
+            if best and self._has_tried_enough:
                 break
         return best
 
     def fewest_helpers(self) -> int | None:
         """A budget that `cheapest` meets."""
-        fewest = math.inf
+        fewest, self._recorded = math.inf, 0
         for way in reversed(self.ways):
             if recording := self._record(way, -math.inf, fewest - 1):
                 fewest = min(fewest, max(recording.tape.peak - self.ports, 0))
+            if fewest < math.inf and self._has_tried_enough:
+                break
         return None if fewest == math.inf else int(fewest)

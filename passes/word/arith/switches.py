@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from qpipe.ir.analysis.blasting import Bits, inverted, resized
+from qpipe.ir.analysis.blasting import Bits, constant_bits, inverted, resized
 from qpipe.ir.logic import FALSE, TRUE
-from qpipe.passes.word.arith.adders import Targets
+from qpipe.passes.word.arith.adders import Targets, add
 from qpipe.passes.word.arith.tape import PHASE, Tape, Toggle
 
 
@@ -80,6 +80,13 @@ def swap_if(tape: Tape, condition: int, a: int, b: int) -> None:
     tape.toggle(a, b)
 
 
+def _move_down(tape: Tape, register: Bits, step: int, unless: Bits) -> None:
+    with while_all(tape, unless) as stays:
+        pairs = zip([*tape.zeros(step), *register], register, strict=False)
+        for below, bit in pairs if tape.value(stays) != TRUE else ():
+            swap_if(tape, stays ^ 1, below, bit)
+
+
 def shift_down(tape: Tape, register: Bits, amount: Bits, keep: int = TRUE) -> None:
     """By swaps, a power of two at a time. What drops out stays on new qubits.
 
@@ -87,14 +94,24 @@ def shift_down(tape: Tape, register: Bits, amount: Bits, keep: int = TRUE) -> No
     """
     stages = len(register).bit_length()
     with while_all(tape, [*inverted(amount[stages:]), keep]) as near:
-        for k in reversed(range(stages)):
-            step = 1 << k
-            clears = (1 << stages) - 2 * step < len(register)  # the longer steps are not enough
-            idle = amount[k] ^ 1 if k < len(amount) else TRUE
-            with while_all(tape, [idle, near if clears else TRUE]) as stays:
-                pairs = zip([*tape.zeros(step), *register], register, strict=False)
-                for below, bit in pairs if tape.value(stays) != TRUE else ():
-                    swap_if(tape, stays ^ 1, below, bit)
+        for k, bit in reversed(list(enumerate(resized(amount, stages)))):
+            clears = (1 << stages) - (2 << k) < len(register)  # the longer steps are not enough
+            _move_down(tape, register, 1 << k, [bit ^ 1, near if clears else TRUE])
+
+
+def shift_down_tightly(tape: Tape, register: Bits, amount: Bits, keep: int) -> None:
+    """Leaves only as many qubits behind as the register has, and spoils the amount.
+
+    The longest step is cut short, and what it lacks is added to the others.
+    """
+    top = len(register).bit_length() - 1
+    lacking = (2 << top) - 1 - len(register)
+    add(
+        tape, [*amount[:top], beyond := tape.new()], constant_bits(lacking, top), FALSE, amount[top]
+    )
+    with while_all(tape, [*inverted(amount[top + 1 :]), beyond ^ 1, keep]) as near:
+        for k in reversed(range(top + 1)):
+            _move_down(tape, register, (1 << k) - lacking * (k == top), [amount[k] ^ 1, near])
 
 
 def normalise(tape: Tape, register: Bits, *, finest: int = 0, whole: bool = True) -> Bits:

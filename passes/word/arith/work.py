@@ -51,6 +51,19 @@ class Block(ABC):
         work.tape.undo(gates)
 
 
+class Writer(Block):
+    """Its natural form toggles other qubits, so a result is written onto new ones."""
+
+    width = 1
+
+    def compute(self, work: Work) -> Bits:
+        self.write(work, result := work.tape.zeros(self.width), TRUE)
+        return result
+
+    @abstractmethod
+    def write(self, work: Work, targets: Targets, control: int) -> None: ...
+
+
 class Step(NamedTuple):
     """Its bits are literals of the program, where each is defined once."""
 
