@@ -82,8 +82,10 @@ class Rounds:
                 steps.append(step)
         for (low, dearer, qubits), (high, cheaper, _) in pairwise(steps):
             for route in filter(None, {self._best_route(axis, end) for end in (low, high)}):
+                free = self._outcomes[route.free]
+                stop = min(high, self._budget(free)) if isinstance(free, Point) else high
                 in_vain = (n for n in self._tried[route] if n < high)
                 start = max(low, self._fewest(route), *in_vain)
-                if (width := high - start) > 1:
+                if (width := stop - start) > 1:
                     area = math.log((dearer + 1) / (cheaper + 1)) * width / (qubits + width)
                     yield -round(area, 9), route, start + width // 2
