@@ -141,7 +141,7 @@ FLOATS = "define half @f(half %a) {\n %s = fadd half %a, %a\n ret half %s\n}"
 @pytest.mark.parametrize(
     ("name", "text", "flags"),
     [
-        ("f.c", C, "-f f --param n=11 --oracle clean --adjoint"),
+        ("f.c", C, "-f f --param n=11 --oracle in-place --adjoint"),
         ("m.v", VERILOG, "--oracle phase --controls 2 --unitary --seed 3 --check prove"),
         ("f.ll", FLOATS, "--float-model truncate --check off"),
     ],

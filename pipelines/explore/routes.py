@@ -51,12 +51,5 @@ def given_route(text: str) -> Route:
 
 
 def built_in_routes(function: Function) -> list[Route]:
-    def is_known(route: Route) -> bool:
-        try:
-            parse(route.free)
-        except UsageError:
-            return False
-        return True
-
     has_words = Dialect.LOGIC.is_below(function.dialect)
-    return [route for route in _BUILT_IN if is_known(route) and (has_words or route != _FROM_WORDS)]
+    return [route for route in _BUILT_IN if has_words or route != _FROM_WORDS]
