@@ -127,8 +127,8 @@ def wide_gate(kind, polarity, idle, budget):
 
 
 @pytest.mark.parametrize("kind", ["x", "z"])
-@pytest.mark.parametrize("count", [3, 4, 5])
-@pytest.mark.parametrize(("idle", "budget"), [(0, None), (0, 1), (1, 0), (3, 0)])
+@pytest.mark.parametrize("count", [3, 4, 5, 6])
+@pytest.mark.parametrize(("idle", "budget"), [(0, None), (0, 1), (0, 2), (1, 0)])
 def test_decompose_with_clean_and_borrowed_helpers(kind, count, idle, budget, file):
     polarity = [random.Random(k + count).getrandbits(1) for k in range(count)]
     result = qpipe.compile(file("f.qp", wide_gate(kind, polarity, idle, budget)), "decompose")
@@ -139,10 +139,9 @@ def test_decompose_with_clean_and_borrowed_helpers(kind, count, idle, budget, fi
         flipped = state ^ y * fires, 1
         mapping[state] = flipped if kind == "x" else (state, -1 if fires and state & y else 1)
     assert_acts_as(qasm, mapping)
-    if kind == "x" and budget is None:
-        assert (result.costs.helpers, result.costs.toffoli) == (count - 2, 2 * count - 3)
-    if kind == "x" and idle >= count - 2:
-        assert result.costs.toffoli == 4 * (count - 2)
+    if kind == "x":
+        assert result.costs.helpers == min(count - 2, count if budget is None else budget)
+        assert result.costs.toffoli == (4 * (count - 2) if budget == 0 else 2 * count - 3)
 
 
 def test_decompose_can_borrow_without_a_budget(file):

@@ -8,8 +8,8 @@ import pytest
 
 import qpipe
 from qpipe.ir import logic
-from qpipe.passes.logic.pkrm import pkrm, with_fewest_minterms
-from support.generators import adder, module_of, multiplier, random_network, table_of
+from qpipe.passes.logic.pkrm import multiplied_out, pkrm, with_fewest_minterms
+from support.generators import adder, conjunction, module_of, multiplier, random_network, table_of
 from support.judges import assert_acts_as, assert_oracle, referee
 
 METHODS = ["lhrs", "cbs", "dxs"]
@@ -96,7 +96,8 @@ def test_three_qubits_need_no_helper_for_a_phase():
 
 
 def test_borrowing_reaches_functions_too_wide_for_a_table(tmp_path):
-    result = qpipe.compile(module_of(adder(16)), "lhrs=0,decompose")
+    assert compiled(conjunction(40), "lhrs=1").costs.toffoli == 2 * 40 - 3
+    result = compiled(adder(16), "lhrs=0,decompose")
     assert result.costs.toffoli < 16**3
     result.write(tmp_path / "f.qasm")
     spec = "--inputs", 32, "--outputs", 17, "--expr", "(x & 65535) + (x >> 16)"
@@ -144,6 +145,21 @@ def test_cubes_spell_their_table(inputs):
         assert sum(care.bit_count() == inputs for care, _ in merged) == table.bit_count() % 2
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_a_network_is_multiplied_out(seed):
+    network = random_network(seed, 6, 30, 1)
+    cubes = multiplied_out(network, 1000)
+    assert [value_of(cubes, x) for x in range(64)] == table_of(network)
+
+
 def test_cubes_are_few():
     assert [len(pkrm(table, 3)) for table in (0x96, 0xE8, 0xFE, 0xCA, 0x01)] == [3, 3, 2, 2, 1]
     assert pkrm(random.Random(0).getrandbits(1 << 12), 12, most_parts=100) is None
+
+
+def test_a_fault_that_no_sample_shows_is_found_on_borrowed_qubits(file):
+    source = "expr:" + " & ".join(f"(x{k} ^ y{k})" for k in range(24))
+    text = compiled(source, "lhrs=1", emit="qp").to_bytes().decode()
+    verdict = qpipe.check(source.replace("(x5 ^ y5)", "(x5 | y5)"), file("f.qp", text))
+    assert verdict.status == "different"
+    assert "x5=1, y5=1" in verdict.detail

@@ -5,8 +5,10 @@ Davio expansions, as in "Pseudo-Kronecker expressions for symmetric functions".
 """
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
+from qpipe.ir.logic import XOR, Network
 from qpipe.ir.operations import mask
 
 
@@ -64,6 +66,28 @@ def pkrm(table: int, inputs: int, most_parts: int = 1 << 16) -> list[Cube] | Non
         return list(cubes(table, inputs, Cube(0, 0)))
     except _TooHardError:
         return None
+
+
+def multiplied_out(network: Network, most_cubes: int) -> list[Cube] | None:
+    """For the one output of a network too wide for a table. None if a gate has too many cubes."""
+    inputs = (Cube(1 << k, 1 << k) for k in range(network.inputs))
+    sums = [set[Cube](), *({cube} for cube in inputs)]
+
+    def read(literal: int) -> set[Cube]:
+        cubes = sums[literal >> 1]
+        if literal & 1 and len(cubes) == 1 and (only := min(cubes)).care.bit_count() == 1:
+            return {Cube(only.care, only.ones ^ only.care)}
+        return cubes ^ {Cube(0, 0)} if literal & 1 else cubes
+
+    for operation, a, b in network.gates.tolist():
+        cubes = read(a) ^ read(b) if operation == XOR else set()
+        for x, y in product(read(a), read(b)) if operation != XOR else ():
+            if not (x.ones ^ y.ones) & x.care & y.care:
+                cubes ^= {Cube(x.care | y.care, x.ones | y.ones)}
+        if len(cubes) > most_cubes:
+            return None
+        sums.append(cubes)
+    return sorted(read(int(network.outputs[0])))
 
 
 def with_fewest_minterms(cubes: list[Cube], inputs: int) -> list[Cube]:

@@ -1,11 +1,11 @@
 """Turns gates with many controls into Toffolis.
 
-The constructions on borrowed qubits are those of "Elementary gates for quantum computation".
+Where helpers are short, it follows "Rise of conditionally clean ancillae for efficient quantum
+circuit constructions": controls that are known to fire serve as helpers for the others.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 from qpipe.ir.circuit import ARITY, NONE, Gate, Kind, control
 from qpipe.ir.errors import CompileError
@@ -17,6 +17,21 @@ from qpipe.passes.rev.frame import FrameBuilder
 
 def _excess(kind: Kind, controls: Sequence[int]) -> int:
     return len(controls) - (1 if kind == Kind.Z else 2)
+
+
+def folded(literals: Sequence[int]) -> tuple[int, list[tuple[int, int, int]]]:
+    """A literal for the AND of all but the first two, wherever those hold, and its Toffolis.
+
+    Each Toffoli is three literals, of which it flips the first.
+    """
+    pairs = range(2, len(literals) - 1, 2)
+    toffolis = [(literals[k - 1], literals[k], literals[k + 1]) for k in pairs]
+    products = [(literals[k - 1] ^ 1, literals[k - 2]) for k in pairs]
+    result = literals[-1] if len(literals) % 2 else products.pop()[0]
+    for product, store in reversed(products):
+        toffolis.append((store, product, result))
+        result = store ^ 1
+    return result, toffolis
 
 
 class _Decomposer:
@@ -35,39 +50,42 @@ class _Decomposer:
             self.out.add(Kind.AND, helper, pair)
         if _excess(gate.kind, controls) <= 0:
             self.out.add(gate.kind, gate.target, controls, gate.spare, gate.bit)
+        elif ands:
+            self._guarded(gate, controls[-1], ands[-1][1], controls[:-1])
+        elif self._ccz and (gate.kind, len(controls), gate.bit) == (Kind.Z, 2, NONE):
+            self.out.add(Kind.Z, gate.target, controls)
         else:
-            kind = Kind.Z if gate.kind == Kind.Z else Kind.X
-            self._borrowing(kind, gate.target, controls, gate.bit)
+            flag = self._idle_qubit(gate)
+            for _ in range(2):
+                self.out.add(Kind.X, flag, controls[:2])
+                self._guarded(gate, control(flag), controls[:2], controls[2:])
         for helper, pair in reversed(ands):
             self.out.add(Kind.UNAND, helper, pair)
 
-    def _borrowing(self, kind: Kind, target: int, controls: Sequence[int], bit: int = NONE) -> None:
-        """Uses idle qubits in whatever state they are, and leaves them in it."""
-        if _excess(kind, controls) <= (self._ccz and kind == Kind.Z and bit == NONE):
-            self.out.add(kind, target, controls, bit=bit)
-            return
-        busy = {target, *(c >> 1 for c in controls)}
-        idle = list(islice((q for q in range(self._clean.stop) if q not in busy), len(controls)))
-        if not idle:
+    def _guarded(self, gate: Gate, flag: int, known: Sequence[int], rest: list[int]) -> None:
+        """Applies the gate under the flag and the rest, wherever both known controls fire."""
+        is_phase = gate.kind == Kind.Z
+        result, toffolis = folded([*known, *rest, *[control(gate.target)] * is_phase])
+        for store, *pair in toffolis:
+            self.out.add(Kind.X, store >> 1, pair)
+        if is_phase:
+            self.out.negate(result, flag, bit=gate.bit)
+        else:
+            self.out.add(Kind.X, gate.target, [flag, result])
+        for store, *pair in reversed(toffolis):
+            self.out.add(Kind.X, store >> 1, pair)
+
+    def _idle_qubit(self, gate: Gate) -> int:
+        busy = {gate.target, *(c >> 1 for c in gate.controls)}
+        idle = next((qubit for qubit in range(self._clean.stop) if qubit not in busy), None)
+        if idle is None:
             raise CompileError(
                 self._function.location,
                 f"a gate of @{self._function.name} acts on all {len(busy)} qubits, "
                 "so it cannot be built from Toffolis without a helper",
                 hint="allow one more helper",
             )
-        if kind == Kind.X and len(idle) >= len(controls) - 2:
-            self._ladder(target, controls, idle[: len(controls) - 2])
-            return
-        half = len(controls) if kind == Kind.Z else (len(controls) + 1) // 2
-        for _ in range(2):
-            self._borrowing(Kind.X, idle[0], controls[:half])
-            self._borrowing(kind, target, [*controls[half:], control(idle[0])], bit)
-
-    def _ladder(self, target: int, controls: Sequence[int], idle: Sequence[int]) -> None:
-        steps = zip([*idle[1:], target], controls[2:], idle, strict=True)
-        *rungs, top = [(above, [own, control(below)]) for above, own, below in steps]
-        for above, pair in 2 * [top, *reversed(rungs), (idle[0], list(controls[:2])), *rungs]:
-            self.out.add(Kind.X, above, pair)
+        return idle
 
 
 def decompose(function: Function, *, borrow: bool = False, ccz: bool = False) -> Reversible:

@@ -14,6 +14,7 @@ from qpipe.passes.logic.pebble.schedules import Schedule, ancestors
 
 _MOST_STEPS = 256
 _MOST_CELLS = 30_000  # steps times frames
+_CELLS_PER_CONFLICT = 16  # times helpers: writing their clauses takes as long
 _TRIES = 10  # a single question gets this share of the conflicts
 
 
@@ -50,6 +51,10 @@ class Game:
         length = max(depth.values(), default=0) + 2
         longest = min(_MOST_CELLS // max(len(board.steps), 1), 40 * len(board.steps) + 2)
         while length <= longest and self.conflicts >= 1 and not self._deadline.passed:
+            cells = len(board.steps) * (length - len(board.frames))
+            self.conflicts -= cells * board.budget / _CELLS_PER_CONFLICT
+            if self.conflicts < 1:
+                break
             board.extend(length)
             if self._ask(board, board.all_visited()):
                 return board.solution()

@@ -14,6 +14,7 @@ from qpipe.passes.logic.pebble.schedules import eager, widest_sink
 from qpipe.passes.logic.pebble.windows import shortened
 
 _LEAST_SIZE = 2000  # added to a graph's steps, so that a small one gets many tries
+_NEAR_MISS = 2  # helpers, which SAT may yet save
 _TINY = 16  # steps, on which SAT soon finds the best reversible game
 
 
@@ -52,8 +53,10 @@ class Search:
 
     def within(self, budget: int) -> Plan | None:
         plans = [Plan(g, found) for g in self.graphs if (found := eager(g, budget)) is not None]
-        plans += [plan for plan in self._with_checkpoints(budget) if plan.helpers <= budget]
-        if self.strategy == "sat" and (not plans or len(self.graphs[-1].steps) <= _TINY):
+        planned = list(self._with_checkpoints(budget))
+        plans += [plan for plan in planned if plan.helpers <= budget]
+        is_near = not plans and any(plan.helpers <= budget + _NEAR_MISS for plan in planned)
+        if self.strategy == "sat" and (is_near or len(self.graphs[-1].steps) <= _TINY):
             plans += self._by_sat(budget)
         best = min(plans, key=lambda plan: plan.price, default=None)
         if best is None or self.strategy != "sat":

@@ -20,7 +20,7 @@ from qpipe.passes.logic.pebble.graph import Graph, graphs
 from qpipe.passes.logic.pebble.plan import Plan
 from qpipe.passes.logic.pebble.schedules import bennett, eager
 from qpipe.passes.logic.pebble.search import Search
-from qpipe.passes.logic.pkrm import Cube, pkrm, with_fewest_minterms
+from qpipe.passes.logic.pkrm import Cube, multiplied_out, pkrm, with_fewest_minterms
 from qpipe.passes.logic.recipes import MOST_RECIPE_INPUTS
 from qpipe.passes.logic.remap import from_table
 from qpipe.passes.logic.single_target.borrowing import PHASE, Borrower
@@ -30,6 +30,7 @@ from qpipe.passes.rev.decompose import decompose
 from qpipe.passes.rev.frame import FrameBuilder
 
 _MOST_TABLE_INPUTS = 20
+_MOST_WIDE_CUBES = 64
 _PEBBLING_EFFORT = 300
 _GATES_PER_T = 25  # that are worth as much
 
@@ -101,7 +102,9 @@ class Mapper:
     @cached_property
     def _cubes(self) -> list[Cube] | None:
         inputs = self._cone.inputs
-        return pkrm(self._table, inputs) if inputs <= _MOST_TABLE_INPUTS else None
+        if inputs > _MOST_TABLE_INPUTS:
+            return multiplied_out(self._cone, _MOST_WIDE_CUBES)
+        return pkrm(self._table, inputs)
 
     @cached_property
     def _borrower(self) -> Borrower:
