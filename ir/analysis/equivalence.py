@@ -32,7 +32,6 @@ from qpipe.ir.operations import mask, unpack
 from qpipe.ir.sparse import SparseState, TooDenseError
 
 _MOST_EXHAUSTIVE_QUBITS = 10
-_MOST_CONTROLS_APART = 16
 _SIMULATED_CASES = 32
 _SIMULATED_GATES = 200_000
 
@@ -76,22 +75,6 @@ def _start_of_the_adjoint(function: Function) -> Network:
     return assembly.finish(assembly.inputs, assembly.inline(network, assembly.inputs))
 
 
-def _by_cases(miter: Network, controls: int, effort: Effort) -> Finding:
-    """With its controls fixed, an oracle in place is either its function or nothing at all."""
-    cases = [(mask(controls), mask(controls)), *((1 << k, 0) for k in range(controls))]
-    complete = True
-    for fixed, values in cases:
-        assembly = Assembly(miter.inputs)
-        inputs = assembly.inputs.copy()
-        for k in range(controls):
-            inputs[k] = values >> k & 1 if fixed >> k & 1 else inputs[k]
-        finding = find_true_output(assembly.finish(assembly.inline(miter, inputs)), effort)
-        if finding.witness is not None:
-            return Finding(finding.witness & ~fixed | values, True)
-        complete &= finding.complete
-    return Finding(None, complete)
-
-
 class _Comparison:
     def __init__(self, first: Function, second: Function, effort: Effort) -> None:
         self.functions, self.effort = (first, second), effort
@@ -116,10 +99,11 @@ class _Comparison:
         return self.in_place and isinstance(function.body, Network)
 
     def _search(self, miter: Network) -> Finding:
-        controls = max(function.form.controls for function in self.functions)
-        if self.in_place and 0 < controls <= _MOST_CONTROLS_APART:
-            return _by_cases(miter, controls, self.effort)
-        return find_true_output(miter, self.effort)
+        if not self.in_place:
+            return find_true_output(miter, self.effort)
+        from qpipe.ir.analysis.in_place import find_fault
+
+        return find_fault(miter, self.functions, self.effort)
 
     def different(self, case: int, complaint: str) -> Verdict:
         start = describe(self.functions[0], self.start_states([case & mask(self.chosen)])[0])
