@@ -23,7 +23,8 @@ from qpipe.passes.logic.xag_opt import XagOpt
 
 MOST_TABLE_BITS = 16
 _MOST_YOUNG_BITS = 12
-_ALWAYS_YOUNG_BITS = 5  # up to which it may be the cheapest even with helpers to spare
+_ALWAYS_YOUNG_BITS = 4  # up to which it may be the cheapest even with helpers to spare
+_TRIES = 32
 _MOST_OPTIMISED_GATES = 5000
 
 
@@ -60,6 +61,11 @@ class Block:
     @property
     def has_table(self) -> bool:
         return self.changes.inputs <= MOST_TABLE_BITS
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it can do without helpers."""
+        return self.width <= _MOST_YOUNG_BITS
 
     @cached_property
     def table(self) -> list[int]:
@@ -112,14 +118,14 @@ class Block:
         actions.append(Action(Kind.UNAND, wires(width), owns[: self.moved], (), True, backward))
         return job.program(width, actions)
 
-    def _by_single_targets(self, job: Job) -> Program:
+    def _by_single_targets(self, tries: int, job: Job) -> Program:
         # States that it never starts from stay as they are, or else take what is left over.
         points, all_wires = range(len(self.table), 1 << self.width), wires(self.width)
         left_over = (point for point in range(len(self.table)) if point not in self.starts)
         others = [next(left_over) if point in self.starts else point for point in points]
         permutation, programs = np.array([*self.table, *others]), []
         changing = range(self.kept, self.width)
-        for target, table in single_target_gates(permutation, changing, job.context.seed):
+        for target, table in single_target_gates(permutation, changing, tries, job.context.seed):
             network = _synthesised([table], job, thorough=False)
             reads = [wire for k, wire in enumerate(all_wires) if k != target]
             programs.append(calls.update(network, reads, [all_wires[target]], self.width, job))
@@ -131,11 +137,12 @@ class Block:
             return calls.oracle(self.changes, Form("clean"), job)
         if self.undoing is None and (not self.has_table or any(self.collisions())):
             return None
+        if self.is_small and not job.has_room(self.moved):
+            return self._by_single_targets(_TRIES, job)
         undoing = self.undoing or self._undoing_by_table(job)
         best = self._through_helpers(undoing, job) if undoing else None
-        if self.width <= (_ALWAYS_YOUNG_BITS if job.fits(best) else _MOST_YOUNG_BITS):
-            return job.best([best, self._by_single_targets(job)])
-        return best
+        most, tries = (_ALWAYS_YOUNG_BITS, 3) if job.fits(best) else (_MOST_YOUNG_BITS, _TRIES)
+        return job.best([best, self._by_single_targets(tries, job)]) if self.width <= most else best
 
 
 def block_of(stage: Stage, view: Coordinates) -> Block:

@@ -14,7 +14,8 @@ from qpipe.passes.logic.in_place.stage import wires
 from qpipe.passes.logic.pkrm import pkrm, with_fewest_minterms
 from qpipe.passes.logic.tables import truth_tables
 
-_MOST_CUBE_INPUTS = 12
+_MOST_CUBE_INPUTS = 13
+_ALWAYS_CUBE_INPUTS = 8  # up to which they may be the cheapest even if the other circuit fits
 
 
 def key_of(network: Network) -> object:
@@ -55,7 +56,8 @@ def oracle(network: Network, form: Form, job: Job) -> Program:
     key = key_of(network), form, job.budget
     if key not in job.known:
         found: list[Program | None] = [_lowered(network, form, job)]
-        if job.budget is not None and network.inputs <= _MOST_CUBE_INPUTS:
+        most = _ALWAYS_CUBE_INPUTS if job.fits(found[0]) else _MOST_CUBE_INPUTS
+        if job.budget is not None and network.inputs <= most:
             found.append(_as_cubes(network, job))
         job.known[key] = job.best(found)
     program = job.known[key]

@@ -31,7 +31,10 @@ def _block(block: Block, job: Job) -> Program | None:
 def _as_a_block(stage: Stage, job: Job) -> Program | None:
     view, programs = coordinates(stage), []
     if view.moved:
-        if (inner := _block(block_of(stage, view), job)) is None:
+        block = block_of(stage, view)
+        if stage.is_nested and not (block.is_small or job.has_room(block.moved)):
+            return None  # its layers have already shown a budget that works
+        if (inner := block.program(job) if stage.is_nested else _block(block, job)) is None:
             return None
         action = Action(Kind.X, view.kept, view.moved, controlled=True, body=inner)
         programs.append(job.program(stage.width, [action]))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 Permutation = NDArray[np.int64]
 Table = NDArray[np.bool_]
 
-_TRIED_POINTS = 512  # all tries together
+_TRIED_POINTS = 512  # of all tries together
 _ODD = 1 << 40  # a gate of odd weight has a cube on all bits, which may cost a helper
 
 
@@ -84,9 +84,9 @@ def _greedily(
 
 
 def single_target_gates(
-    permutation: Permutation, bits: Sequence[int], seed: int
+    permutation: Permutation, bits: Sequence[int], tries: int, seed: int
 ) -> list[SingleTarget]:
-    """`bits` are those that the permutation may change."""
-    draws = [None, *[random.Random(seed)] * min(_TRIED_POINTS // len(permutation), 32)]
-    tries = (_greedily(permutation, bits, draw) for draw in draws)
-    return min(tries, key=lambda gates: sum(map(_weight, gates)))
+    """`bits` are those that the permutation may change. A large one gets fewer tries."""
+    draws = [None, *[random.Random(seed)] * min(_TRIED_POINTS // len(permutation), tries - 1)]
+    found = (_greedily(permutation, bits, draw) for draw in draws)
+    return min(found, key=lambda gates: sum(map(_weight, gates)))
