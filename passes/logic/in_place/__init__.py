@@ -13,33 +13,29 @@ from qpipe.ir.module import Function
 from qpipe.passes.base import PassContext
 from qpipe.passes.budgets import over_budget
 from qpipe.passes.logic.in_place import collisions
-from qpipe.passes.logic.in_place.coordinates import coordinates
 from qpipe.passes.logic.in_place.planning import planned
 from qpipe.passes.logic.in_place.program import Job, Lower, Program
 from qpipe.passes.logic.in_place.routing import route
 from qpipe.passes.logic.in_place.splitting import Split, split
 
 _EARLIER = (16, 8, 4, 2, 1, 0)  # steps into the optimisation
+_SMALL_BLOCK = 10  # bits, above which the source's branches may be better than a table
 _NEED_TOFFOLIS = {"decompose", "t-depth", "clifford-t", "lower-qir"}
-
-
-def _widest_block(parts: Split | None) -> float:
-    if parts is None:
-        return math.inf
-    blocks = (stage for stage in parts.stages if stage.recovery is None)
-    return max((len(coordinates(stage).reads) for stage in blocks), default=0)
 
 
 def _best_network(function: Function, job: Job) -> tuple[Function, Program | None, list[Split]]:
     """Optimising can blur the rounds of a function, so an earlier network may do better."""
     chosen, best, widest, splits = function, None, math.inf, []
-    for version in [function, *filter(None, map(function.as_it_was_after, _EARLIER))]:
+    versions = [function, *filter(None, map(function.as_it_was_after, _EARLIER))]
+    for version in versions:
         if job.fits(best) and (widest == 0 or job.context.deadline.passed):
             break
         network = version.body_as(Network)
         parts = split(network)
         splits += [parts] if parts else []
-        if (own := _widest_block(parts)) < widest or version is function or best is None:
+        own = parts.widest_block if parts else math.inf
+        is_an_end = version is function or version is versions[-1]
+        if own < widest or (is_an_end and (best is None or own > _SMALL_BLOCK)):
             widest, program = min(widest, own), planned(network, job, parts)
             if job.best([best, program]) is not best:
                 chosen, best = version, program

@@ -1,7 +1,7 @@
 """Injective functions that are not taken apart any further: S-boxes, for instance."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from qpipe.ir import logic
 from qpipe.ir.circuit import Kind
-from qpipe.ir.logic import Network
+from qpipe.ir.logic import FALSE, Network
 from qpipe.ir.module import Form
 from qpipe.ir.operations import mask
 from qpipe.passes.logic.cut_rewrite import rewrite
 from qpipe.passes.logic.in_place import calls
 from qpipe.passes.logic.in_place.coordinates import Coordinates
+from qpipe.passes.logic.in_place.guessing import guessed_inverse
 from qpipe.passes.logic.in_place.program import Action, Job, Program, each_alone, flip
 from qpipe.passes.logic.in_place.stage import Stage, wires
 from qpipe.passes.logic.in_place.young import single_target_gates
@@ -24,22 +25,22 @@ from qpipe.passes.logic.xag_opt import XagOpt
 MOST_TABLE_BITS = 16
 _MOST_YOUNG_BITS = 12
 _ALWAYS_YOUNG_BITS = 4  # up to which it may be the cheapest even with helpers to spare
+_NEVER_GUESSED_BITS = 6
 _TRIES = 32
-_MOST_OPTIMISED_GATES = 5000
+_MOST_OPTIMISED_GATES = 10_000
 
 
-def _synthesised(columns: Sequence[NDArray[np.bool_]], job: Job, *, thorough: bool) -> Network:
-    count = len(columns[0]).bit_length() - 1
+def _optimised(network: Network, job: Job) -> Network:
+    if len(network.gates) > _MOST_OPTIMISED_GATES:
+        return network
+    return XagOpt().run(job.part(network, Form()), job.context).body_as(Network)
+
+
+def _synthesised(columns: Sequence[NDArray[np.bool_]]) -> Network:
     packed = (np.packbits(column, bitorder="little").tobytes() for column in columns)
-    tables = tuple(int.from_bytes(data, "little") for data in packed)
-    if (key := (tables, count, thorough)) not in job.networks:
-        network = min(candidates(tables, count), key=lambda each: each.size)
-        if len(network.gates) <= _MOST_OPTIMISED_GATES:
-            network = rewrite(network)
-            function = job.part(network, Form())
-            network = XagOpt().run(function, job.context).body_as(Network) if thorough else network
-        job.networks[key] = network
-    return job.networks[key]
+    tables = [int.from_bytes(data, "little") for data in packed]
+    network = min(candidates(tables, len(columns[0]).bit_length() - 1), key=lambda each: each.size)
+    return rewrite(network) if len(network.gates) <= _MOST_OPTIMISED_GATES else network
 
 
 @dataclass(frozen=True)
@@ -91,19 +92,38 @@ class Block:
         found = [wire for wire in range(self.width) if telling >> wire & 1]
         return found if len(found) <= MOST_TABLE_BITS else None
 
-    def _undoing_by_table(self, job: Job) -> Network | None:
-        if (telling := self._telling_wires()) is None:
+    def _inverse_by_table(self) -> Network | None:
+        """From the results, what the moved wires held."""
+        if not self.has_table or (telling := self._telling_wires()) is None:
             return None
         count, results = self.changes.inputs, logic.to_patterns(self.table, self.width)
         starts = np.zeros(1 << len(telling), dtype=np.int64)
         starts[logic.from_patterns(results[telling], 1 << count)] = np.arange(1 << count)
-        columns = [starts >> wire & 1 > 0 for wire in range(self.kept, count)]
+        network = _synthesised([starts >> wire & 1 > 0 for wire in range(self.kept, count)])
         builder = logic.Builder(self.width)
-        inverse = _synthesised(columns, job, thorough=True)
-        before = builder.inline(inverse, [builder.inputs[wire] for wire in telling])
-        found = builder.finish(map(builder.xor, before, builder.inputs[self.kept : count]))
-        is_its_own_inverse = self.width == count and self.table == starts.tolist()
-        return min([found, *[self.changes] * is_its_own_inverse], key=lambda each: each.size)
+        return builder.finish(builder.inline(network, [builder.inputs[wire] for wire in telling]))
+
+    def _inverse_by_guess(self, job: Job) -> Network | None:
+        if self.width > self.changes.inputs or self.width <= _NEVER_GUESSED_BITS or job.depth > 1:
+            return None
+        builder = logic.Builder(self.width)
+        changes = [FALSE] * self.kept + builder.inline(self.changes, builder.inputs)
+        whole = builder.finish(map(builder.xor, builder.inputs, changes))
+        inverse = guessed_inverse(whole, job.context)
+        return inverse and replace(inverse, outputs=inverse.outputs[self.kept :]).pruned()
+
+    def _undoing(self, job: Job) -> Network | None:
+        key = self.kept, calls.key_of(self.changes)
+        if self.undoing is None and key not in job.undoings:
+            inverses, found = [self._inverse_by_guess(job)], []
+            if inverses[0] is None or self.is_small:
+                inverses.append(self._inverse_by_table())
+            for inverse in filter(None, inverses):
+                builder = logic.Builder(self.width)
+                starts = builder.inline(_optimised(inverse, job), builder.inputs)
+                found.append(builder.finish(map(builder.xor, starts, builder.inputs[self.kept :])))
+            job.undoings[key] = min(found, key=lambda each: each.size, default=None)
+        return self.undoing or job.undoings[key]
 
     def _through_helpers(self, undoing: Network, job: Job) -> Program:
         """Computes the changes onto helpers, adds them, and erases them by the inverse."""
@@ -126,7 +146,7 @@ class Block:
         permutation, programs = np.array([*self.table, *others]), []
         changing = range(self.kept, self.width)
         for target, table in single_target_gates(permutation, changing, tries, job.context.seed):
-            network = _synthesised([table], job, thorough=False)
+            network = _synthesised([table])
             reads = [wire for k, wire in enumerate(all_wires) if k != target]
             programs.append(calls.update(network, reads, [all_wires[target]], self.width, job))
         return job.joined(self.width, programs)
@@ -135,11 +155,11 @@ class Block:
         """None if it is not injective, or has no inverse that we can find."""
         if self.moved == 0:
             return calls.oracle(self.changes, Form("clean"), job)
-        if self.undoing is None and (not self.has_table or any(self.collisions())):
+        if self.undoing is None and self.has_table and any(self.collisions()):
             return None
         if self.is_small and not job.has_room(self.moved):
             return self._by_single_targets(_TRIES, job)
-        undoing = self.undoing or self._undoing_by_table(job)
+        undoing = self._undoing(job)
         best = self._through_helpers(undoing, job) if undoing else None
         most, tries = (_ALWAYS_YOUNG_BITS, 3) if job.fits(best) else (_MOST_YOUNG_BITS, _TRIES)
         return job.best([best, self._by_single_targets(tries, job)]) if self.width <= most else best

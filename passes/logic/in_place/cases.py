@@ -83,10 +83,9 @@ def steered(block: Block, job: Job, planned: Planner) -> Program | None:
         else:
             steady |= stage.bit(index)
     condition, uses = max(conditions.items(), key=lambda pair: pair[1], default=(0, 0))
-    if block.has_table and 2 * uses < block.moved:
-        return None
-    if uses >= block.moved / 2 and not stage.steps_in(condition):
+    steers = uses > max(2, block.moved // 3)
+    if steers and not stage.steps_in(condition):
         return _by_cases(stage, ends, kept, condition, job, planned)
-    if stage.steps_in(steady):
+    if stage.steps_in(steady) and (steers or not block.has_table):
         return _with_steady_values(stage, ends, kept, steady, job, planned)
-    return _by_cases(stage, ends, kept, condition, job, planned) if uses else None
+    return None

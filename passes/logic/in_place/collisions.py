@@ -6,23 +6,19 @@ from dataclasses import replace
 
 from qpipe.ir import logic
 from qpipe.ir.analysis.equivalence import describe
-from qpipe.ir.analysis.sat import Deadline, NetworkSolver
+from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Form, Function
 from qpipe.ir.operations import mask
 from qpipe.passes.logic.in_place.blocks import MOST_TABLE_BITS, block_of
 from qpipe.passes.logic.in_place.coordinates import coordinates
+from qpipe.passes.logic.in_place.injectivity import Collision, find_collision
 from qpipe.passes.logic.in_place.splitting import Split
 from qpipe.passes.logic.in_place.stage import Stage
 
-Collision = tuple[int, int]
-
 _SAMPLES = 1 << 12
 _MOST_SAMPLED_BITS = 1 << 24
-_SAT_WORK = 50_000_000  # gates times conflicts
-_MOST_CONFLICTS = 50_000
-_MOST_SAT_GATES = 100_000
 _HINT = "return enough of the inputs to tell them apart, or use --oracle xor"
 
 
@@ -75,28 +71,6 @@ def _in_stages(parts: Split) -> Iterator[Collision]:
             return
 
 
-def _by_solving(network: Network, deadline: Deadline) -> tuple[Collision | None, bool]:
-    """Also says whether the search came to an end."""
-    count = network.inputs
-    if count <= MOST_TABLE_BITS or len(network.gates) > _MOST_SAT_GATES:
-        return None, count <= MOST_TABLE_BITS  # simulation has tried them all
-    builder = logic.Builder(2 * count)
-    sides = builder.inputs[:count], builder.inputs[count:]
-    results = [builder.inline(network, side) for side in sides]
-    required = [builder.any(map(builder.xor, *sides))]
-    required += [builder.xor(a, b) ^ 1 for a, b in zip(*results, strict=True)]
-    conflicts = min(_SAT_WORK // network.nodes, _MOST_CONFLICTS)
-    solver = NetworkSolver(2 * count, conflicts, deadline)
-    solver.extend(builder.gates)
-    solver.prefer(solver.literal(literal ^ 1) for literal in builder.inputs)
-    for literal in required:
-        solver.add_clause([solver.literal(literal)])
-    if not (answer := solver.solve()):
-        return None, answer is not None
-    first, second = sorted(divmod(solver.witness(), 1 << count))
-    return (first, second), True
-
-
 def refusal(function: Function, collision: Collision) -> CompileError:
     first, second = (describe(replace(function, form=Form()), case) for case in collision)
     (result,) = logic.evaluate(function.body_as(Network), collision[:1])
@@ -119,7 +93,8 @@ def failure(function: Function, splits: Sequence[Split], deadline: Deadline) -> 
         is_input = (first | second) >> network.inputs == 0  # the extra wires start at 0
         if is_input and len(set(logic.evaluate(network, [first, second]))) == 1:
             return refusal(function, (min(first, second), max(first, second)))
-    collision, is_settled = _by_solving(network, deadline)
+    is_exhausted = network.inputs <= MOST_TABLE_BITS
+    collision, is_settled = (None, True) if is_exhausted else find_collision(network, deadline)
     if collision:
         return refusal(function, collision)
     if function.output_bits < function.input_bits:

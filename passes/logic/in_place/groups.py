@@ -6,21 +6,16 @@ from qpipe.ir import logic
 from qpipe.ir.circuit import Kind
 from qpipe.ir.logic import FALSE, Network
 from qpipe.passes.logic.in_place import controls
-from qpipe.passes.logic.in_place.blocks import MOST_TABLE_BITS, Block
-from qpipe.passes.logic.in_place.matrices import bits_of
+from qpipe.passes.logic.in_place.blocks import Block
+from qpipe.passes.logic.in_place.matrices import bits_of, supports
 from qpipe.passes.logic.in_place.program import Action, Job, Program, each_alone
 
 
 def _groups(network: Network, most: int) -> dict[int, list[int]] | None:
     """By a set of inputs, the outputs that read them. None if a set has more than `most`."""
-    supports: list[frozenset[int]] = [frozenset(), *(frozenset({k}) for k in range(network.inputs))]
-    for _, a, b in network.gates.tolist():
-        supports.append(supports[a >> 1] | supports[b >> 1])
-        if len(supports[-1]) > most:
-            return None
-    groups: dict[int, list[int]] = {}
+    read, groups = supports(network), dict[int, list[int]]()
     for position, output in enumerate(network.outputs.tolist()):
-        inputs, outputs = sum(1 << k for k in supports[output >> 1]), [position]
+        inputs, outputs = read[output >> 1], [position]
         for other in [other for other in groups if other & inputs or other == inputs]:
             inputs, outputs = inputs | other, groups.pop(other) + outputs
         if inputs.bit_count() > most:
@@ -30,10 +25,10 @@ def _groups(network: Network, most: int) -> dict[int, list[int]] | None:
 
 
 def by_groups(
-    network: Network, job: Job, compiled: Callable[[Block, Job], Program | None], most: int | None
+    network: Network, job: Job, compiled: Callable[[Block, Job], Program | None], most: int
 ) -> Program | None:
     network, width = network.shared(), len(network.outputs)
-    groups = _groups(network, most or MOST_TABLE_BITS)
+    groups = _groups(network, most)
     if groups is None or sum(groups).bit_count() < network.inputs:
         return None
     if any(inputs.bit_count() > len(outputs) for inputs, outputs in groups.items()):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from qpipe.ir.logic import Network
 from qpipe.ir.operations import mask
 
 _CHUNK = 1024  # rows that are unpacked at once
@@ -50,6 +51,14 @@ def selected(rows: Sequence[int], columns: Sequence[int]) -> list[int]:
     parts = _unpacked([row >> first & mask(width) for row in rows], width)
     packed = (np.packbits(part[:, places], axis=1, bitorder="little") for part in parts)
     return [row for part in packed for row in _numbers(part)]
+
+
+def supports(network: Network) -> list[int]:
+    """For each node, the inputs that it reads."""
+    found = [0, *(1 << k for k in range(network.inputs))]
+    for _, a, b in network.gates.tolist():
+        found.append(found[a >> 1] | found[b >> 1])
+    return found
 
 
 def strong_components(before: Sequence[int]) -> list[list[int]]:

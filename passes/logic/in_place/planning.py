@@ -9,7 +9,7 @@ from qpipe.ir.circuit import Kind
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Form
 from qpipe.passes.logic.in_place import calls, controls
-from qpipe.passes.logic.in_place.blocks import Block, block_of
+from qpipe.passes.logic.in_place.blocks import MOST_TABLE_BITS, Block, block_of
 from qpipe.passes.logic.in_place.cases import steered
 from qpipe.passes.logic.in_place.coordinates import coordinates
 from qpipe.passes.logic.in_place.groups import by_groups
@@ -19,12 +19,16 @@ from qpipe.passes.logic.in_place.splitting import Split, split
 from qpipe.passes.logic.in_place.stage import Stage
 
 _SMALL_GROUP = 8  # bits, up to which a table may beat the stages that the network has
+_LARGE_GROUP = 1024
 
 
 def _block(block: Block, job: Job) -> Program | None:
     key = block.kept, calls.key_of(block.changes), job.controls, job.budget
     if key not in job.known:
-        job.known[key] = job.best([steered(block, job, planned), block.program(job)])
+        best = steered(block, job, planned)
+        if block.is_small or not job.fits(best):
+            best = job.best([best, block.program(job)])
+        job.known[key] = best
     return job.known[key]
 
 
@@ -59,11 +63,12 @@ def _by_stages(parts: Split, job: Job) -> Program | None:
 
 def _directly(network: Network, parts: Split | None, job: Job) -> Program | None:
     best = _by_stages(parts, job) if parts else None
-    if parts and parts.is_peeled and job.fits(best):
-        return best
-    return job.best(
-        [best, by_groups(network, job, _block, _SMALL_GROUP if job.fits(best) else None)]
-    )
+    if parts and parts.is_peeled:
+        most = 0 if job.fits(best) else MOST_TABLE_BITS
+    else:
+        is_fine = parts and parts.widest_block <= _SMALL_GROUP and job.fits(best)
+        most = _SMALL_GROUP if is_fine else _LARGE_GROUP
+    return job.best([best, by_groups(network, job, _block, most)]) if most else best
 
 
 def _with_the_control_as_a_wire(network: Network, job: Job) -> Program | None:

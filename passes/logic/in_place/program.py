@@ -108,7 +108,7 @@ class Job:
     adjoint: bool
     depth: int = 0  # of blocks within blocks
     known: dict[object, Program | None] = field(default_factory=dict)
-    networks: dict[object, Network] = field(default_factory=dict)
+    undoings: dict[object, Network | None] = field(default_factory=dict)
 
     @property
     def measuring(self) -> bool:

@@ -8,10 +8,12 @@ kinds of constraint make a graph, whose strong components are the stages.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from qpipe.ir import logic
 from qpipe.ir.logic import Network
 from qpipe.ir.operations import mask
+from qpipe.passes.logic.in_place.coordinates import coordinates
 from qpipe.passes.logic.in_place.matrices import (
     in_order,
     selected,
@@ -33,6 +35,12 @@ class Split:
     @property
     def is_peeled(self) -> bool:
         return all(stage.recovery is not None for stage in self.stages)
+
+    @cached_property
+    def widest_block(self) -> int:
+        """The most sums that are read by a stage which cannot be peeled."""
+        blocks = (stage for stage in self.stages if stage.recovery is None)
+        return max((len(coordinates(stage).reads) for stage in blocks), default=0)
 
 
 def _squared(network: Network) -> Network:
