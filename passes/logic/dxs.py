@@ -25,7 +25,7 @@ from qpipe.passes.logic.synthesis import Synthesis
 from qpipe.passes.rev.cancel import cancelled
 
 _MOST_ANDS = 50_000  # the sums take memory in the square of this
-_LEAST_CNOTS, _CNOTS_PER_GATE = 300_000, 8
+_LEAST_CNOTS, _CNOTS_PER_GATE = 1_000_000, 8
 
 # A sum of the constant 1, the inputs and the ANDs, as a bit set in that order.
 Vector = int
