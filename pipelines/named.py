@@ -30,9 +30,9 @@ def _narrow(helpers: str | None, optimised: str, end: str) -> list[tuple[str, fl
         (f"word-opt,{arith},{end}", 0),
         (f"{optimised},{dxs},{end}", 1),
         (f"word-opt,{dxs},{end}", 1),
-        (f"{optimised},{cbs},{end}", 2),
-        (f"word-opt,{cbs},{end}", 2),
-        (f"word-opt,{lhrs},{end}", 2),
+        (f"{optimised},{lhrs},{end}", 4),
+        (f"word-opt,{lhrs},{end}", 4),
+        (f"{optimised},{cbs},{end}", 4),
     ]
 
 

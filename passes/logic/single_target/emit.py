@@ -21,6 +21,7 @@ class Freedom(NamedTuple):
     may_drop: bool  # whether a helper may be measured away
     ccz: bool
     most_gates: int
+    most_price: int
 
 
 class _NoCircuitError(Exception):
@@ -60,14 +61,14 @@ class _Emitter(Emitter):
             site = Site(oracle, 0, wanted, False)
         else:
             site = Site(oracle, _rounded(min(idle, _MOST_BORROWED)), _rounded(helpers), ccz)
-        if (mapped := step.mapper.mapped(site)) is None:
+        if (mapped := step.mapper.mapped(site, self._freedom.most_price)) is None:
             raise _NoCircuitError
         return mapped
 
     def _put(self, step: SingleTarget, mapped: Mapped, target: int, bit: int = NONE) -> None:
         self.price += mapped.price
-        self._size += len(mapped.circuit)
-        if self._size > self._freedom.most_gates:
+        self._size += mapped.gates
+        if self._size > self._freedom.most_gates or self.price > self._freedom.most_price:
             raise _NoCircuitError
         if self._dry:
             return
@@ -95,12 +96,11 @@ class _Emitter(Emitter):
             self.add_sum(step.tail, target)
             return
         self.add_sum(step.tail, target)
-        undoing = step.mapper.undoing(mapped)
-        if self._freedom.may_drop and (sign := self._repair(step, target, undoing.price)):
+        if self._freedom.may_drop and (sign := self._repair(step, target, mapped.price)):
             self.out.measure_away(target, bit := next(self._bits))
             self._put(step, sign, target, bit)
         else:
-            self._put(step, undoing, target)
+            self._put(step, mapped.undoing, target)
 
     def _repair(self, step: SingleTarget, target: int, most: int) -> Mapped | None:
         try:
@@ -118,7 +118,7 @@ class _Emitter(Emitter):
 
 
 def price_of(plan: Plan, function: Function, freedom: Freedom) -> int | None:
-    """None if a gate has no circuit where it stands, or the whole is too long."""
+    """None if a gate has no circuit where it stands, or the whole is too long or too dear."""
     try:
         return _Emitter(plan, function, freedom, dry=True).price
     except _NoCircuitError:

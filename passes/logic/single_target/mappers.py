@@ -1,16 +1,16 @@
 """Realises one single-target gate by the cheapest of three mappers."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from qpipe.ir import logic
 from qpipe.ir.analysis.sat import NEVER
-from qpipe.ir.circuit import ARITY, TARGET, Kind, control
-from qpipe.ir.errors import CompileError
+from qpipe.ir.circuit import Kind, control
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Form, Function, OracleKind, Port
 from qpipe.ir.operations import mask
@@ -23,16 +23,16 @@ from qpipe.passes.logic.pebble.search import Search
 from qpipe.passes.logic.pkrm import Cube, multiplied_out, pkrm, with_fewest_minterms
 from qpipe.passes.logic.recipes import MOST_RECIPE_INPUTS
 from qpipe.passes.logic.remap import from_table
-from qpipe.passes.logic.single_target.borrowing import PHASE, Borrower
+from qpipe.passes.logic.single_target.borrowing import PHASE, Borrower, Update
 from qpipe.passes.logic.tables import variables
-from qpipe.passes.rev.cancel import cancelled
 from qpipe.passes.rev.decompose import decompose
 from qpipe.passes.rev.frame import FrameBuilder
 
 _MOST_TABLE_INPUTS = 20
 _MOST_WIDE_CUBES = 64
 _PEBBLING_EFFORT = 300
-_GATES_PER_T = 25  # that are worth as much
+_GATES_PER_UPDATE = 4
+GATES_PER_TOFFOLI = 100  # that are worth as much
 
 
 class Site(NamedTuple):
@@ -44,21 +44,31 @@ class Site(NamedTuple):
     ccz: bool  # whether a Z may keep two controls
 
 
-class Mapped(NamedTuple):
-    site: Site
-    circuit: Reversible
-    price: int
-
-
 @dataclass(frozen=True)
-class Rules:
+class Mapped:
+    """Most are only priced, so the counts are estimates and the gates are made on demand."""
+
+    site: Site
+    toffolis: int  # that take T gates; they count as paired, as a gate is mostly applied twice
+    gates: int
+    build: Callable[[], Reversible]
+
+    @property
+    def price(self) -> int:
+        return GATES_PER_TOFFOLI * self.toffolis + self.gates
+
+    @cached_property
+    def circuit(self) -> Reversible:
+        return self.build()
+
+    @cached_property
+    def undoing(self) -> "Mapped":
+        return replace(self, build=lambda: self.circuit.inverse())
+
+
+class Rules(NamedTuple):
     measuring: bool
     most_gates: int
-
-    def price(self, circuit: Reversible) -> int:
-        """Toffolis count as paired, since such a gate is mostly applied twice."""
-        dear = (circuit.gates[:, ARITY] == 2) & ~(circuit.of_kind(Kind.UNAND) & self.measuring)
-        return 4 * _GATES_PER_T * int(np.count_nonzero(dear)) + len(circuit)
 
 
 class Mapper:
@@ -67,7 +77,6 @@ class Mapper:
     def __init__(self, cone: Network, rules: Rules) -> None:
         self._cone, self._rules = cone, rules
         self._mapped: dict[Site, Mapped | None] = {}
-        self._undoings: dict[Site, Mapped] = {}
 
     @cached_property
     def _table(self) -> int:
@@ -114,50 +123,68 @@ class Mapper:
         ports = (Port("x", self._cone.inputs + site.idle),), (Port("y"),)
         return Function("gate", *ports, self._cone, Form(site.oracle), site.helpers)
 
-    def _by_its_network(self, site: Site) -> Reversible | None:
+    def _by_its_network(self, site: Site) -> Mapped | None:
         plans = [plan for plan in self._plain if plan.helpers <= site.helpers]
         if not plans and site.helpers > 1:
             search = Search(self._graphs, "checkpoints", _PEBBLING_EFFORT, False, 0, NEVER)
             plans = list(filter(None, [search.within(site.helpers)]))
         if not plans:
             return None
-        plan = min(plans, key=lambda plan: plan.price)
-        function = self._function(site._replace(idle=0))
-        measuring = self._rules.measuring
-        circuit = emit(plan.graph, plan.schedule, function, site.helpers, measuring=measuring)
-        return _with_gap(circuit, self._cone.inputs, site.idle)
+        plan, site = min(plans, key=lambda plan: plan.price), site._replace(idle=0)
+        steps, measuring = plan.graph.steps, self._rules.measuring
+        sinks = sum(steps[sink].ands for sink in plan.graph.sinks)
+        toffolis = (plan.ands - sinks) * (1 if measuring else 2) + sinks * (site.oracle != "phase")
+        gates = sum(steps[index].cnots + 1 for index in plan.schedule)
+        arguments = plan.graph, plan.schedule, self._function(site), site.helpers
+        return Mapped(site, toffolis, gates, partial(emit, *arguments, measuring=measuring))
 
-    def _by_cubes(self, site: Site, most_toffolis: int) -> Reversible | None:
+    def _by_cubes(self, site: Site) -> Mapped | None:
         if (cubes := self._cubes) is None:
             return None
-        inputs, function = self._cone.inputs, self._function(site)
+        inputs, is_phase = self._cone.inputs, site.oracle == "phase"
         if site.idle + site.helpers == 0:
             cubes = with_fewest_minterms(cubes, inputs)
-        free = 1 + (site.oracle == "phase")
-        if sum(max(cube.care.bit_count() - free, 0) for cube in cubes) > most_toffolis:
-            return None
+            if inputs > 2 + (is_phase and site.ccz) and any(c.care == mask(inputs) for c in cubes):
+                return None
+        toffolis = gates = 0
+        for care, _ in cubes:
+            inner = max(care.bit_count() - 2, 0)
+            length = 2 * inner + 1 if site.helpers else max(4 * inner, 1)
+            free = min(inner, site.helpers) * self._rules.measuring
+            toffolis += length - free - (is_phase or care.bit_count() < 2)
+            gates += 2 * length
+        site = site._replace(idle=min(site.idle, 1))
+        return Mapped(site, toffolis, gates, partial(self._products, site, cubes))
+
+    def _products(self, site: Site, cubes: list[Cube]) -> Reversible:
+        inputs, function = self._cone.inputs, self._function(site)
         out = FrameBuilder(function.port_qubits)
         for care, ones in cubes:
-            literals = [control(k, negated=~ones >> k & 1 > 0) for k in range(inputs)]
-            literals = [literal for literal in literals if care >> (literal >> 1) & 1]
+            read = (k for k in range(inputs) if care >> k & 1)
+            literals = [control(k, negated=not ones >> k & 1) for k in read]
             if site.oracle != "phase":
                 out.add(Kind.X, inputs + site.idle, literals)
             else:
                 for on in literals[-1:] or [control(0), control(0, negated=True)]:
                     out.negate(on, *literals[:-1])
-        try:
-            return decompose(function.with_body(out.finish()), ccz=site.ccz)
-        except CompileError:  # a cube reads every qubit
-            return None
+        return decompose(function.with_body(out.finish()), ccz=site.ccz)
 
-    def _by_borrowing(self, site: Site, most_toffolis: int) -> Reversible | None:
-        if self._borrower.least_toffolis > most_toffolis:
+    def _by_borrowing(self, site: Site, most_price: int) -> Mapped | None:
+        most = min(most_price // GATES_PER_TOFFOLI, self._rules.most_gates // _GATES_PER_UPDATE)
+        if self._borrower.least_toffolis > most:
             return None
+        ports = self._function(site).port_qubits
+        target = PHASE if site.oracle == "phase" else ports - 1
+        if (updates := self._borrower.updates(target, ports + site.helpers, most)) is None:
+            return None
+        counts = Counter(updates).items()
+        toffolis = sum(n * step.ands for (step, onto), n in counts if onto != PHASE)
+        gates = sum(n * (step.cnots + step.ands) for (step, _), n in counts)
+        return Mapped(site, toffolis, gates, partial(self._updates, site, updates))
+
+    def _updates(self, site: Site, updates: list[Update]) -> Reversible:
         function = self._function(site)
-        target = PHASE if site.oracle == "phase" else function.port_qubits - 1
         qubits = function.port_qubits + site.helpers
-        if (updates := self._borrower.updates(target, qubits, 2 * most_toffolis)) is None:
-            return None
         emitter = Emitter(Graph(qubits, [], []), function)
         emitter.out.gates.qubits = qubits
         for step, onto in updates:
@@ -167,35 +194,17 @@ class Mapper:
                 emitter._apply(step, Kind.X, onto)
         return emitter.out.finish()
 
-    def _candidates(self, site: Site) -> Iterator[Reversible]:
-        """A mapper is not run to its end once it is seen to lose."""
-        most = self._rules.most_gates // 2
-        if (circuit := self._by_its_network(site)) is not None:
-            yield circuit
-            most = min(most, self._rules.price(circuit) // (4 * _GATES_PER_T))
-            if most <= min(self.network.and_count, MOST_RECIPE_INPUTS):
-                return
-        for mapper in (self._by_borrowing, self._by_cubes):
-            if (circuit := mapper(site, most)) is not None:
-                yield (circuit := cancelled(circuit))
-                most = min(most, self._rules.price(circuit) // (4 * _GATES_PER_T))
+    def _cheapest(self, site: Site, most_price: int) -> Mapped | None:
+        own = self._by_its_network(site)
+        if own and own.toffolis <= min(self.network.and_count, MOST_RECIPE_INPUTS):
+            return own
+        found = list(filter(None, [own, self._by_cubes(site)]))
+        most_price = min([most_price, *(mapped.price for mapped in found)])
+        found += filter(None, [self._by_borrowing(site, most_price)])
+        return min(found, key=lambda mapped: mapped.price, default=None)
 
-    def mapped(self, site: Site) -> Mapped | None:
+    def mapped(self, site: Site, most_price: int) -> Mapped | None:
+        """A search that is long may stop at a price that is known to lose."""
         if site not in self._mapped:
-            found = (Mapped(site, c, self._rules.price(c)) for c in self._candidates(site))
-            self._mapped[site] = min(found, key=lambda each: each.price, default=None)
+            self._mapped[site] = self._cheapest(site, most_price)
         return self._mapped[site]
-
-    def undoing(self, mapped: Mapped) -> Mapped:
-        if (site := mapped.site) not in self._undoings:
-            inverse = mapped.circuit.inverse()
-            self._undoings[site] = Mapped(site, inverse, self._rules.price(inverse))
-        return self._undoings[site]
-
-
-def _with_gap(circuit: Reversible, at: int, gap: int) -> Reversible:
-    """Puts in qubits that no gate touches."""
-    gates = circuit.gates.copy()
-    gates[gates[:, TARGET] >= at, TARGET] += gap
-    controls = np.where(circuit.controls >> 1 >= at, circuit.controls + 2 * gap, circuit.controls)
-    return replace(circuit, qubits=circuit.qubits + gap, gates=gates, controls=controls)

@@ -1,5 +1,6 @@
 """Takes the cheapest of a series of ever coarser covers that fits a budget."""
 
+import sys
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -35,9 +36,9 @@ class _Choice:
         self._may_drop = may_drop(function, context)
         self._narrowest: list[Plan] = []
 
-    def freedom(self, budget: int | None) -> Freedom:
+    def freedom(self, budget: int | None, most_price: int = sys.maxsize) -> Freedom:
         ccz = expansion(self._context) is not None
-        return Freedom(budget, self._may_drop, ccz, self._rules.most_gates)
+        return Freedom(budget, self._may_drop, ccz, self._rules.most_gates, most_price)
 
     def _plans(self, graph: Graph, budget: int | None) -> Iterator[Plan]:
         plain = Plan(graph, eager(graph) or bennett(graph))
@@ -63,17 +64,16 @@ class _Choice:
             yield self._narrowest[-1]
 
     def cheapest(self, graphs: Iterator[Graph], budget: int | None) -> Plan | None:
-        best: tuple[int, Plan] | None = None
-        idle = 0
+        best, least, idle = None, sys.maxsize, 0
         for graph in graphs:
             idle += 1
             for plan in {id(plan): plan for plan in self._plans(graph, budget)}.values():
-                price = price_of(plan, self._function, self.freedom(budget))
-                if price is not None and (best is None or price < best[0]):
-                    best, idle = (price, plan), 0
+                price = price_of(plan, self._function, self.freedom(budget, least))
+                if price is not None and price < least:
+                    best, least, idle = plan, price, 0
             if best and (idle >= _PATIENCE or self._context.deadline.passed):
                 break
-        return best and best[1]
+        return best
 
     def fewest(self, budget: int) -> int | None:
         """After a failure: the least budget at which one of the narrowest plans has a circuit."""
