@@ -19,7 +19,9 @@ def _ways(function: Function) -> Iterator[Way]:
     def each(how: Callable[..., Recording | None], body: Dataflow) -> Iterator[Way]:
         body = expanded(body)
         programs = [Program(body, modular=True)]
-        if programs[0].updates and not in_place:
+        if in_place:  # a merged sum may read a value that has been overwritten by then
+            programs.append(Program(body, modular=True, merges=False))
+        elif programs[0].updates:
             programs.insert(0, Program(body, modular=False))
         for program in programs:
             for style in styles(program, tidy=in_place):

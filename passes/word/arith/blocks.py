@@ -1,6 +1,6 @@
 """A block for each operation on words that is more than bitwise logic."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from qpipe.ir.analysis.blasting import Bits, constant_bits, inverted, resized
@@ -23,20 +23,29 @@ class Sum(Block):
     def has_a_lean_way(self) -> bool:
         return any(factor & 1 and factor != 1 for factor, _ in self.terms)
 
-    def _rows(self, work: Work, *, scaling: bool = False) -> tuple[Rows, Bits | None]:
-        """If `scaling`, an odd multiple of a dead number is made in place and is no row."""
-        rows, operands, scaled = Rows(self.width), iter(work.operands), None
-        rows.constant = self.constant
+    def _numbers(self, work: Work) -> Iterator[tuple[int, list[Number]]]:
+        operands = iter(work.operands)
         for factor, signs in self.terms:
-            first, *second = (Number(next(operands), sign) for sign in signs)
-            is_whole = len(first.bits) == self.width and all(map(work.is_spare, first.bits))
+            yield factor, [Number(next(operands), sign) for sign in signs]
+
+    def _rows(self, work: Work, without: Bits | None = None) -> Rows:
+        rows = Rows(self.width)
+        rows.constant = self.constant
+        for factor, (first, *second) in self._numbers(work):
             if second:
                 rows.add_product(factor, first, *second)
-            elif scaling and is_whole and factor & 1 and not scaled:
-                scale(work.tape, scaled := first.bits, factor)
-            else:
+            elif first.bits is not without:
                 rows.add_multiple(factor, first)
-        return rows, scaled
+        return rows
+
+    def _scaled_in_place(self, work: Work, rival: Bits | None) -> Bits | None:
+        """An odd multiple of a dead number, if that is older than the rival."""
+        for factor, ((bits, _), *second) in self._numbers(work):
+            is_whole = len(bits) == self.width and all(map(work.is_spare, bits))
+            if factor & 1 and is_whole and not second and (not rival or max(bits) < max(rival) - 1):
+                scale(work.tape, bits, factor)
+                return bits
+        return None
 
     def _register(self, work: Work, bits: Bits) -> Bits:
         return [bit if bit > TRUE else work.tape.new() ^ bit for bit in resized(bits, self.width)]
@@ -51,17 +60,17 @@ class Sum(Block):
         return FALSE in (first, second)
 
     def compute(self, work: Work) -> Bits:
-        rows, _ = self._rows(work)
+        rows = self._rows(work)
         base = rows.take(work.is_spare)
-        if work.lean and base is None:
-            rows, base = self._rows(work, scaling=True)
+        if work.lean and (scaled := self._scaled_in_place(work, base)):
+            rows, base = self._rows(work, without=scaled), scaled
         register = self._register(work, base or [])
         if base or not self._write_pair(work, register, rows.in_order()):
             accumulate(work.tape, register, rows.in_order())
         return register
 
     def write(self, work: Work, targets: Targets, control: int) -> None:
-        tape, (rows, _) = work.tape, self._rows(work)
+        tape, rows = work.tape, self._rows(work)
         if control == TRUE and self._write_pair(work, targets, rows.in_order()):
             return
         blank = [bit for bit in targets if bit is not None and tape.value(bit) == FALSE]

@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from qpipe.ir.analysis.blasting import Bits
-from qpipe.ir.logic import FALSE, TRUE
+from qpipe.ir.logic import TRUE
 from qpipe.passes.word.arith.adders import Targets
 from qpipe.passes.word.arith.bitwise import Formulas
 from qpipe.passes.word.arith.work import Block, Step, Work, Writer
@@ -42,16 +42,14 @@ class _Fused(Block):
 
 def fused(steps: Sequence[Step], outputs: Bits) -> list[Step]:
     """The steps that were taken into others stay in the list, and nothing reads them."""
-    reads = Counter(bit >> 1 for step in steps for bits in step.operands for bit in bits)
-    reads.update(bit >> 1 for bit in outputs)
+    kept = [bit >> 1 for bit in outputs]
+    reads = Counter([*kept, *(bit for step in steps for bit in step.reads)])
     maker = {bit: k for k, step in enumerate(steps) for bit in step.results}
-    last_reader = {bit >> 1: step for step in steps for bits in step.operands for bit in bits}
-    kept = {FALSE, *(bit >> 1 for bit in outputs)}
+    last_reader = {bit: step for step in steps for bit in step.reads} | dict.fromkeys(kept)
 
     def is_better_alone(step: Step) -> bool:
         """It may be an update in place."""
-        read = {bit >> 1 for bits in step.operands for bit in bits} - kept
-        is_last = any(last_reader[bit] is step for bit in read)
+        is_last = any(last_reader[bit] is step for bit in step.reads)
         return isinstance(step.block, Formulas) or (is_last and not isinstance(step.block, Writer))
 
     def fuse(step: Step) -> Step:

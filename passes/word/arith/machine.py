@@ -8,6 +8,7 @@ from qpipe.ir.analysis.blasting import Bits
 from qpipe.ir.logic import FALSE, TRUE
 from qpipe.ir.module import Function
 from qpipe.passes.word.arith.journal import Journal
+from qpipe.passes.word.arith.orders import Order
 from qpipe.passes.word.arith.program import Program
 from qpipe.passes.word.arith.switches import while_all
 from qpipe.passes.word.arith.tape import PHASE, Tape
@@ -15,7 +16,7 @@ from qpipe.passes.word.arith.work import Step, Work
 
 
 class Style(NamedTuple):
-    by_demand: bool  # a step waits until it is needed, instead of keeping its place in the source
+    order: Order
     frees: Literal["never", "between statements", "at once"]  # dead values, at a cost in gates
     lean: bool
 
@@ -26,30 +27,6 @@ class Recording(NamedTuple):
     ends: Bits
 
 
-def _read(step: Step) -> Iterable[int]:
-    return (bit >> 1 for bits in step.operands for bit in bits if bit > TRUE)
-
-
-def ordered(steps: Sequence[Step], outputs: Bits, *, by_demand: bool) -> list[Step]:
-    """The steps that the outputs need. On demand, the operand with the longest past comes first."""
-    maker = {bit >> 1: k for k, step in enumerate(steps) for bit in step.results}
-    sources: list[list[int]] = []
-    depths: list[int] = []
-    for step in steps:
-        earlier = sorted({maker[bit] for bit in _read(step) if bit in maker})
-        sources.append(sorted(earlier, key=depths.__getitem__))
-        depths.append(1 + max(map(depths.__getitem__, earlier), default=0))
-    last = {maker[bit >> 1] for bit in outputs if bit >> 1 in maker}
-    done: dict[int, None] = {}
-    pending = sorted(last, reverse=True)
-    while pending:
-        if missing := [k for k in sources[pending[-1]] if k not in done]:
-            pending += missing
-        else:
-            done[pending.pop()] = None
-    return [steps[k] for k in (done if by_demand else sorted(done))]
-
-
 class Machine:
     def __init__(
         self, tape: Tape, program: Program, style: Style, inputs: Bits, kept: Iterable[int] = ()
@@ -57,10 +34,10 @@ class Machine:
         self._tape, self._style = tape, style
         self._kept = {bit >> 1 for bit in kept}  # these must last
         steps = program.lean_steps if style.lean else program.steps
-        self.steps = ordered(steps, program.outputs, by_demand=style.by_demand)
+        self.steps = style.order(steps, program.outputs)
         self._readers: dict[int, list[int]] = defaultdict(list)  # of each bit, the steps
         for position, step in enumerate(self.steps):
-            for bit in _read(step):
+            for bit in step.reads:
                 self._readers[bit].append(position)
         self._image = {FALSE: FALSE}  # of the program's bits, as literals of the tape
         self._pending: Counter[int] = Counter()  # for each qubit, the reads that are still to come

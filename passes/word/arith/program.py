@@ -20,24 +20,28 @@ _ZERO = Formula.of(FALSE)
 Word = list[Formula]
 
 
-def _cutting_long_sums(body: Dataflow) -> list[int]:
-    """The readers of each value, with one more where a sum has to be worked out on its own."""
+def _with_cuts(body: Dataflow, most_terms: int) -> list[int]:
+    """The readers of each value, with one more where it is not to be merged into a larger sum."""
     readers, terms = body.readers(), list[int]()
     for value, op in enumerate(body.ops):
         opens = op.opcode in ("add", "sub", "zext", "sext", "slice")
         terms.append(sum(terms[arg] if readers[arg] == 1 else 1 for arg in op.args) if opens else 1)
-        readers[value] += op.opcode in SUMS and terms[value] >= _MOST_TERMS
+        is_one_row = op.opcode == "concat" and all(body.ops[a].opcode != "const" for a in op.args)
+        readers[value] += is_one_row or (op.opcode in SUMS and terms[value] >= most_terms)
     return readers
 
 
 class Program:
     """Its literals number the inputs first, and then the results of each step."""
 
-    def __init__(self, body: Dataflow, *, modular: bool) -> None:
-        """If `modular`, remainders that can be undone are worked out in place."""
+    def __init__(self, body: Dataflow, *, modular: bool, merges: bool = True) -> None:
+        """If `modular`, remainders that can be undone are worked out in place.
+
+        If it `merges`, a sum takes in the sums that only it reads.
+        """
         self.steps: list[Step] = []
         self._ops, self._facts, self._readers = body.ops, body.facts(), body.readers()
-        self._sums = Sums(body.ops, self._facts, _cutting_long_sums(body))
+        self._sums = Sums(body.ops, self._facts, _with_cuts(body, _MOST_TERMS if merges else 2))
         self._idioms = Idioms(body.ops, self._facts) if modular else None
         self._known = set(body.ops)
         self._next = 2
@@ -46,14 +50,14 @@ class Program:
         self._terms: dict[int, list[Term]] = {}
         self.updates: dict[int, Update] = {}
 
-        needed = set(body.outputs)
+        needed, results = set(body.outputs), set(body.outputs)
         for value in reversed(range(len(body.ops))):
             needed.update(self._operands(value) if value in needed else ())
         for value, op in enumerate(body.ops):
             if value in needed or op.opcode == "input":
                 self._words[value] = self._settled(value, self._lower(value, op))
                 sizes = (len(bit.linear) + len(bit.products) for bit in self._words[value])
-                if self._readers[value] > 1 or max(sizes) > _MOST_TERMS:
+                if self._readers[value] > 1 or value in results or max(sizes) > _MOST_TERMS:
                     self._bits(value)
         self.inputs = list(range(2, 2 * sum(body.input_widths) + 2, 2))
         self.outputs = [bit for value in body.outputs for bit in self._bits(value)]

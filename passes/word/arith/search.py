@@ -6,21 +6,23 @@ from dataclasses import dataclass
 
 from qpipe.ir.analysis.sat import Deadline
 from qpipe.passes.word.arith.layout import Layout
-from qpipe.passes.word.arith.machine import Recording, Style, ordered
+from qpipe.passes.word.arith.machine import Recording, Style
+from qpipe.passes.word.arith.orders import as_written, last_readers_first, on_demand
 from qpipe.passes.word.arith.program import Program
 from qpipe.passes.word.arith.tape import Tape, TooWideError
 
 Way = Callable[[Tape], Recording | None]  # None if it cannot serve the function
 
 _STYLES = (  # roughly from the cheapest to the narrowest
-    Style(by_demand=False, frees="never", lean=False),
-    Style(by_demand=True, frees="never", lean=False),
-    Style(by_demand=True, frees="between statements", lean=False),
-    Style(by_demand=True, frees="never", lean=True),
-    Style(by_demand=False, frees="at once", lean=True),
-    Style(by_demand=False, frees="between statements", lean=True),
-    Style(by_demand=True, frees="at once", lean=True),
-    Style(by_demand=True, frees="between statements", lean=True),
+    Style(as_written, "never", lean=False),
+    Style(on_demand, "never", lean=False),
+    Style(on_demand, "between statements", lean=False),
+    Style(on_demand, "never", lean=True),
+    Style(last_readers_first, "at once", lean=True),
+    Style(as_written, "at once", lean=True),
+    Style(as_written, "between statements", lean=True),
+    Style(on_demand, "at once", lean=True),
+    Style(on_demand, "between statements", lean=True),
 )
 _RESERVES = (1, 2, 4, 8, 16, 64)  # helpers that blocks are told to leave alone
 _MOST_GATES = 300_000  # recorded, after which the best so far will do
@@ -28,11 +30,12 @@ _MOST_GATES = 300_000  # recorded, after which the best so far will do
 
 def styles(program: Program, *, tidy: bool) -> list[Style]:
     """Those that can differ on the program. If `tidy`, only those that may leave nothing behind."""
-    first, second = (ordered(program.steps, program.outputs, by_demand=b) for b in (False, True))
-    reorders, saves = first != second, any(s.block.has_a_lean_way for s in program.lean_steps)
+    saves, has_several = any(s.block.has_a_lean_way for s in program.lean_steps), program.steps[1:]
     found = (
-        Style(by_demand and reorders, frees if len(program.steps) > 1 else "never", lean and saves)
-        for by_demand, frees, lean in _STYLES
+        Style(order, frees, lean and saves)
+        if has_several
+        else Style(as_written, "never", lean and saves)
+        for order, frees, lean in _STYLES
         if not tidy or (lean and frees != "never")
     )
     return list(dict.fromkeys(found))

@@ -145,6 +145,9 @@ def write_entry(
     low = table[: 1 << len(rest)]
     high = resized(table[len(low) :], len(low))
     change = [a ^ b for a, b in zip(low, high, strict=True)]
+    if (bit := tape.settled(bit)) <= TRUE:
+        write_entry(tape, targets, high if bit else low, rest, control)
+        return
     densest = min(high, low, change, key=lambda half: half.count(0))
     if densest is low:
         low, high, bit = high, list(low), bit ^ 1

@@ -38,6 +38,11 @@ class Toggle(NamedTuple):
     def is_product(self) -> bool:
         return self.second > TRUE and self.target != PHASE
 
+    @property
+    def is_toffoli(self) -> bool:
+        """Of a product: that it neither starts nor ends its target's life, as an AND would."""
+        return self.before == self.after
+
 
 class TooWideError(Exception):
     """More qubits are live than the tape's ceiling allows."""
@@ -50,6 +55,7 @@ class Tape:
         self.peak = 0
         self.limit = math.inf  # of live qubits, which blocks keep to if they can
         self.ceiling = math.inf
+        self.is_plain = True  # the gates alone show every value, with no promise or salt
         self._values = [0]
         self._products: dict[tuple[int, int], int] = {}
         self._random = random.Random(0)
@@ -122,6 +128,7 @@ class Tape:
             first, second, a, b = second, first, b, a
         if a in (FALSE, b ^ 1):
             return
+        assert target == PHASE or target >> 1 not in (first >> 1, second >> 1)
         if a in (TRUE, b):
             self._record(target >> 1, second if b > TRUE else TRUE, TRUE, b)
             return
@@ -176,6 +183,7 @@ class Tape:
         """Promises that a literal is 0, for a reason that the tape cannot see."""
         if (value := self.value(literal)) != FALSE:
             self._record(literal >> 1, FALSE, FALSE, value)
+            self.is_plain = False
 
     @contextmanager
     def section(self) -> Iterator[list[Toggle]]:
@@ -192,5 +200,5 @@ class Tape:
                 self._record(target, first, second, change, key ^ salt)
                 continue
             if second == TRUE and not salt and self._values[target] != key ^ change:
-                salt = self._symbol()
+                salt, self.is_plain = self._symbol(), False
             self._record(target, first, second, change, self._values[target])

@@ -70,3 +70,8 @@ class Step(NamedTuple):
     block: Block
     operands: list[Bits]
     results: Bits
+
+    @property
+    def reads(self) -> list[int]:
+        """Half of each literal that is no constant."""
+        return [bit >> 1 for bits in self.operands for bit in bits if bit > TRUE]
