@@ -27,11 +27,13 @@ _MOST_YOUNG_BITS = 12
 _ALWAYS_YOUNG_BITS = 4  # up to which it may be the cheapest even with helpers to spare
 _NEVER_GUESSED_BITS = 6
 _TRIES = 32
-_MOST_OPTIMISED_GATES = 10_000
+_MOST_OPTIMISED_GATES, _FEW_GATES = 10_000, 200
+_FIRST = 16  # blocks
 
 
 def _optimised(network: Network, job: Job) -> Network:
-    if len(network.gates) > _MOST_OPTIMISED_GATES:
+    """A function with many different blocks has only its first ones and small ones optimised."""
+    if len(network.gates) > (_MOST_OPTIMISED_GATES if len(job.undoings) < _FIRST else _FEW_GATES):
         return network
     return XagOpt().run(job.part(network, Form()), job.context).body_as(Network)
 

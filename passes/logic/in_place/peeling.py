@@ -5,7 +5,9 @@ Each AND is computed once. Going back, it is added to its wires and then uncompu
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import islice
+from operator import or_
 
 from qpipe.ir.operations import mask
 from qpipe.passes.logic.in_place import calls
@@ -127,7 +129,11 @@ def _by_layers(stage: Stage, job: Job) -> Program | None:
 def peeled(stage: Stage, job: Job) -> Program | None:
     if not stage.is_nested:
         return None if job.controls else _on_helpers(stage, job)
-    detours = _detours(stage)
+    if job.has_room(len(stage.steps) + job.controls):  # only a step that none reads goes without
+        read = reduce(or_, (step.reads for step in stage.steps))
+        detours = [None if read & stage.bit(k) else 0 for k in range(len(stage.steps))]
+    else:
+        detours = _detours(stage)
     room = len(detours) if job.budget is None else job.budget - detours.count(None)
     # A helper that is left over makes each Toffoli as cheap as an AND.
     extras = {max(room - spare, 0) for spare in range(1 + job.measuring + (job.controls > 1))}

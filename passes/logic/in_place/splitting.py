@@ -70,10 +70,11 @@ def _nearby_sums(
     The factors of later stages never help, as the results already give them.
     """
     first = width + 1
+    tailed = sum(1 << later for later in tails if later < index + _NEARBY) << first
 
     def so_far(factor: int) -> int:
-        for later, tail in tails.items():
-            factor ^= tail if factor >> first + later & 1 else 0
+        while top := (factor & tailed).bit_length():
+            factor ^= 1 << top - 1 | tails[top - 1 - first]
         return factor & mask(first + index) & ~1
 
     yield from map(so_far, (0, *steps[index][:2]))

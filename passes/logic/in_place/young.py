@@ -1,4 +1,4 @@
-"""A permutation as single-target gates, after "Young subgroups for reversible computers".
+"""A permutation as single-target gates, by its decomposition into Young subgroups.
 
 For any bit, a permutation is a gate on that bit, a permutation that keeps the bit, and another such
 gate. So n bits take 2n - 1 gates. Each pair of bit and colouring gives other ones.
