@@ -190,6 +190,14 @@ def test_a_permutation_needs_a_helper_only_if_it_is_odd(name):
     assert_in_place(compiled(odd, f"{name}=1,clifford-t"), list(map(odd, range(16))))
 
 
+def test_a_wider_result_beside_a_kept_bit_without_helpers():
+    def spread(c: bool, x: UInt[2]) -> tuple[bool, UInt[4]]:
+        return c, (1, 4, 8, 13, 0, 14, 5, 11)[x + 4 * c]
+
+    table = [x & 1 | spread(x & 1, x >> 1)[1] << 1 for x in range(8)]
+    assert_in_place(compiled(spread, "pebble=0", emit="qasm"), table)
+
+
 def sort(a: Word, b: Word) -> Pair:
     return min(a, b), max(a, b)
 

@@ -20,7 +20,7 @@ from qpipe.passes.logic.in_place.splitting import Split, split
 
 _EARLIER = (16, 8, 4, 2, 1, 0)  # steps into the optimisation
 _SMALL_BLOCK = 10  # bits, above which the source's branches may be better than a table
-_NEED_TOFFOLIS = {"decompose", "t-depth", "clifford-t", "lower-qir"}
+_NEED_TOFFOLIS = {"decompose", "t-depth", "clifford-t", "cx-basis", "lower-qir"}
 
 
 def _best_network(function: Function, job: Job) -> tuple[Function, Program | None, list[Split]]:

@@ -140,12 +140,17 @@ class Block:
         actions.append(Action(Kind.UNAND, wires(width), owns[: self.moved], (), True, backward))
         return job.program(width, actions)
 
+    def _permutation(self) -> list[int]:
+        """States that it never starts from stay, or go to a free one with the same kept wires."""
+        count, step = len(self.table), 1 << self.kept
+        free = [
+            [p for p in range(kept, count, step) if p not in self.starts] for kept in range(step)
+        ]
+        others = range(count, 1 << self.width)
+        return self.table + [free[p % step].pop() if p in self.starts else p for p in others]
+
     def _by_single_targets(self, tries: int, job: Job) -> Program:
-        # States that it never starts from stay as they are, or else take what is left over.
-        points, all_wires = range(len(self.table), 1 << self.width), wires(self.width)
-        left_over = (point for point in range(len(self.table)) if point not in self.starts)
-        others = [next(left_over) if point in self.starts else point for point in points]
-        permutation, programs = np.array([*self.table, *others]), []
+        permutation, all_wires, programs = np.array(self._permutation()), wires(self.width), []
         changing = range(self.kept, self.width)
         for target, table in single_target_gates(permutation, changing, tries, job.context.seed):
             network = _synthesised([table])
