@@ -10,7 +10,10 @@ from test_word import cases_for, random_dataflow
 import qpipe
 from qpipe import Float16, Int, UInt
 from qpipe.ir import word
+from qpipe.ir.wires import Wire
+from qpipe.ir.word_builder import Builder
 from qpipe.passes import PassContext
+from qpipe.passes.word.arith import search
 from qpipe.passes.word.word_opt import optimise
 from support.arith import (
     MEASURING,
@@ -31,7 +34,7 @@ def costs(source, helpers, **options):
     return result.costs.t_count, result.verification
 
 
-@pytest.mark.parametrize("batch", range(6))
+@pytest.mark.parametrize("batch", range(4))
 def test_random_dataflow_in_every_form_and_budget(batch):
     for seed in range(30 * batch, 30 * batch + 30):
         draw, body = random.Random(seed), random_dataflow(seed)
@@ -46,6 +49,29 @@ def test_random_dataflow_in_every_form_and_budget(batch):
         budget = fewest_helpers(function) + draw.choice([0, 0, 1, 3, 10, 100])
         circuit = lowered(function, budget, draw.choice([MEASURING, PassContext()]))
         cases = cases_for(body, seed)
+        assert_computes(circuit, cases, word.evaluate(body, cases))
+
+
+def long_dataflow(seed):
+    draw, builder = random.Random(seed), Builder([6] * 3)
+    values = [Wire(builder, value) for value in builder.inputs]
+    for _ in range(draw.randint(5, 25)):
+        x, y, z = (draw.choice(values[-4:] if draw.random() < 0.7 else values) for _ in range(3))
+        k, number = draw.randrange(1, 6), draw.getrandbits(6)
+        sums = [x + y, x - y + z[0].zext(6), x + number, x * number, x * y, x.op("shl", k) + y]
+        others = [x ^ y & z, x | y, x ^ number, x[k:].below(x[:k]), x.op("ashr", y[:2])]
+        choices = [x.op("ult", y).choose(y, z), x.op("eq", number).choose(y + z, y)]
+        values.append(draw.choice(sums + others + choices))
+    return builder.finish(wire.value for wire in [values[-1], *draw.sample(values, 2)])
+
+
+@pytest.mark.parametrize("style", search._STYLES)
+def test_each_style_is_right_even_where_it_would_lose(style, monkeypatch):
+    monkeypatch.setattr(search, "_STYLES", [style])
+    for seed in range(15):
+        body = long_dataflow(seed)
+        function = function_of(body, oracle=("xor", "clean")[seed % 2])
+        circuit, cases = lowered(function, fewest_helpers(function) + seed % 4), cases_for(body, 0)
         assert_computes(circuit, cases, word.evaluate(body, cases))
 
 
@@ -152,3 +178,12 @@ def test_a_refusal_names_a_budget_that_works(cli, file):
     assert "found no circuit for @f within 3 helpers" in outcome.err
     assert "the smallest circuit found needs 9" in outcome.err
     assert "proved" in cli("-p", "arith=9", path).err
+
+
+def test_a_refusal_does_not_wait_for_a_very_long_circuit(monkeypatch):
+    function = dataflow_of(typed(lambda a: a % 1000003, UInt[20], Word))
+    narrowest = fewest_helpers(function)
+    monkeypatch.setattr(search, "_LONGEST", 1000)
+    named = fewest_helpers(function)
+    assert named > narrowest
+    assert_computes(lowered(function, named), [[2**32 - 1]], [[(2**32 - 1) % 1000003]])

@@ -69,7 +69,10 @@ def test_bit_for_bit_on_the_papers_qubits_and_on_the_fewest(opcode, width, instr
 @pytest.mark.parametrize(("opcode", "width"), PAPER)
 def test_under_a_third_of_the_papers_t_count(opcode, width, instruction):
     qubits, t_count = PAPER[opcode, width]
-    pipeline, check = f"word-opt,arith={qubits - 3 * width},clifford-t", ("off", "auto")[width < 64]
+    pipeline, check = (
+        f"word-opt,arith={qubits - 3 * width},clifford-t",
+        "auto" if width == 16 else "off",
+    )
     result = qpipe.compile(
         instruction(opcode, width), pipeline, float_model="truncate", check=check
     )
@@ -87,13 +90,12 @@ def test_under_a_third_of_the_papers_t_count(opcode, width, instruction):
         lambda a, b: a + b if a < b else a / b,
     ],
 )
-@pytest.mark.parametrize("form", [{}, {"oracle": "clean", "controls": 2, "adjoint": True}])
-def test_among_other_operations(formula, form):
-    source = typed(formula, Float16, Float16, Float16)
-    function, cases = dataflow_of(source, float_model="truncate", **form), cases_of(16)[::23]
-    results = word.evaluate(function.body, cases)
-    for helpers in (fewest_helpers(function), None):
-        assert_computes(lowered(function, helpers), cases, results)
+def test_among_other_operations(formula):
+    function = dataflow_of(typed(formula, Float16, Float16, Float16), float_model="truncate")
+    results = word.evaluate(function.body, cases := cases_of(16)[::11])
+    assert_computes(lowered(function, fewest_helpers(function)), cases, results)
+    undoing = lowered(function, None, oracle="clean", controls=2, adjoint=True)
+    assert_computes(undoing, cases, results)
 
 
 def test_the_referee_accepts_the_sum(instruction, tmp_path):

@@ -9,7 +9,7 @@ from qpipe.passes.word.arith.layout import Layout
 from qpipe.passes.word.arith.machine import Recording, Style
 from qpipe.passes.word.arith.orders import as_written, last_readers_first, on_demand
 from qpipe.passes.word.arith.program import Program
-from qpipe.passes.word.arith.tape import Tape, TooWideError
+from qpipe.passes.word.arith.tape import Tape, TooLongError, TooWideError
 
 Way = Callable[[Tape], Recording | None]  # None if it cannot serve the function
 
@@ -24,20 +24,18 @@ _STYLES = (  # roughly from the cheapest to the narrowest
     Style(on_demand, "at once", lean=True),
     Style(on_demand, "between statements", lean=True),
 )
-_RESERVES = (1, 2, 4, 8, 16, 64)  # helpers that blocks are told to leave alone
+_RESERVES = (1, 2, 4, 8, 16, 32, 64)  # helpers that blocks are told to leave alone
+_LONGEST = 1_000_000  # gates, beyond which borrowing at every turn is given up
 _MOST_GATES = 300_000  # recorded, after which the best so far will do
 
 
 def styles(program: Program, *, tidy: bool) -> list[Style]:
     """Those that can differ on the program. If `tidy`, only those that may leave nothing behind."""
-    saves, has_several = any(s.block.has_a_lean_way for s in program.lean_steps), program.steps[1:]
-    found = (
-        Style(order, frees, lean and saves)
-        if has_several
-        else Style(as_written, "never", lean and saves)
-        for order, frees, lean in _STYLES
-        if not tidy or (lean and frees != "never")
-    )
+    found = [style for style in _STYLES if not tidy or (style.lean and style.frees != "never")]
+    if not any(step.block.has_a_lean_way for step in program.lean_steps):
+        found = [style._replace(lean=False) for style in found]
+    if len(program.steps) < 2:
+        found = [Style(as_written, "never", style.lean) for style in found]
     return list(dict.fromkeys(found))
 
 
@@ -53,10 +51,11 @@ class Search:
     def _has_tried_enough(self) -> bool:
         return self._recorded > _MOST_GATES or self.deadline.passed
 
-    def _record(self, way: Way, room: float, most: float) -> Recording | None:
+    def _record(
+        self, way: Way, room: float, most: float, length: float = math.inf
+    ) -> Recording | None:
         """Blocks count on `room` helpers, and the recording is given up beyond `most`."""
-        tape = Tape()
-        tape.limit, tape.ceiling = room, self.ports + most
+        tape = Tape(room, self.ports + most, length)
         try:
             return way(tape)
         except TooWideError:
@@ -64,11 +63,18 @@ class Search:
         finally:
             self._recorded += len(tape.gates)
 
+    def _narrowest(self, way: Way, most: float) -> Recording | None:
+        """It does not depend on the budget, so its number of helpers is a budget that works."""
+        try:
+            return self._record(way, -math.inf, most, _LONGEST)
+        except TooLongError:
+            return self._record(way, math.inf, most)
+
     def _fitting(self, way: Way, budget: float) -> Iterator[Recording]:
         """Blocks cannot know what is live when they are undone, so they may need a reserve."""
         if found := self._record(way, budget, budget):
             yield found
-        elif budget < math.inf and (narrowest := self._record(way, -math.inf, budget)):
+        elif budget < math.inf and (narrowest := self._narrowest(way, budget)):
             yield narrowest
             tries = (self._record(way, budget - k, budget) for k in _RESERVES if k <= budget)
             if found := next(filter(None, tries), None):
@@ -88,7 +94,7 @@ class Search:
         """A budget that `cheapest` meets."""
         fewest, self._recorded = math.inf, 0
         for way in reversed(self.ways):
-            if recording := self._record(way, -math.inf, fewest - 1):
+            if recording := self._narrowest(way, fewest - 1):
                 fewest = min(fewest, max(recording.tape.peak - self.ports, 0))
             if fewest < math.inf and self._has_tried_enough:
                 break

@@ -48,13 +48,19 @@ class TooWideError(Exception):
     """More qubits are live than the tape's ceiling allows."""
 
 
+class TooLongError(Exception):
+    """There are more gates than the tape's length allows."""
+
+
 class Tape:
-    def __init__(self) -> None:
+    def __init__(
+        self, limit: float = math.inf, ceiling: float = math.inf, length: float = math.inf
+    ) -> None:
+        self.limit = limit  # of live qubits, which blocks keep to if they can
+        self._ceiling, self._length = ceiling, length
         self.gates: list[Toggle] = []
         self.live: dict[int, None] = {}  # in the order in which they are lent
         self.peak = 0
-        self.limit = math.inf  # of live qubits, which blocks keep to if they can
-        self.ceiling = math.inf
         self.is_plain = True  # the gates alone show every value, with no promise or salt
         self._values = [0]
         self._products: dict[tuple[int, int], int] = {}
@@ -117,8 +123,10 @@ class Tape:
         if before < after == LIVE:
             self.live[qubit] = None
             self.peak = max(self.peak, len(self.live))
-            if self.peak > self.ceiling:
+            if self.peak > self._ceiling:
                 raise TooWideError
+            if len(self.gates) > self._length:
+                raise TooLongError
         elif after < before == LIVE:
             del self.live[qubit]
 
