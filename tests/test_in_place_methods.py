@@ -190,11 +190,15 @@ def test_a_permutation_needs_a_helper_only_if_it_is_odd(name):
     assert_in_place(compiled(odd, f"{name}=1,clifford-t"), list(map(odd, range(16))))
 
 
-def test_a_wider_result_beside_a_kept_bit_without_helpers():
-    def spread(c: bool, x: UInt[2]) -> tuple[bool, UInt[4]]:
-        return c, (1, 4, 8, 13, 0, 14, 5, 11)[x + 4 * c]
+@pytest.mark.parametrize("seed", range(4))
+def test_a_wider_result_beside_a_kept_bit_without_helpers(seed):
+    draw = random.Random(seed)
+    codes = draw.sample(range(16), 8) + draw.sample(range(16), 8)
 
-    table = [x & 1 | spread(x & 1, x >> 1)[1] << 1 for x in range(8)]
+    def spread(c: bool, x: UInt[3]) -> tuple[bool, UInt[4]]:
+        return c, codes[x + 8 * c]
+
+    table = [x & 1 | spread(x & 1, x >> 1)[1] << 1 for x in range(16)]
     assert_in_place(compiled(spread, "pebble=0", emit="qasm"), table)
 
 

@@ -25,7 +25,7 @@ from qpipe.passes.logic.xag_opt import XagOpt
 MOST_TABLE_BITS = 16
 _MOST_YOUNG_BITS = 12
 _ALWAYS_YOUNG_BITS = 4  # up to which it may be the cheapest even with helpers to spare
-_NEVER_GUESSED_BITS = 6
+_NEVER_GUESSED_BITS = 8
 _TRIES = 32
 _MOST_OPTIMISED_GATES, _FEW_GATES = 10_000, 200
 _FIRST = 16  # blocks
