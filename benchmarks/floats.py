@@ -1,4 +1,4 @@
-"""One truncating `fadd` or `fmul`, on the qubits of each hand-made circuit in "Quantum circuits for
+"""One truncating `fadd` or `fmul`, on the qubits of each of the circuits in "Quantum circuits for
 floating-point arithmetic".
 
 python benchmarks/floats.py
@@ -21,6 +21,22 @@ PAPER = {  # qubits, T count and T-depth
     ("fmul", 32): (158, 26642, 11154),
     ("fmul", 64): (315, 122752, 52116),
 }
+AUTOMATIC = {  # qubits and T count
+    ("fadd", 16): (100, 40_915),
+    ("fadd", 32): (239, 79_415),
+    ("fadd", 64): (538, 165_509),
+    ("fmul", 16): (81, 3_195_745),
+    ("fmul", 32): (351, 1_110_133),
+    ("fmul", 64): (1675, 7_709_931),
+}
+
+
+def instruction(folder: Path, opcode: str, width: int) -> Path:
+    source, t = folder / "f.ll", TYPES[width]
+    source.write_text(
+        f"define {t} @f({t} %a, {t} %b) {{\n  %r = {opcode} {t} %a, %b\n  ret {t} %r\n}}\n"
+    )
+    return source
 
 
 def compiled(source: Path, pipeline: str, *, unitary: bool = False) -> qpipe.Result:
@@ -42,12 +58,16 @@ if __name__ == "__main__":
     print_header("circuit", "N", *theirs, "`min-t=N` T", *ours, "`arith`'s fewest qubits", "its T")
     with tempfile.TemporaryDirectory() as folder:
         for (opcode, width), paper in PAPER.items():
-            source, t, helpers = Path(folder, "f.ll"), TYPES[width], paper[0] - 3 * width
-            source.write_text(
-                f"define {t} @f({t} %a, {t} %b) {{\n  %r = {opcode} {t} %a, %b\n  ret {t} %r\n}}\n"
-            )
+            source, helpers = instruction(Path(folder), opcode, width), paper[0] - 3 * width
             pipeline = f"word-opt,arith={helpers},clifford-t"
             best, direct = (compiled(source, text).costs for text in (f"min-t={helpers}", pipeline))
             unitary, tight = compiled(source, pipeline, unitary=True).costs, narrowest(source).costs
             counts = best.t_count, direct.t_count, direct.t_depth, unitary.t_count
             print_row(f"{opcode} {width}", helpers, *paper, *counts, tight.qubits, tight.t_count)
+    print()
+    print_header("circuit", "qubits", "paper's T", "`lhrs=N` T")
+    with tempfile.TemporaryDirectory() as folder:
+        for (opcode, width), (qubits, t_count) in AUTOMATIC.items():
+            source = instruction(Path(folder), opcode, width)
+            costs = compiled(source, f"lhrs={qubits - 3 * width},clifford-t").costs
+            print_row(f"{opcode} {width}", qubits, t_count, costs.t_count)

@@ -9,6 +9,7 @@ from qpipe.ir.analysis.costs import Costs, costs_of
 from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import CompileError
+from qpipe.ir.logic import Network
 from qpipe.ir.module import Function
 from qpipe.passes.base import Pass
 from qpipe.passes.budgets import OverBudgetError, over_budget
@@ -29,14 +30,6 @@ def _takes_a_budget(step: Pass) -> bool:
     return hasattr(step, "helpers")
 
 
-def _overhead(chosen: Chosen) -> float:
-    """Its T gates over those that its network would take without a budget."""
-    if (ands := chosen.costs.and_count) is None:
-        return math.inf
-    per_and = 8 if chosen.function.circuit.is_unitary else 4
-    return (chosen.costs.t_count or 0) / max(per_and * ands, 1)
-
-
 def _with_budget(route: Route, helpers: int) -> Route:
     change = {"helpers": helpers}
     steps = (replace(step, **change) if _takes_a_budget(step) else step for step in route.steps)
@@ -49,7 +42,7 @@ class Chooser:
     ) -> None:
         self._choice, self._function = choice, function
         self._apply, self._deadline = apply, deadline
-        self._shared: dict[tuple[Pass, ...], Function] = {}  # routes often begin alike
+        self._shared: dict[tuple[Pass, ...], Function] = {(): function}  # routes often begin alike
 
     def _follow(self, route: Route) -> Chosen:
         function = self._function
@@ -59,6 +52,13 @@ class Chooser:
             if not isinstance(function.body, Circuit):
                 self._shared[plan[:done]] = function
         return Chosen(function, costs_of(function), route)
+
+    def _overhead(self, chosen: Chosen) -> float:
+        """Its T gates over those that the best network so far would take without a budget."""
+        networks = (f.body for f in self._shared.values() if isinstance(f.body, Network))
+        ands = min((network.and_count for network in networks), default=0)
+        per_and = 8 if chosen.function.circuit.is_unitary else 4
+        return (chosen.costs.t_count or 0) / max(per_and * ands, 1)
 
     def _best(self, routes: Sequence[Route]) -> Chosen:
         best, overhead, refusals, failures = None, math.inf, [], []
@@ -76,7 +76,7 @@ class Chooser:
             except CompileError as error:
                 failures.append(error)
                 continue
-            overhead = min(overhead, _overhead(chosen))
+            overhead = min(overhead, self._overhead(chosen))
             if best is None or rank(chosen.costs) < rank(best.costs):
                 best = chosen
         if best is None:

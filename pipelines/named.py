@@ -27,7 +27,7 @@ def _narrow(helpers: str | None, optimised: str, end: str) -> list[tuple[str, fl
     """Routes that trade gates for helpers. A plain network keeps fewer values alive."""
     arith, dxs, lhrs, cbs = (_within(name, helpers) for name in ("arith", "dxs", "lhrs", "cbs"))
     return [
-        (f"word-opt,{arith},{end}", 0),
+        (f"word-opt,{arith},{end}", 0 if end == "cx-basis" else 1),
         (f"{optimised},{dxs},{end}", 1),
         (f"word-opt,{dxs},{end}", 1),
         (f"{optimised},{lhrs},{end}", 4),

@@ -5,25 +5,16 @@ from contextlib import contextmanager
 
 from qpipe.ir.analysis.blasting import Bits, constant_bits, inverted, resized
 from qpipe.ir.logic import FALSE, TRUE
+from qpipe.passes.rev.decompose import folded
 from qpipe.passes.word.arith.adders import Targets, add
 from qpipe.passes.word.arith.tape import PHASE, Tape, Toggle
 
 
 def _folded(tape: Tape, bits: Bits) -> tuple[int, list[Toggle]]:
-    """A literal that is the AND of the bits after the first two, wherever those two hold.
-
-    The AND is false anyway unless a pair holds, so later products may take its qubits for known.
-    That is from "Rise of conditionally clean ancillae for efficient quantum circuit constructions".
-    """
-    products = []
+    result, toffolis = folded(bits)
     with tape.section() as gates:
-        for k in range(2, len(bits) - 1, 2):
-            tape.toggle(bits[k - 1], bits[k], bits[k + 1])
-            products.append((bits[k - 1] ^ 1, bits[k - 2]))
-        result = bits[-1] if len(bits) % 2 else products.pop()[0]
-        for product, store in reversed(products):
-            tape.toggle(store, product, result)
-            result = store ^ 1
+        for toffoli in toffolis:
+            tape.toggle(*toffoli)
     return result, gates
 
 
