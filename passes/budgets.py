@@ -1,8 +1,12 @@
 """What all passes that make gates within a budget of helpers share."""
 
+from itertools import takewhile
+
 from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.module import Function
 from qpipe.passes.base import PassContext
+
+_KNOW_MEASUREMENTS = {"decompose", "t-depth"}  # a plug-in may take every gate for reversible
 
 
 class OverBudgetError(CompileError):
@@ -41,3 +45,10 @@ def expansion(context: PassContext) -> str | None:
 def measures(context: PassContext) -> bool:
     """Whether ANDs will be uncomputed by measurement, and so for free."""
     return context.target.measurement and expansion(context) == "clifford-t"
+
+
+def may_drop(function: Function, context: PassContext) -> bool:
+    """Whether a helper may be measured away, as in the spooky pebble game."""
+    between = takewhile(lambda name: name != "clifford-t", context.upcoming)
+    is_inverted = function.form.adjoint and function.form.oracle == "clean"
+    return measures(context) and not is_inverted and _KNOW_MEASUREMENTS.issuperset(between)

@@ -23,7 +23,7 @@ Apply = Callable[[Pass, Function, Sequence[Pass]], Function]
 class Chosen(NamedTuple):
     function: Function
     costs: Costs
-    route: Route
+    route: str  # without the passes that the function was already past
 
 
 def _takes_a_budget(step: Pass) -> bool:
@@ -51,7 +51,8 @@ class Chooser:
             function = self._shared.get(plan[:done]) or self._apply(step, function, plan[done:])
             if not isinstance(function.body, Circuit):
                 self._shared[plan[:done]] = function
-        return Chosen(function, costs_of(function), route)
+        taken = ",".join(str(step) for step in route.steps if step in plan)
+        return Chosen(function, costs_of(function), taken)
 
     def _overhead(self, chosen: Chosen) -> float:
         """Its T gates over those that the best network so far would take without a budget."""

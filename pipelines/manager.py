@@ -154,7 +154,7 @@ class Manager:
             return self._apply(step, function, self._context(target, [*rest, *later]))
 
         chosen = Chooser(choice, function, apply, self.settings.deadline).choose()
-        self.routes[function.name] = str(chosen.route)
+        self.routes[function.name] = chosen.route
         return chosen.function
 
     def _repeat(self, repeat: Step, function: Function, target: Target) -> Function:

@@ -43,9 +43,6 @@ class Route:
     steps: tuple[Pass, ...]
     overhead: float  # it is tried only while the budget multiplies the T gates by more than this
 
-    def __str__(self) -> str:
-        return ",".join(map(str, self.steps))
-
 
 @dataclass(frozen=True)
 class Choice:

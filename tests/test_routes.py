@@ -98,6 +98,14 @@ def test_a_named_pipeline_fits_where_pebbling_does_not(name, tmp_path):
     assert referee(tmp_path / "f.qasm", *spec)["qubits"] == 49
 
 
+@pytest.mark.parametrize("pipeline", ["min-t=1", "min-depth=30", "nisq", "min-qubits"])
+def test_the_route_in_the_report_rebuilds_the_circuit(pipeline):
+    result = qpipe.compile(module_of(multiplier(3)), pipeline)
+    route = result.report["functions"][0]["route"]
+    assert qpipe.compile(module_of(multiplier(3)), route).to_bytes() == result.to_bytes()
+    assert result.costs.kq == result.costs.t_depth * result.costs.qubits
+
+
 @pytest.mark.parametrize("name", ["min-t", "min-depth", "nisq"])
 def test_a_refusal_names_the_smallest_budget_that_worked(name, cli):
     source = "expr:a & b & c & d & e"

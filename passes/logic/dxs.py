@@ -8,7 +8,7 @@ both, and what counts as dead is any sum that the rest of the network does not s
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from qpipe.ir.analysis.behaviour import with_controls
@@ -153,7 +153,7 @@ def _emit(layout: _Layout, function: Function, spare: int) -> Reversible:
 
     def update(index: int, old: int, new: int) -> None:
         left, right, tail = graph.steps[index]
-        emitter._apply(Step(left, right, tail - {dead[index]}), Kind.X, emitter.qubit[old])
+        emitter.apply(Step(left, right, tail - {dead[index]}), Kind.X, emitter.qubit[old])
         emitter.qubit[new] = emitter.qubit.pop(old)
 
     for qubit, total in layout.mixing.items():
@@ -185,7 +185,7 @@ class Dxs(Synthesis):
 
     name = "dxs"
 
-    def circuit(self, function: Function, budget: int | None, context: PassContext) -> Reversible:
+    def within(self, function: Function, budget: int | None, context: PassContext) -> Function:
         network, layouts = with_controls(function).pruned(), []
         if network.and_count <= _MOST_ANDS:
             for order in (range(network.first_gate, network.nodes), _output_by_output(network)):
@@ -198,4 +198,4 @@ class Dxs(Synthesis):
         if budget is not None and layout.helpers > budget:
             raise over_budget(function, budget, layout.helpers, self.name)
         spare = budget - layout.helpers if budget is not None and measures(context) else 0
-        return _emit(layout, function, spare)
+        return replace(function, body=_emit(layout, function, spare), budget=budget)

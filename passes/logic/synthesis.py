@@ -1,10 +1,9 @@
 """What the passes from `logic` to `rev` have in common."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from qpipe.ir.module import Dialect, Function
-from qpipe.ir.rev import Reversible
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.budgets import budget_of
 
@@ -19,16 +18,13 @@ class Synthesis(Pass):
     )
 
     @abstractmethod
-    def circuit(self, function: Function, budget: int | None, context: PassContext) -> Reversible:
-        """Raises OverBudgetError if it finds none."""
+    def within(self, function: Function, budget: int | None, context: PassContext) -> Function:
+        """Any oracle but one in place. Raises OverBudgetError if it finds no circuit."""
 
     def run(self, function: Function, context: PassContext) -> Function:
         budget = budget_of(function, self.helpers)
         if function.form.oracle == "in-place":
             from qpipe.passes.logic.in_place import in_place
 
-            return in_place(function, budget, self._within, context, self.name)
-        return self._within(function, budget, context)
-
-    def _within(self, function: Function, budget: int | None, context: PassContext) -> Function:
-        return replace(function, body=self.circuit(function, budget, context), budget=budget)
+            return in_place(function, budget, self.within, context, self.name)
+        return self.within(function, budget, context)

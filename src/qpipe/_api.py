@@ -174,7 +174,7 @@ class Result:
     @property
     def report(self) -> dict[str, Any]:
         """What `--report` writes."""
-        return _report.report(self._module, self._manager.timings)
+        return _report.report(self._module, self._manager.timings, self._manager.routes)
 
     def to_bytes(self, emit: str | None = None) -> bytes:
         """The output in a format, by default the one that it was compiled for."""

@@ -1,6 +1,6 @@
 """The report of a compile, as data and as the summary for a terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -36,7 +36,7 @@ def _minimum(function: Function) -> dict[str, Any] | None:
     return {"proved": proved, "at_least": bound.ands, "limit": None if proved else bound.limit}
 
 
-def _entry(function: Function) -> dict[str, Any]:
+def _entry(function: Function, route: str | None) -> dict[str, Any]:
     ports = [
         {"name": register.port.name, "role": register.role, "qubits": list(register.qubits)}
         for register in function.registers()
@@ -46,6 +46,7 @@ def _entry(function: Function) -> dict[str, Any]:
         **asdict(costs_of(function)),
         "luts": _luts(function),
         "minimum": _minimum(function),
+        "route": route,
         "verification": verification_of(function),
         "ports": ports,
         "approximations": list(map(asdict, function.caveats.approximations)),
@@ -56,10 +57,10 @@ def _entry(function: Function) -> dict[str, Any]:
     }
 
 
-def report(module: Module, timings: Sequence[Timing]) -> dict[str, Any]:
+def report(module: Module, timings: Sequence[Timing], routes: Mapping[str, str]) -> dict[str, Any]:
     return {
         "version": VERSION,
-        "functions": [_entry(function) for function in module.functions],
+        "functions": [_entry(f, routes.get(f.name)) for f in module.functions],
         "passes": [timing._asdict() for timing in timings],
     }
 

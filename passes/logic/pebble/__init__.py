@@ -2,43 +2,30 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import takewhile
 from typing import Literal
 
 from qpipe.ir.analysis.behaviour import with_controls
 from qpipe.ir.errors import CompileError
 from qpipe.ir.logic import Network
-from qpipe.ir.module import Dialect, Function
-from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.budgets import budget_of, measures, over_budget
+from qpipe.ir.module import Function
+from qpipe.passes.base import PassContext, option
+from qpipe.passes.budgets import may_drop, measures, over_budget
 from qpipe.passes.logic.pebble.emit import emit
 from qpipe.passes.logic.pebble.graph import Graph, graphs
 from qpipe.passes.logic.pebble.plan import Plan
 from qpipe.passes.logic.pebble.schedules import bennett, eager
 from qpipe.passes.logic.pebble.search import Search
+from qpipe.passes.logic.synthesis import Synthesis
 
-_KNOW_MEASUREMENTS = {"decompose", "t-depth"}  # a plug-in may take every gate for reversible
 _EARLIER = (0, 1, 2, 4, 8, 16)  # steps into the optimisation
 
 
-def _may_drop(function: Function, context: PassContext) -> bool:
-    """Whether the spooky game is allowed."""
-    between = takewhile(lambda name: name != "clifford-t", context.upcoming)
-    is_inverted = function.form.adjoint and function.form.oracle == "clean"
-    return measures(context) and not is_inverted and _KNOW_MEASUREMENTS.issuperset(between)
-
-
 @dataclass(frozen=True, kw_only=True)
-class Pebble(Pass):
+class Pebble(Synthesis):
     """Lower a logic network to a reversible circuit; every helper ends in |0>."""
 
     name = "pebble"
-    consumes = Dialect.LOGIC
-    produces = Dialect.REV
 
-    helpers: int | None = option(
-        default=None, primary=True, minimum=0, help="most helper qubits in the final circuit"
-    )
     strategy: Literal["bennett", "eager", "checkpoints", "sat"] = option(
         default="sat", help="the dearest method to try, after the cheaper ones"
     )
@@ -46,15 +33,7 @@ class Pebble(Pass):
         default=100_000, minimum=0, help="SAT conflicts per function; other searches in proportion"
     )
 
-    def run(self, function: Function, context: PassContext) -> Function:
-        budget = budget_of(function, self.helpers)
-        if function.form.oracle == "in-place":
-            from qpipe.passes.logic.in_place import in_place
-
-            return in_place(function, budget, self._within, context, self.name)
-        return self._within(function, budget, context)
-
-    def _within(self, function: Function, budget: int | None, context: PassContext) -> Function:
+    def within(self, function: Function, budget: int | None, context: PassContext) -> Function:
         plan = self._plan(function, budget, self.effort, context)
         if budget is not None and (plan.helpers > budget or plan.recomputes):
             function, plan = self._or_an_earlier_network(function, plan, budget, context)
@@ -109,7 +88,7 @@ class Pebble(Pass):
             return min(fitting(plans), key=lambda plan: plan.cost)
         if self.strategy == "bennett":
             return min(plans, key=lambda plan: plan.helpers)
-        limits = _may_drop(function, context), context.seed, context.deadline.for_a_search()
+        limits = may_drop(function, context), context.seed, context.deadline.for_a_search()
         search = Search([plan.graph for plan in plans], self.strategy, effort, *limits)
         return (search.within(budget) if budget >= 0 else None) or search.narrowest()
 

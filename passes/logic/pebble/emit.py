@@ -66,7 +66,7 @@ class Emitter:
         for fold in reversed(folds):
             self.out.cnot(*fold)
 
-    def _apply(self, step: Step, kind: Kind, target: int) -> None:
+    def apply(self, step: Step, kind: Kind, target: int) -> None:
         if kind == Kind.UNAND:
             self.add_sum(step.tail, target)
         if step.left:
@@ -91,14 +91,14 @@ class Emitter:
     def toggle(self, index: int) -> None:
         term, step = self.graph.inputs + index, self.graph.steps[index]
         if term in self.qubit:
-            self._apply(step, Kind.UNAND, self.qubit[term])
+            self.apply(step, Kind.UNAND, self.qubit[term])
             self.release(self.qubit.pop(term))
         else:
             self.qubit[term] = self.allocate()
-            self._apply(step, Kind.AND, self.qubit[term])
+            self.apply(step, Kind.AND, self.qubit[term])
             self.deliver(term)
             if term in self._outcomes:
-                self._phase(control(self.qubit[term]), bit=self._outcomes.pop(term))
+                self.out.negate(control(self.qubit[term]), bit=self._outcomes.pop(term))
 
     def drop_or_repair(self, index: int) -> None:
         term = self.graph.inputs + index
@@ -107,15 +107,15 @@ class Emitter:
             self.out.measure_away(self.qubit[term], self._outcomes[term])
             self.release(self.qubit.pop(term))
         elif term in self._outcomes:
-            self._sign(self.graph.steps[index], self._outcomes.pop(term))
+            self.sign(self.graph.steps[index], self._outcomes.pop(term))
 
-    def _sign(self, step: Step, bit: int = NONE) -> None:
+    def sign(self, step: Step, bit: int = NONE) -> None:
         """Negates the states in which the step is 1, if the bit is set."""
         if step.left:
             with self._factors(step) as (first, second):
-                self._phase(second, first, bit=bit)
+                self.out.negate(second, first, bit=bit)
         for term in terms(step.tail):
-            self._phase(control(self.qubit[term]), bit=bit)
+            self.out.negate(control(self.qubit[term]), bit=bit)
 
     def needs_toffoli(self, sink: int) -> bool:
         """Whether writing it without a helper takes a whole Toffoli, and not just an AND."""
@@ -129,28 +129,20 @@ class Emitter:
         if (host := self.graph.hosts.get(sink)) is not None:
             self.qubit[term] = self.graph.inputs + host
             self._unwritten[term] = [fed for fed in self._unwritten[term] if fed != host]
-            self._apply(step, Kind.AND, self.qubit[term])
+            self.apply(step, Kind.AND, self.qubit[term])
             return
         targets = self._targets(term)
         if self._form.oracle == "phase":
-            self._sign(step)
+            self.sign(step)
             return
         target, *others = sorted(targets, key=lambda qubit: qubit not in self._still_zero)
         is_zero = target in self._still_zero
         for other in [] if is_zero else others:
             self.out.cnot(target, other)
-        self._apply(step, Kind.AND if is_zero else Kind.X, target)
+        self.apply(step, Kind.AND if is_zero else Kind.X, target)
         for other in others:
             self.out.cnot(target, other)
         self._still_zero.difference_update(targets)
-
-    def _phase(self, on: int, *controls: int, bit: int = NONE) -> None:
-        flips = [on >> 1] * (on & 1)
-        for qubit in flips:
-            self.out.x(qubit)
-        self.out.add(Kind.Z, on >> 1, controls, bit=bit)
-        for qubit in flips:
-            self.out.x(qubit)
 
     def finish(self) -> Reversible:
         for step in reversed(self.graph.hosts):  # while its host holds nothing else
@@ -161,8 +153,8 @@ class Emitter:
             if self._form.oracle != "phase":
                 self.out.x(target)
             elif self._ports:  # a global sign, which matters once the oracle is controlled
-                self._phase(control(0))
-                self._phase(control(0, negated=True))
+                self.out.negate(control(0))
+                self.out.negate(control(0, negated=True))
         circuit = self.out.finish()
         undoes = self._form.adjoint and self._form.oracle == "clean"  # the others undo themselves
         return circuit.inverse() if undoes else circuit

@@ -85,10 +85,10 @@ class _Emitter(Emitter):
         for helper in helpers:
             self.release(helper)
 
-    def _apply(self, step: Step, kind: Kind, target: int) -> None:
+    def apply(self, step: Step, kind: Kind, target: int) -> None:
         if not isinstance(step, SingleTarget):
             self.price += step.cnots
-            super()._apply(step, kind, target)
+            super().apply(step, kind, target)
             return
         mapped = self._mapped(step, "xor" if kind == Kind.X else "clean", target, False)
         if kind != Kind.UNAND:
@@ -109,12 +109,12 @@ class _Emitter(Emitter):
             return None
         return sign if sign.price + len(step.left) < most else None
 
-    def _sign(self, step: Step, bit: int = NONE) -> None:
+    def sign(self, step: Step, bit: int = NONE) -> None:
         if isinstance(step, SingleTarget):
             mapped = self._mapped(step, "phase", NONE, self._freedom.ccz and bit == NONE)
             self._put(step, mapped, NONE, bit)
             step = Step(frozenset(), frozenset(), step.tail)
-        super()._sign(step, bit)
+        super().sign(step, bit)
 
 
 def price_of(plan: Plan, function: Function, freedom: Freedom) -> int | None:

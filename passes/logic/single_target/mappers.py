@@ -189,9 +189,9 @@ class Mapper:
         emitter.out.gates.qubits = qubits
         for step, onto in updates:
             if onto == PHASE:
-                emitter._sign(step)
+                emitter.sign(step)
             else:
-                emitter._apply(step, Kind.X, onto)
+                emitter.apply(step, Kind.X, onto)
         return emitter.out.finish()
 
     def _cheapest(self, site: Site, most_price: int) -> Mapped | None:

@@ -3,17 +3,15 @@
 import sys
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qpipe.ir.analysis.behaviour import with_controls
 from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.logic import Network
 from qpipe.ir.luts import Lut
 from qpipe.ir.module import Function
-from qpipe.ir.rev import Reversible
 from qpipe.passes.base import PassContext, option
-from qpipe.passes.budgets import expansion, measures, over_budget
-from qpipe.passes.logic.pebble import _may_drop as may_drop
+from qpipe.passes.budgets import expansion, may_drop, measures, over_budget
 from qpipe.passes.logic.pebble.graph import Graph
 from qpipe.passes.logic.pebble.plan import Plan
 from qpipe.passes.logic.pebble.schedules import bennett, eager
@@ -102,7 +100,7 @@ class Hierarchical(Synthesis):
     def covers(self, network: Network) -> Iterator[tuple[Network, list[Lut]]]:
         """From fine to coarse, each with the network that it covers."""
 
-    def circuit(self, function: Function, budget: int | None, context: PassContext) -> Reversible:
+    def within(self, function: Function, budget: int | None, context: PassContext) -> Function:
         network = with_controls(function)
         limit = self.limit or max(_LEAST_LIMIT, _GROWTH * len(network.gates))
         mappers = Mappers(Rules(measures(context), limit))
@@ -111,7 +109,8 @@ class Hierarchical(Synthesis):
             graphs = (graph.on_clean_outputs() for graph in graphs)
         choice = _Choice(function, context, mappers.rules)
         if (plan := choice.cheapest(graphs, budget)) is not None:
-            return emit(plan, function, choice.freedom(budget))
+            circuit = emit(plan, function, choice.freedom(budget))
+            return replace(function, body=circuit, budget=budget)
         if budget is not None and (fewest := choice.fewest(budget)) is not None:
             error = over_budget(function, budget, fewest, self.name)
             error.hint += f", or allow over {limit:,} gates by raising 'limit'"
