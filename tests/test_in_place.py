@@ -75,6 +75,20 @@ def test_the_command_and_its_report(cli, file, tmp_path):
     ]
 
 
+@pytest.mark.parametrize("name", ["pebble", "lhrs", "arith", "min-t", "min-depth"])
+def test_a_budget_beyond_any_machine_word(name):
+    result = compiled(times_seven, f"{name}={10**30}", controls=1)
+    assert_in_place(result, TABLES[times_seven], controls=1)
+
+
+def test_the_summary_counts_gates_with_many_controls(cli, file):
+    source = "from qpipe import UInt\ndef f(a: UInt[5]) -> UInt[5]: return a + 1"
+    words = ["-f", "f", "--oracle", "in-place", "-p", "pebble=0", "--emit", "qasm"]
+    outcome = cli(file("f.py", source), *words)
+    assert outcome.out.count("\nctrl @ ctrl @ ctrl") == 2
+    assert "2 multi-controlled gates, 1 Toffoli, 1 CNOT" in outcome.err
+
+
 def test_a_collision_is_named(cli, file):
     source = "from qpipe import UInt\ndef f(a: UInt[3], b: UInt[3]) -> UInt[6]: return a * b + 5"
     outcome = cli(file("f.py", source), "-f", "f", "--oracle", "in-place")

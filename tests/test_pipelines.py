@@ -108,6 +108,7 @@ def test_the_report_equals_a_recount_by_qiskit(pipeline, ands):
         "and_count": ands,
         "and_depth": result.costs.and_depth,
         "toffoli": counts["ccx"],
+        "multi_controlled": 0,
         "t_count": counts["t"] + counts["tdg"],
         "t_depth": (t_depth := circuit.depth(lambda step: step.name in ("t", "tdg"))),
         "kq": t_depth * circuit.num_qubits,

@@ -25,6 +25,7 @@ class Costs:
     gates: int | None = None  # measurements and resets are not gates
     depth: int | None = None  # but they take a step
     kq: int | None = None  # T-depth times qubits
+    multi_controlled: int | None = None  # gates with three controls or more
 
 
 def t_depth(circuit: Circuit) -> int:
@@ -41,6 +42,7 @@ def costs_of(function: Function) -> Costs:
         arity = circuit.gates[:, ARITY]
         marked = {
             "toffoli": arity == 2,
+            "multi_controlled": arity > 2,
             "cnot": arity == 1,
             "t_count": circuit.of_kind(Kind.T, Kind.TDG),
             "gates": ~circuit.of_kind(Kind.MEASURE, Kind.RESET),

@@ -82,9 +82,11 @@ def summary(entry: dict[str, Any]) -> str:
         parts.append(counted(entry["luts"], "LUT"))
     if entry["qubits"] is not None:
         parts.append(f"{counted(entry['qubits'], 'qubit')} ({counted(entry['helpers'], 'helper')})")
+        if wide := entry["multi_controlled"]:
+            parts.append(counted(wide, "multi-controlled gate"))
         if entry["toffoli"]:
             parts.append(counted(entry["toffoli"], "Toffoli"))
-        if entry["t_count"] or not entry["toffoli"]:
+        if entry["t_count"] or not (entry["toffoli"] or wide):
             parts.append(f"{entry['t_count']:,} T (depth {entry['t_depth']:,})")
         parts.append(counted(entry["cnot"], "CNOT"))
     lines = [f"{printable(entry['name'])}: {', '.join([*parts, entry['verification']])}"]
