@@ -23,11 +23,13 @@ def _within(name: str, helpers: str | None) -> str:
     return name if helpers is None else f"{name}={helpers}"
 
 
-def _narrow(helpers: str | None, optimised: str, end: str) -> list[tuple[str, float]]:
+def _narrow(helpers: str | None, optimised: str, goal: Goal) -> list[tuple[str, float]]:
     """Routes that trade gates for helpers. A plain network keeps fewer values alive."""
     arith, dxs, lhrs, cbs = (_within(name, helpers) for name in ("arith", "dxs", "lhrs", "cbs"))
+    end = "cx-basis" if goal == Goal.NISQ else "clifford-t"
     return [
-        (f"word-opt,{arith},{end}", 0 if end == "cx-basis" else 1),
+        # With no more T gates to save, it can still be shallower or take fewer CNOTs.
+        (f"word-opt,{arith},{end}", 0 if goal in (Goal.NISQ, Goal.T_DEPTH) else 1),
         (f"{optimised},{dxs},{end}", 1),
         (f"word-opt,{dxs},{end}", 1),
         (f"{optimised},{lhrs},{end}", 4),
@@ -46,7 +48,7 @@ def min_t(helpers: str | None = None) -> str | Routes:
     first = f"{_FEW_ANDS},{_within('pebble', helpers)},clifford-t"
     if helpers is None:
         return first
-    return Routes(Goal.T_COUNT, [(first, 0), *_narrow(helpers, _FEW_ANDS, "clifford-t")])
+    return Routes(Goal.T_COUNT, [(first, 0), *_narrow(helpers, _FEW_ANDS, Goal.T_COUNT)])
 
 
 def min_depth(helpers: str | None = None) -> str | Routes:
@@ -62,7 +64,7 @@ def min_depth(helpers: str | None = None) -> str | Routes:
         return first
     small = f"{_FEW_ANDS},{pebble}{_NO_SAT},{end}"
     return Routes(
-        Goal.T_DEPTH, [(first, 0), (small, 0), *_narrow(helpers, _FEW_ANDS, "clifford-t")]
+        Goal.T_DEPTH, [(first, 0), (small, 0), *_narrow(helpers, _FEW_ANDS, Goal.T_DEPTH)]
     )
 
 
@@ -72,10 +74,10 @@ def nisq(helpers: str | None = None) -> Routes:
     # Fewer ANDs often take more XORs, and here those cost too.
     plainer = [f"{start},{pebble}{_NO_SAT}" for start in ("word-opt,xag-opt=low", "word-opt")]
     pebbled = [(f"{text},cx-basis", 0.0) for text in (f"{optimised},{pebble}", *plainer)]
-    return Routes(Goal.NISQ, [*pebbled, *_narrow(helpers, optimised, "cx-basis")])
+    return Routes(Goal.NISQ, [*pebbled, *_narrow(helpers, optimised, Goal.NISQ)])
 
 
 def min_qubits() -> Routes:
     """The fewest helpers that any route needs, and on those the fewest T gates."""
     first = f"{_FEW_ANDS},pebble=0,clifford-t"
-    return Routes(Goal.QUBITS, [(first, 0), *_narrow("0", _FEW_ANDS, "clifford-t")])
+    return Routes(Goal.QUBITS, [(first, 0), *_narrow("0", _FEW_ANDS, Goal.QUBITS)])

@@ -115,6 +115,15 @@ def test_a_refusal_names_the_smallest_budget_that_worked(name, cli):
     assert cli(source, "-p", f"{name}=1").status == 0
 
 
+@pytest.mark.parametrize("helpers", [3, 5])
+def test_min_depth_is_no_deeper_than_arithmetic_in_place(helpers):
+    def below(a: qpipe.Int[5], b: qpipe.Int[5]) -> bool:
+        return a < b
+
+    arith = qpipe.compile(below, f"word-opt,arith={helpers},clifford-t")
+    assert qpipe.compile(below, f"min-depth={helpers}").costs.t_depth <= arith.costs.t_depth
+
+
 def test_min_qubits_takes_only_the_helper_that_is_forced():
     assert qpipe.compile("expr:a & b & c & d & e", "min-qubits").costs.helpers == 1
     assert qpipe.compile(module_of(multiplier(3)), "min-qubits").costs.helpers == 0
