@@ -78,6 +78,7 @@ class Planner:
         self._function = function
         self.dialect = function.dialect
         self._lowered_by: Pass | None = None
+        self._lowered_in: Named | None = None  # the named pipeline that holds that pass
 
     def lower_to(self, wanted: Sequence[Dialect]) -> Iterator[Pass]:
         while self.dialect not in wanted:
@@ -92,7 +93,10 @@ class Planner:
     def plan(self, steps: Sequence[Step], *, lenient: bool = False) -> Iterator[Step]:
         for step in steps:
             if isinstance(step, Named):
+                before = self.dialect
                 yield from self.plan(step.steps, lenient=True)
+                if self.dialect != before:
+                    self._lowered_in = step
             elif isinstance(step, Choice):
                 has_gates = self.dialect.is_below(Dialect.LOGIC)
                 first = list(self.plan(step.steps, lenient=True))
@@ -104,7 +108,7 @@ class Planner:
                 yield from self.lower_to(step.dialects())
                 self.dialect = step.produces or self.dialect
                 if self.dialect != before:
-                    self._lowered_by = step
+                    self._lowered_by, self._lowered_in = step, None
                 yield step
             else:
                 self._too_late(step, lenient)
@@ -133,10 +137,9 @@ class Planner:
         if self._lowered_by is None:
             message = f"{takes}, and @{self._function.name} is already in {self.dialect.value}"
             raise CompileError(self._function.location, message, hint="start from its source")
-        raise UsageError(
-            NOWHERE,
-            f"{takes}, but after {self._lowered_by.name} the function is in {self.dialect.value}",
-            hint="drop one of the two"
-            if step.name == self._lowered_by.name
-            else f"put {step.name} before {self._lowered_by.name}",
-        )
+        last = self._lowered_by.name
+        hint = "drop one of the two" if step.name == last else f"put {step.name} before {last}"
+        if self._lowered_in:
+            hint = f"{last} is part of {self._lowered_in}; write out its passes, and {hint}"
+        message = f"{takes}, but after {last} the function is in {self.dialect.value}"
+        raise UsageError(NOWHERE, message, hint=hint)

@@ -77,7 +77,7 @@ class _Parser:
         try:
             return Named("=".join([name, *values]), self.parts(name, pipeline(*values)))
         except UsageError as error:
-            raise self.error(error.message, error.hint, back=1) from None
+            raise self.error(f"in {name}, {error.message}", error.hint, back=1) from None
 
     def parts(self, name: str, expansion: str | Routes) -> tuple[Step, ...]:
         if not isinstance(expansion, Routes):

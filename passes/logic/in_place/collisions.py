@@ -76,6 +76,7 @@ def refusal(function: Function, collision: Collision) -> CompileError:
     (result,) = logic.evaluate(function.body_as(Network), collision[:1])
     common = describe(replace(function, form=Form("in-place", adjoint=True)), result)
     note = f"({first}) and ({second}) both give ({common})"
+    note += "\nthese are the bits of each port, read as an unsigned whole number"
     if function.caveats.traps:
         note += "\nan input on which it traps or raises counts too, with some fixed result"
     return CompileError(

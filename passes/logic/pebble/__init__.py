@@ -95,5 +95,6 @@ class Pebble(Synthesis):
     def _refusal(self, function: Function, budget: int, fewest: int) -> CompileError:
         error = over_budget(function, budget, fewest, self.name, "schedule")
         if self.strategy not in ("bennett", "eager"):
-            error.hint += ", or try a budget in between and search longer by raising 'effort'"
+            between = "try a budget in between and " * (fewest > budget + 1)
+            error.hint += f", or {between}search longer by raising 'effort'"
         return error

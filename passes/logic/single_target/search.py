@@ -113,7 +113,7 @@ class Hierarchical(Synthesis):
             return replace(function, body=circuit, budget=budget)
         if budget is not None and (fewest := choice.fewest(budget)) is not None:
             error = over_budget(function, budget, fewest, self.name)
-            error.hint += f", or allow over {limit:,} gates by raising 'limit'"
+            error.hint += f"; fewer may work with a 'limit' above {counted(limit, 'gate')}"
             raise error
         raise CompileError(
             function.location,
