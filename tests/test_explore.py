@@ -185,14 +185,14 @@ def test_a_step_in_the_costs_is_found():
 
 def test_failing_candidates_do_not_end_the_search(explore):
     routes = [f"-pfault={how},default" for how in ("refuse", "raise", "memory", "die")]
-    words = [SMALL, "--load", FAULTS, *routes, "-p", "xag-opt", "-p", f"fault=die-once,{PEBBLE}"]
+    words = [SMALL, "--load", FAULTS, *routes, "-p", f"fault=die-once,{PEBBLE}"]
     outcome = explore(*words)
     assert Path("died").is_symlink()
     assert list(map(place, outcome.points)) == list(map(place, explore(SMALL, "-p", PEBBLE).points))
-    for text in ("ZeroDivisionError", "out of memory", "signal 9", "Clifford+T", "4 failed"):
+    for text in ("ZeroDivisionError", "out of memory", "signal 9", "3 failed"):
         assert text in outcome.err
     assert "may print" not in outcome.out
-    assert "4 failed" in explore(*words).err  # they were tried again
+    assert "3 failed" in explore(*words).err  # they were tried again
 
 
 def test_a_wrong_circuit_is_reported_each_time(explore):
@@ -204,7 +204,8 @@ def test_a_wrong_circuit_is_reported_each_time(explore):
 
 
 def test_no_circuit_at_all(cli):
-    outcome = cli("explore", SMALL, "--load", FAULTS, "-p", "fault=refuse", "--report", "r.json")
+    route = "fault=refuse,default"
+    outcome = cli("explore", SMALL, "--load", FAULTS, "-p", route, "--report", "r.json")
     assert (outcome.status, outcome.out, Path("r.json").exists()) == (1, "", False)
     assert "not for me" in outcome.err
 
@@ -291,6 +292,8 @@ def test_without_a_place_to_save(explore, file, monkeypatch):
         ("--jobs 0", 2, "jobs must lie between"),
         ("-p peble=N", 2, "did you mean 'pebble'"),
         ("-p pebble{helpers=N}", 2, "as in pebble=N"),
+        ("-p default -p pebble=N", 2, "'pebble' does not end in Clifford+T"),
+        ("-p pebble=N,xag-opt,clifford-t", 2, "put xag-opt before pebble"),
         ("--scheduler=", 2, "needs an address"),
         ("--plot front.svg", 1, "pip install matplotlib"),
         ("--scheduler nonsense://", 1, "pip install distributed"),

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from qpipe._version import __version__
 from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.analysis.sat import Deadline
-from qpipe.ir.errors import InternalError, QpipeError, UsageError
+from qpipe.ir.errors import NOWHERE, InternalError, QpipeError, UsageError
 from qpipe.ir.formats.qp.printer import print_module
 from qpipe.ir.module import Dialect, Function, History, Module
 from qpipe.ir.native import kernels
@@ -130,15 +130,18 @@ class Job:
     def _optimised(self) -> Module:
         return Manager(self.settings).run(self.module, parse(OPTIMISE))
 
+    def require_a_t_count(self, pipeline: str) -> None:
+        planner = Planner(self.function)
+        list(planner.plan(parse(pipeline)))  # refuses a wrong order, as a compile does
+        if planner.dialect != Dialect.CT:
+            message = f"the route '{pipeline}' does not end in Clifford+T, so it has no T count"
+            raise UsageError(NOWHERE, message, hint="end it with clifford-t")
+
     def _compile(self, pipeline: str) -> Function:
         module, steps, shared = self.module, parse(pipeline), parse(OPTIMISE)
-        list(Planner(self.function).plan(steps))  # refuses a wrong order, as a compile does
         if steps[: len(shared)] == shared:  # these passes do not look at what follows them
             module, steps = self._optimised, steps[len(shared) :]
         module = Manager(self.settings).run(module, steps)
-        if module.functions[0].dialect != Dialect.CT:
-            message = "the pipeline does not end in Clifford+T, so it has no T count"
-            raise UsageError(self.function.location, message, hint="end it with clifford-t")
         checker = Manager(replace(self.settings, deadline=Deadline.after(self.seconds_to_check)))
         return checker.check(module).functions[0]
 

@@ -163,6 +163,8 @@ def explore(args: Namespace) -> int:
     _require_outputs(args)
     runner = _runner(args, jobs)
     job = _job(args, settings)
+    for route in routes:
+        job.require_a_t_count(route.free)
     routes = routes or built_in_routes(job.function)
     with runner as run, showing_progress():
         search = Search(job, run, _saved_search(args.save, job.parcel.key), _warn)
