@@ -1,12 +1,12 @@
 """What all passes that make gates within a budget of helpers share."""
 
+import sys
 from itertools import takewhile
 
 from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.module import Function
 from qpipe.passes.base import PassContext
 
-_LARGEST_BUDGET = 2**63 - 1  # no circuit comes near it, and it still fits a machine word
 _KNOW_MEASUREMENTS = {"decompose", "t-depth"}  # a plug-in may take every gate for reversible
 
 
@@ -21,7 +21,7 @@ def budget_of(function: Function, helpers: int | None) -> int | None:
     """The helpers that a circuit may have. A gathered control takes one, which can leave -1."""
     asked = None if helpers is None else helpers - function.form.gathered
     given = [budget for budget in (asked, function.budget) if budget is not None]
-    return min(*given, _LARGEST_BUDGET) if given else None
+    return min(*given, sys.maxsize) if given else None  # it must fit a machine word
 
 
 def over_budget(

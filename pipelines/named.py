@@ -23,19 +23,20 @@ def _within(name: str, helpers: str | None) -> str:
     return name if helpers is None else f"{name}={helpers}"
 
 
-def _narrow(helpers: str | None, optimised: str, goal: Goal) -> list[tuple[str, float]]:
-    """Routes that trade gates for helpers. A plain network keeps fewer values alive."""
+def _routes(goal: Goal, pebbled: list[str], helpers: str | None, optimised: str) -> Routes:
+    """The pebbled routes, which are always tried, and then those that trade gates for helpers."""
     arith, dxs, lhrs, cbs = (_within(name, helpers) for name in ("arith", "dxs", "lhrs", "cbs"))
     end = "cx-basis" if goal == Goal.NISQ else "clifford-t"
-    return [
+    narrow = [
         # With no more T gates to save, it can still be shallower or take fewer CNOTs.
         (f"word-opt,{arith},{end}", 0 if goal in (Goal.NISQ, Goal.T_DEPTH) else 1),
         (f"{optimised},{dxs},{end}", 1),
-        (f"word-opt,{dxs},{end}", 1),
+        (f"word-opt,{dxs},{end}", 1),  # a plain network keeps fewer values alive
         (f"{optimised},{lhrs},{end}", 4),
         (f"word-opt,{lhrs},{end}", 4),
         (f"{optimised},{cbs},{end}", 4),
     ]
+    return Routes(goal, [*((text, 0) for text in pebbled), *narrow])
 
 
 def default() -> str:
@@ -48,7 +49,7 @@ def min_t(helpers: str | None = None) -> str | Routes:
     first = f"{_FEW_ANDS},{_within('pebble', helpers)},clifford-t"
     if helpers is None:
         return first
-    return Routes(Goal.T_COUNT, [(first, 0), *_narrow(helpers, _FEW_ANDS, Goal.T_COUNT)])
+    return _routes(Goal.T_COUNT, [first], helpers, _FEW_ANDS)
 
 
 def min_depth(helpers: str | None = None) -> str | Routes:
@@ -63,9 +64,7 @@ def min_depth(helpers: str | None = None) -> str | Routes:
     if helpers is None:
         return first
     small = f"{_FEW_ANDS},{pebble}{_NO_SAT},{end}"
-    return Routes(
-        Goal.T_DEPTH, [(first, 0), (small, 0), *_narrow(helpers, _FEW_ANDS, Goal.T_DEPTH)]
-    )
+    return _routes(Goal.T_DEPTH, [first, small], helpers, _FEW_ANDS)
 
 
 def nisq(helpers: str | None = None) -> Routes:
@@ -73,11 +72,11 @@ def nisq(helpers: str | None = None) -> Routes:
     pebble, optimised = _within("pebble", helpers), "word-opt,xag-opt"
     # Fewer ANDs often take more XORs, and here those cost too.
     plainer = [f"{start},{pebble}{_NO_SAT}" for start in ("word-opt,xag-opt=low", "word-opt")]
-    pebbled = [(f"{text},cx-basis", 0.0) for text in (f"{optimised},{pebble}", *plainer)]
-    return Routes(Goal.NISQ, [*pebbled, *_narrow(helpers, optimised, Goal.NISQ)])
+    pebbled = [f"{text},cx-basis" for text in (f"{optimised},{pebble}", *plainer)]
+    return _routes(Goal.NISQ, pebbled, helpers, optimised)
 
 
 def min_qubits() -> Routes:
     """The fewest helpers that any route needs, and on those the fewest T gates."""
     first = f"{_FEW_ANDS},pebble=0,clifford-t"
-    return Routes(Goal.QUBITS, [(first, 0), *_narrow("0", _FEW_ANDS, Goal.QUBITS)])
+    return _routes(Goal.QUBITS, [first], "0", _FEW_ANDS)
