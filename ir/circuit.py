@@ -8,12 +8,14 @@ Invariants:
 - A measurement writes its `bit`. Any other gate with a bit acts only if an earlier measurement
   left that bit set. -1 stands for no bit.
 - Only AND and UNAND have a `spare`: a helper in |0> that their lowering may use. -1 means none.
+- `angles` is a float64 array with the finite angles of all rotations in turn, in radians.
 """
 
 from array import array
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import islice
 from typing import Final, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -41,6 +43,17 @@ class Kind(IntEnum):
     RESET = 8
     AND = 9  # an X whose target is |0> before
     UNAND = 10  # an X whose target is |0> after
+    V = 11  # the square root of X that is H S H
+    VDG = 12
+    RX = 13  # exp(-i angle X / 2), and so on
+    RY = 14
+    RZ = 15
+    U3 = 16  # RZ(lambda), RY(theta) and RZ(phi) in turn, for the angles theta, phi and lambda
+
+
+ROTATIONS: Final = Kind.RX, Kind.RY, Kind.RZ, Kind.U3
+ANGLES: Final = (0,) * Kind.RX + (1, 1, 1, 3)  # how many each kind has
+_ADJOINTS = (Kind.S, Kind.SDG), (Kind.T, Kind.TDG), (Kind.AND, Kind.UNAND), (Kind.V, Kind.VDG)
 
 
 class Gate(NamedTuple):
@@ -49,6 +62,7 @@ class Gate(NamedTuple):
     controls: Sequence[int] = ()
     bit: int = NONE
     spare: int = NONE
+    angles: Sequence[float] = ()
 
 
 def control(qubit: int, *, negated: bool = False) -> int:
@@ -62,26 +76,27 @@ class Circuit:
     qubits: int
     gates: Integers
     controls: Integers
+    angles: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)) or self.qubits != other.qubits:
             return False
-        return np.array_equal(self.gates, other.gates) and np.array_equal(
-            self.controls, other.controls
-        )
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
 
     def __len__(self) -> int:
         return len(self.gates)
 
     def __iter__(self) -> Iterator[Gate]:
         kinds, chunk, used = list(Kind), 1 << 16, 0
+        angles = iter(self.angles.tolist())
         for start in range(0, len(self.gates), chunk):  # a list of all rows would be huge
             rows = self.gates[start : start + chunk]
             controls = self.controls[used : used + int(rows[:, ARITY].sum())].tolist()
             used += len(controls)
             at = 0
             for kind, target, arity, bit, spare in rows.tolist():
-                yield Gate(kinds[kind], target, controls[at : at + arity], bit, spare)
+                own = tuple(islice(angles, ANGLES[kind])) if ANGLES[kind] else ()
+                yield Gate(kinds[kind], target, controls[at : at + arity], bit, spare, own)
                 at += arity
 
     @property
@@ -95,10 +110,9 @@ class Circuit:
     @property
     def is_plain(self) -> bool:
         """Whether QIR and OpenQASM 2 have each of its gates."""
-        too_wide = self.gates[:, ARITY] + self.of_kind(Kind.Z) > 2
-        return not (
-            (too_wide | self.of_kind(Kind.AND, Kind.UNAND)).any() or (self.controls & 1).any()
-        )
+        too_wide = self.gates[:, ARITY] > 2 * self.of_kind(Kind.X) + self.of_kind(Kind.Z)
+        unknown = self.of_kind(Kind.AND, Kind.UNAND, Kind.V, Kind.VDG, Kind.U3)
+        return not ((too_wide | unknown).any() or (self.controls & 1).any())
 
     @property
     def is_unitary(self) -> bool:
@@ -106,6 +120,27 @@ class Circuit:
 
     def of_kind(self, *kinds: Kind) -> NDArray[np.bool_]:
         return np.isin(self.gates[:, KIND], kinds)
+
+    def _angle_counts(self) -> Integers:
+        return np.array(ANGLES, dtype=np.int32)[self.gates[:, KIND]]
+
+    def only(self, kept: NDArray[np.bool_]) -> Self:
+        """With the gates that are marked."""
+        controls = self.controls[np.repeat(kept, self.gates[:, ARITY])]
+        angles = self.angles[np.repeat(kept, self._angle_counts())]
+        return type(self)(self.qubits, self.gates[kept], controls, angles)
+
+    def inverse(self) -> Self:
+        assert self.is_unitary
+        gates, angles = self.gates.copy(), -self.angles
+        for first, second in _ADJOINTS:
+            gates[self.of_kind(first), KIND] = second
+            gates[self.of_kind(second), KIND] = first
+        # Reversed, each U3 has to read theta, lambda, phi.
+        thetas = np.cumsum(self._angle_counts())[self.of_kind(Kind.U3)][:, None] - 3
+        angles[thetas + np.arange(3)] = angles[thetas + np.array([1, 2, 0])]
+        controls = self.controls[::-1].copy()
+        return type(self)(self.qubits, gates[::-1].copy(), controls, angles[::-1].copy())
 
     @classmethod
     def builder(cls, qubits: int) -> "Builder[Self]":
@@ -123,6 +158,7 @@ class Builder(Generic[C]):
         self._dialect = dialect
         self._gates = array("i")
         self._controls = array("i")
+        self._angles = array("d")
 
     def add(
         self,
@@ -131,9 +167,15 @@ class Builder(Generic[C]):
         controls: Sequence[int] = (),
         bit: int = NONE,
         spare: int = NONE,
+        angles: Sequence[float] = (),
     ) -> None:
         self._gates.extend((kind, target, len(controls), bit, spare))
         self._controls.extend(controls)
+        if angles:
+            self._angles.extend(angles)
+
+    def rotate(self, kind: Kind, target: int, angle: float, controls: Sequence[int] = ()) -> None:
+        self.add(kind, target, controls, angles=(angle,))
 
     def cnot(self, source: int, target: int) -> None:
         self._gates.extend((0, target, 1, NONE, NONE))
@@ -141,7 +183,8 @@ class Builder(Generic[C]):
 
     def finish(self) -> C:
         gates = np.array(self._gates, dtype=np.int32).reshape(-1, 5)
-        return self._dialect(self.qubits, gates, np.array(self._controls, dtype=np.int32))
+        controls = np.array(self._controls, dtype=np.int32)
+        return self._dialect(self.qubits, gates, controls, np.array(self._angles))
 
 
 def forbid(offenders: NDArray[np.bool_], complaint: str) -> None:
@@ -154,7 +197,10 @@ def verify(circuit: Circuit) -> None:
     gates, controls = circuit.gates, circuit.controls
     require(gates.dtype == np.int32 and gates.shape[1:] == (5,), "gates are not rows of 5 int32")
     require(controls.dtype == np.int32 and controls.ndim == 1, "controls are not a row of int32")
-    _, target, arity, bit, spare = gates.T
+    kind, target, arity, bit, spare = gates.T
+    forbid((kind < 0) | (kind >= len(Kind)), "is of no known kind")
+    require(circuit.angles.shape == (circuit._angle_counts().sum(),), "angles and gates disagree")
+    require(np.isfinite(circuit.angles).all(), "an angle is not finite")
     require((arity >= 0).all() and arity.sum() == len(controls), "controls and gates disagree")
     forbid((spare < NONE) | (bit < NONE), "has a negative spare or bit")
     forbid((spare != NONE) & ~circuit.of_kind(Kind.AND, Kind.UNAND), "has a spare but is no AND")

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Literal, NamedTuple, TypeVar
 
-from qpipe.ir import cfg, ct, logic, luts, rev, word
-from qpipe.ir.circuit import Circuit
+from qpipe.ir import cfg, ct, logic, luts, rev, table, word
+from qpipe.ir.encoding import Encoding
 from qpipe.ir.errors import NOWHERE, Location, counted, require
 
-Body = cfg.Program | word.Dataflow | logic.Network | rev.Reversible | ct.CliffordT
+Body = cfg.Program | word.Dataflow | logic.Network | table.Table | rev.Reversible | ct.CliffordT
 OracleKind = Literal["xor", "clean", "phase", "in-place"]
 Verification = Literal["proved", "sampled", "unchecked"]
 
@@ -41,11 +41,12 @@ MOST_PORT_BITS = 1 << 22
 
 
 class Dialect(Enum):
-    """From the highest to the lowest."""
+    """From the highest to the lowest. Only from `table` is there a way back, to `logic`."""
 
     CFG = "cfg"
     WORD = "word"
     LOGIC = "logic"
+    TABLE = "table"
     REV = "rev"
     CT = "ct"
 
@@ -58,6 +59,9 @@ _DIALECTS = {
     cfg.Program: Dialect.CFG,
     word.Dataflow: Dialect.WORD,
     logic.Network: Dialect.LOGIC,
+    table.Cubes: Dialect.TABLE,
+    table.Permutation: Dialect.TABLE,
+    table.Data: Dialect.TABLE,
     rev.Reversible: Dialect.REV,
     ct.CliffordT: Dialect.CT,
 }
@@ -67,6 +71,7 @@ _DIALECTS = {
 class Port:
     name: str
     width: int = 1
+    garbage: bool = False  # an output that is there only to make the function one-to-one
 
     def bit_names(self) -> list[str]:
         return [self.name] if self.width == 1 else [f"{self.name}[{i}]" for i in range(self.width)]
@@ -137,6 +142,8 @@ class History:
     network: "Function | None" = None  # the `logic` form that was compiled
     verification: Verification = "unchecked"
     waypoints: tuple[logic.Network, ...] = ()  # the networks that it passed through, for the proof
+    # Set if the source was made by a pass, which chose it among those that this one allows.
+    specification: "Function | None" = None
 
 
 @dataclass(frozen=True)
@@ -152,6 +159,7 @@ class Function:
     native: Native | None = field(default=None, compare=False, repr=False)
     history: History | None = field(default=None, compare=False, repr=False)
     and_bound: AndBound | None = field(default=None, compare=False, repr=False)
+    encoding: Encoding | None = field(default=None, compare=False, repr=False)
 
     @property
     def dialect(self) -> Dialect:
@@ -177,8 +185,9 @@ class Function:
         return self.circuit.qubits - self.port_qubits
 
     @property
-    def circuit(self) -> Circuit:
-        return self.body_as(Circuit)
+    def circuit(self) -> rev.Reversible | ct.CliffordT:
+        is_lowest = isinstance(self.body, ct.CliffordT)
+        return self.body_as(ct.CliffordT) if is_lowest else self.body_as(rev.Reversible)
 
     def body_as(self, kind: type[B]) -> B:
         if not isinstance(self.body, kind):
@@ -278,6 +287,11 @@ class Module:
     host: Host | None = None
 
 
+def is_state(function: Function) -> bool:
+    """Whether it is a distribution or a vector, for which there is no logic."""
+    return isinstance(function.body, table.Data) and function.body.is_state
+
+
 def leaves(layout: Layout) -> Iterator[Layout]:
     if isinstance(layout, tuple):
         for member in layout:
@@ -314,6 +328,8 @@ def verify(function: Function) -> None:
             logic.verify(body)
             luts.verify(body)
             fits = (function.input_bits, function.output_bits) == (body.inputs, len(body.outputs))
+        case table.Cubes() | table.Permutation() | table.Data():
+            fits = table.verify(body, function.input_bits, function.output_bits)
         case rev.Reversible():
             rev.verify(body)
             fits = _verify_helpers(function)

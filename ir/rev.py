@@ -7,7 +7,8 @@ A helper may also be measured away, by H, MEASURE and RESET in a row. If the out
 leaves a sign on the states in which the helper was 1, which later Z gates have to repair.
 
 Invariants, beside those of `circuit`:
-- Gates are X, Z, AND or UNAND, or part of such a row on one qubit, without controls.
+- MEASURE and RESET stand only in such a row, on one qubit.
+- X, Z, AND, UNAND, RX, RY and RZ have any number of controls, V and VDG up to one, others none.
 - Only MEASURE and Z have a bit.
 - AND and UNAND have at least two controls.
 """
@@ -22,12 +23,10 @@ MEASURING_AWAY = Kind.H, Kind.MEASURE, Kind.RESET
 
 
 class Reversible(Circuit):
-    def inverse(self) -> "Reversible":
-        assert self.is_unitary
-        gates = self.gates[::-1].copy()
-        gates[self.of_kind(Kind.AND)[::-1], circuit.KIND] = Kind.UNAND
-        gates[self.of_kind(Kind.UNAND)[::-1], circuit.KIND] = Kind.AND
-        return Reversible(self.qubits, gates, self.controls[::-1].copy())
+    @property
+    def is_classical(self) -> bool:
+        """Whether each gate takes basis states to basis states, up to their signs."""
+        return bool((self.of_kind(Kind.X, Kind.Z, Kind.AND, Kind.UNAND) | _in_rows(self)).all())
 
 
 def _in_rows(body: Reversible) -> NDArray[np.bool_]:
@@ -43,7 +42,10 @@ def _in_rows(body: Reversible) -> NDArray[np.bool_]:
 def verify(body: Reversible) -> None:
     circuit.verify(body)
     ands = body.of_kind(Kind.AND, Kind.UNAND)
-    forbid(~ands & ~body.of_kind(Kind.X, Kind.Z) & ~_in_rows(body), "is not a reversible gate")
+    forbid(body.of_kind(Kind.MEASURE, Kind.RESET) & ~_in_rows(body), "is not a reversible gate")
+    unlimited = ands | body.of_kind(Kind.X, Kind.Z, Kind.RX, Kind.RY, Kind.RZ)
+    is_too_wide = body.gates[:, ARITY] > body.of_kind(Kind.V, Kind.VDG)
+    forbid(~unlimited & is_too_wide, "has too many controls")
     may_have_a_bit = body.of_kind(Kind.MEASURE, Kind.Z)
     forbid((body.gates[:, BIT] != NONE) & ~may_have_a_bit, "depends on a measurement")
     forbid(ands & (body.gates[:, ARITY] < 2), "is an AND of fewer than two controls")
@@ -54,8 +56,9 @@ def evaluate(body: Reversible, state: int) -> tuple[int, int]:
 
     Bit q of a state is qubit q.
     """
+    assert body.is_classical
     sign = 1
-    for kind, target, controls, bit, _ in body:
+    for kind, target, controls, bit, *_ in body:
         if kind in MEASURING_AWAY:
             state &= ~(1 << target)
         elif bit == NONE and all((state >> (control >> 1) ^ control) & 1 for control in controls):

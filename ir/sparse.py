@@ -1,6 +1,5 @@
 """Simulates any circuit on a few basis states at once, keeping only the non-zero amplitudes."""
 
-import cmath
 import math
 from collections.abc import Sequence
 
@@ -9,8 +8,8 @@ from numpy.typing import NDArray
 
 from qpipe.ir.circuit import NONE, Circuit, Kind
 from qpipe.ir.logic import to_patterns
+from qpipe.ir.matrices import Matrix, matrix_of
 
-_EIGHTHS = {Kind.Z: 4, Kind.S: 2, Kind.SDG: -2, Kind.T: 1, Kind.TDG: -1}
 _MOST_CELLS = 1 << 26  # terms times qubits
 _MOST_TERMS = 1 << 18
 
@@ -38,23 +37,23 @@ class SparseState:
 
     def run(self, circuit: Circuit, random: "np.random.Generator") -> None:
         outcomes = [False] * circuit.bits
-        for kind, target, controls, bit, _ in circuit:
+        for kind, target, controls, bit, _, angles in circuit:
             if kind == Kind.MEASURE:
                 outcomes[bit] = self._measure(target, random)
             elif kind == Kind.RESET:
                 self._measure(target, random)
                 self._values[target] = False
-            elif kind == Kind.H:
-                self._hadamard(target)
             elif bit == NONE or outcomes[bit]:
                 fires = np.ones(len(self._cases), dtype=np.bool_)
                 for control in controls:
                     fires &= self._values[control >> 1] != control & 1
-                if kind in _EIGHTHS:
-                    turn = cmath.exp(0.25j * math.pi * _EIGHTHS[kind])
-                    self._amplitudes[fires & self._values[target]] *= turn
-                else:
+                if kind in (Kind.X, Kind.AND, Kind.UNAND):
                     self._values[target] ^= fires
+                elif (matrix := matrix_of(kind, angles))[0, 1] == 0:
+                    turns = np.where(self._values[target], matrix[1, 1], matrix[0, 0])
+                    self._amplitudes[fires] *= turns[fires]
+                else:
+                    self._mix(target, matrix, fires)
 
     def _keep(self, terms: NDArray[np.intp], amplitudes: NDArray[np.complex128]) -> None:
         self._values, self._cases = self._values[:, terms], self._cases[terms]
@@ -67,8 +66,9 @@ class SparseState:
         self._keep(kept, self._amplitudes[kept] / math.sqrt(weights[kept].sum()))
         return outcome
 
-    def _hadamard(self, qubit: int) -> None:
-        signs = np.where(self._values[qubit], -1, 1)
+    def _mix(self, qubit: int, matrix: Matrix, fires: NDArray[np.bool_]) -> None:
+        ones = self._values[qubit].astype(np.intp)
+        columns = np.where(fires, matrix[:, ones], np.eye(2)[:, ones])
         self._values[qubit] = False
         cases = self._cases.view(np.uint8).reshape(-1, 4)
         keys = np.ascontiguousarray(np.hstack([cases, np.packbits(self._values.T, axis=1)]))
@@ -76,10 +76,10 @@ class SparseState:
             keys.view(f"V{keys.shape[1]}").ravel(), return_index=True, return_inverse=True
         )
         amplitudes = np.zeros(2 * len(firsts), dtype=np.complex128)
-        np.add.at(amplitudes, groups, self._amplitudes)
-        np.add.at(amplitudes, groups + len(firsts), self._amplitudes * signs)
+        np.add.at(amplitudes, groups, self._amplitudes * columns[0])
+        np.add.at(amplitudes, groups + len(firsts), self._amplitudes * columns[1])
         kept = np.flatnonzero(np.abs(amplitudes) > 1e-10)
         if len(kept) > _MOST_TERMS or len(kept) * len(self._values) > _MOST_CELLS:
             raise TooDenseError
-        self._keep(firsts[kept % len(firsts)], amplitudes[kept] / math.sqrt(2))
+        self._keep(firsts[kept % len(firsts)], amplitudes[kept])
         self._values[qubit] = kept >= len(firsts)

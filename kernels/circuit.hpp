@@ -7,7 +7,9 @@
 
 namespace qpipe {
 
-enum class Kind : std::int32_t { X, Z, H, S, Sdg, T, Tdg, Measure, Reset, And, Unand };
+enum class Kind : std::int32_t {
+  X, Z, H, S, Sdg, T, Tdg, Measure, Reset, And, Unand, V, Vdg, Rx, Ry, Rz, U3
+};
 
 struct Operation {
   Kind kind;
@@ -46,7 +48,7 @@ struct Lifted {
   std::vector<std::uint32_t> promising_gates;
 };
 
-// Gives nothing for a circuit that has more than one Hadamard open at a time.
+// Gives nothing for a circuit that has V gates, rotations, or two Hadamards open at a time.
 std::optional<Lifted> lift(CircuitView circuit, std::uint32_t free_qubits, const Poll& poll);
 
 }  // namespace qpipe

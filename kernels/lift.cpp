@@ -46,8 +46,8 @@ class Lifter {
         if (paths_ != 0 || !flip(target, controls, kTrue)) return false;
         if (operation.kind == Kind::Unand) promise_zero(target, position);
         return true;
+      default: return false;
     }
-    return false;
   }
 
   std::optional<Lifted> finish() {

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from qpipe.passes.rev.cx_basis import CxBasis
     from qpipe.passes.rev.decompose import Decompose
     from qpipe.passes.rev.t_depth import TDepth
+    from qpipe.passes.table.lower_table import LowerTable
+    from qpipe.passes.table.tabulate import Tabulate
     from qpipe.passes.word.approx import Approx
     from qpipe.passes.word.arith import Arith
     from qpipe.passes.word.lower_logic import LowerLogic
@@ -47,6 +49,7 @@ __all__ = [
     "Lhrs",
     "LowerLogic",
     "LowerQir",
+    "LowerTable",
     "LowerWord",
     "LutMap",
     "Pass",
@@ -56,6 +59,7 @@ __all__ = [
     "Resub",
     "Sweep",
     "TDepth",
+    "Tabulate",
     "WordOpt",
     "XagDepth",
     "XagOpt",
@@ -81,6 +85,8 @@ _BUILT_IN = {
     "lhrs": "qpipe.passes.logic.lhrs:Lhrs",
     "dxs": "qpipe.passes.logic.dxs:Dxs",
     "cbs": "qpipe.passes.logic.cbs:Cbs",
+    "tabulate": "qpipe.passes.table.tabulate:Tabulate",
+    "lower-table": "qpipe.passes.table.lower_table:LowerTable",
     "decompose": "qpipe.passes.rev.decompose:Decompose",
     "t-depth": "qpipe.passes.rev.t_depth:TDepth",
     "clifford-t": "qpipe.passes.rev.clifford_t:CliffordT",

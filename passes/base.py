@@ -77,6 +77,8 @@ class Pass(ABC):
     name: ClassVar[str]
     consumes: ClassVar[Dialect | tuple[Dialect, ...]]
     produces: ClassVar[Dialect | None] = None  # None if the dialect stays the same
+    reshapes: ClassVar[bool] = False  # whether it may change the ports and the form of oracle
+    lowered_by: ClassVar[str] = "lower-table"  # if it makes a table: the pass that suits that
 
     @abstractmethod
     def run(self, function: Function, context: PassContext) -> Function:

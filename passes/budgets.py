@@ -7,7 +7,11 @@ from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.module import Function
 from qpipe.passes.base import PassContext
 
-_KNOW_MEASUREMENTS = {"decompose", "t-depth"}  # a plug-in may take every gate for reversible
+_KNOW_MEASUREMENTS = {
+    "decompose",
+    "t-depth",
+    "rev-opt",
+}  # a plug-in may take every gate for reversible
 
 
 class OverBudgetError(CompileError):

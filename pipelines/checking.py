@@ -4,19 +4,24 @@ The check is a chain of links, and its verdict is that of the weakest:
 1. A source in `cfg` or `word` is put into the plainest logic, and both are run on samples.
 2. That network is compared with the one that was lowered to gates, by way of those in between.
 3. The latter is compared with the final gates.
+
+Where a pass settled don't-cares, embedded the function or encoded it, a new chain starts, and one
+more link compares the two ends that meet there.
 """
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
-from qpipe.ir import cfg, floats, logic, word
-from qpipe.ir.analysis.behaviour import function_of
+from qpipe.ir import cfg, floats, logic, table, word
+from qpipe.ir.analysis.behaviour import enabled_function_of, function_of
 from qpipe.ir.analysis.blasting import blast
 from qpipe.ir.analysis.equivalence import Verdict, compare, describe
+from qpipe.ir.analysis.refinement import is_loose, refines, results_of
 from qpipe.ir.analysis.search import Effort
+from qpipe.ir.analysis.tables import specification_of
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.interpreter import Interpreter, NoResultError
@@ -41,6 +46,8 @@ def _comparable(function: Function) -> Function:
     function = _dataflow(function)
     if isinstance(function.body, word.Dataflow):
         return function.with_body(blast(function.body))
+    if isinstance(function.body, table.Table):
+        return function.with_body(specification_of(function).values)
     return function
 
 
@@ -116,13 +123,56 @@ def _as_an_oracle(source: Function, effort: Effort) -> Verdict:
     return verdict if computed or verdict.status == "unknown" else Verdict("sampled")
 
 
+def _weakest(verdicts: Iterable[Verdict]) -> Verdict:
+    return min(verdicts, key=lambda v: _STRENGTH.index(v.status), default=Verdict("proved"))
+
+
+def _meets(specification: Function, function: Function, effort: Effort) -> Iterator[Verdict]:
+    """Only the results that are cared for count."""
+    if not isinstance(specification.body, table.Table):
+        specification = _plain_function(specification) or specification
+    chosen = function if isinstance(function.body, table.Table) else _plain_function(function)
+    if chosen is None or isinstance(specification.body, Circuit):
+        # It may still be the function that has 0 wherever it is free.
+        verdict = _exactly(specification, function, effort)
+        is_open = verdict.status == "different"
+        yield Verdict("unknown", "the circuit does not show its function") if is_open else verdict
+        return
+    yield refines(specification, chosen, effort)
+    if isinstance(function.body, Circuit):
+        yield compare(chosen, function, effort)
+
+
+def _plain_function(function: Function) -> Function | None:
+    """In `logic`. Of a circuit, it is what that computes when all its controls are 1."""
+    function = _comparable(function)
+    return enabled_function_of(function) if isinstance(function.body, Circuit) else function
+
+
 def check_compiled(function: Function, history: History, effort: Effort) -> Verdict:
+    if (specification := history.specification) is None:
+        return _along_the_chain(function, history, effort)
+    assert specification.history is not None
+    verdicts = [check_compiled(specification, specification.history, effort)]
+    if function.encoding:
+        from qpipe.ir.analysis.loading import check_loaded
+
+        return _weakest([*verdicts, check_loaded(specification, function, effort)])
+    verdicts += _meets(specification, history.source, effort)
+    return _weakest([*verdicts, _along_the_chain(function, history, effort)])
+
+
+def _along_the_chain(function: Function, history: History, effort: Effort) -> Verdict:
     source = history.source
+    if isinstance(source.body, table.Table) and function.body is source.body:
+        return Verdict("proved")
     first = history.dataflow or _dataflow(source)
     chain, verdicts = [_comparable(first)], []
     if isinstance(first.body, word.Dataflow):
         verdicts.append(_against_runs(source, first, chain[0], effort.seed))
-    elif isinstance(source.body, Circuit):
+    elif isinstance(source.body, Circuit) and not (
+        history.specification or len(source.body.angles)
+    ):
         verdicts.append(_as_an_oracle(source, effort))
     if history.network and isinstance(function.body, Circuit):
         chain.append(history.network)
@@ -130,10 +180,33 @@ def check_compiled(function: Function, history: History, effort: Effort) -> Verd
     for a, b in pairwise(chain):
         if a.body != b.body:
             verdicts.append(compare(a, b, effort, history.waypoints[:-1]))
-    return min(verdicts, key=lambda v: _STRENGTH.index(v.status), default=Verdict("proved"))
+    return _weakest(verdicts)
+
+
+def _loosely(first: Function, second: Function, effort: Effort) -> Verdict:
+    """The one that leaves more open is the specification."""
+    shapes = [
+        f"{counted(f.input_bits, 'input bit')} and {counted(sum(results_of(f)), 'result bit')}"
+        for f in (first, second)
+    ]
+    if shapes[0] != shapes[1]:
+        return Verdict("different", f"the first has {shapes[0]}, and the second {shapes[1]}")
+    orders = [
+        (a, b)
+        for a, b in ((first, second), (second, first))
+        if not isinstance(a.body, Circuit) or isinstance(b.body, Circuit)
+    ]
+    verdicts = [_weakest(_meets(a, b, effort)) for a, b in orders]
+    return max(verdicts, key=lambda v: _STRENGTH.index(v.status))
 
 
 def check_pair(first: Function, second: Function, effort: Effort) -> Verdict:
+    if is_loose(first) or is_loose(second):
+        return _loosely(first, second, effort)
+    return _exactly(first, second, effort)
+
+
+def _exactly(first: Function, second: Function, effort: Effort) -> Verdict:
     """A function that is no circuit yet is taken in the form of oracle that the other one has."""
     if isinstance(second.body, Circuit) and not isinstance(first.body, Circuit):
         first = replace(first, form=second.form)

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from qpipe.ir import cfg, logic, word
+from qpipe.ir import cfg, logic, table, word
 from qpipe.ir.analysis.costs import costs_of
+from qpipe.ir.analysis.refinement import is_loose
 from qpipe.ir.analysis.sat import NEVER, Deadline
 from qpipe.ir.analysis.search import Effort
 from qpipe.ir.circuit import Circuit
@@ -19,6 +20,7 @@ from qpipe.ir.errors import (
     QpipeError,
     UndecidedError,
     UsageError,
+    counted,
     require,
 )
 from qpipe.ir.formats.base import Format
@@ -66,8 +68,16 @@ def _size(function: Function) -> tuple[int, ...]:
             return (len(body.ops),)
         case logic.Network():
             return body.size
+        case table.Cubes():
+            return len(body), body.literal_count
+        case table.Permutation() | table.Data():
+            return (len(body),)
     costs = costs_of(function)
     return tuple(cost or 0 for cost in (costs.t_count, costs.toffoli, costs.t_depth, costs.gates))
+
+
+def _shape(function: Function) -> tuple[object, ...]:
+    return function.inputs, function.outputs, function.form, function.encoding
 
 
 def _remembered(before: Function, after: Function) -> Function:
@@ -77,6 +87,11 @@ def _remembered(before: Function, after: Function) -> Function:
         # That changed the function on purpose, and verified its own bound.
         after = replace(after, native=None)
         history = History(replace(after, history=None))
+    had_a_choice = before.dialect == Dialect.TABLE and is_loose(before)
+    if _shape(after) != _shape(before) or (had_a_choice and after.body is not before.body):
+        source = replace(after, history=None, native=None, location=before.location)
+        network = source if source.dialect == Dialect.LOGIC else None
+        return replace(source, history=History(source, network=network, specification=before))
     if after.body is not before.body:
         history = replace(history, verification="unchecked")
     if after.dialect == Dialect.WORD and history.source.dialect == Dialect.CFG:
@@ -92,6 +107,18 @@ def _remembered(before: Function, after: Function) -> Function:
     return replace(after, history=history, location=before.location)
 
 
+def _with_functions(module: Module, functions: tuple[Function, ...]) -> Module:
+    for before, after in zip(module.functions, functions, strict=True):
+        if module.host and after.port_qubits != before.port_qubits:
+            raise CompileError(
+                after.location,
+                f"the pipeline gives @{after.name} {counted(after.port_qubits, 'qubit')}, "
+                f"and the operation that it fills has {before.port_qubits}",
+                hint="compile it alone, and link the program with that",
+            )
+    return replace(module, functions=functions)
+
+
 class Manager:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -102,7 +129,7 @@ class Manager:
         """Runs the steps, without the final check."""
         plans = [list(Planner(function).plan(steps)) for function in module.functions]
         functions = map(self._execute, module.functions, plans, [module.target] * len(plans))
-        return replace(module, functions=tuple(functions))
+        return _with_functions(module, tuple(functions))
 
     def lowerings(self, module: Module, output: Format) -> Module:
         """Runs what it takes for the module to be written in a format."""
@@ -122,7 +149,7 @@ class Manager:
             ):
                 plan.append(built_in("lower-qir"))
             functions.append(self._execute(function, plan, module.target))
-        return replace(module, functions=tuple(functions))
+        return _with_functions(module, tuple(functions))
 
     def check(self, module: Module) -> Module:
         return replace(
@@ -176,8 +203,8 @@ class Manager:
             require(isinstance(result, Function), "it returned no function")
             verify(result)
             require(result.dialect == (step.produces or function.dialect), "the dialect is wrong")
-            kept = [(f.name, f.inputs, f.outputs, f.form) for f in (function, result)]
-            require(kept[0] == kept[1], "the name, ports or form changed")
+            is_alike = step.reshapes or _shape(result) == _shape(function)
+            require(is_alike and result.name == function.name, "the name, ports or form changed")
             if function.budget is not None:
                 require(
                     result.budget is not None and result.budget <= function.budget,

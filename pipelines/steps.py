@@ -1,8 +1,9 @@
 """What a pipeline is made of, and the order in which its passes run on a function."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from qpipe.ir import table
 from qpipe.ir.errors import NOWHERE, CompileError, UsageError
 from qpipe.ir.module import Dialect, Function
 from qpipe.passes.base import Pass
@@ -71,6 +72,17 @@ def built_in(name: str) -> Pass:
     return found()
 
 
+def _table_lowering(function: Function) -> str:
+    match body := function.body:
+        case table.Cubes(type="esop") if function.form.oracle != "in-place":
+            return "cascade"
+        case table.Permutation():
+            return "tbs"
+        case table.Data() if body.is_state:
+            return "state-prep"
+    return "lower-table"
+
+
 class Planner:
     """Follows a function's dialect through the steps, and inserts the missing lowerings."""
 
@@ -79,16 +91,29 @@ class Planner:
         self.dialect = function.dialect
         self._lowered_by: Pass | None = None
         self._lowered_in: Named | None = None  # the named pipeline that holds that pass
+        self._table_lowering = _table_lowering(function)
+
+    @property
+    def is_state(self) -> bool:
+        return self.dialect == Dialect.TABLE and self._table_lowering == "state-prep"
+
+    def _lowering(self, wanted: Sequence[Dialect]) -> str:
+        if self.dialect == Dialect.TABLE:
+            return "lower-table" if Dialect.LOGIC in wanted else self._table_lowering
+        is_beside = self.dialect == Dialect.LOGIC and Dialect.TABLE in wanted
+        return "tabulate" if is_beside else _LOWERINGS[self.dialect]
 
     def lower_to(self, wanted: Sequence[Dialect]) -> Iterator[Pass]:
         while self.dialect not in wanted:
-            lowering = built_in(_LOWERINGS[self.dialect])
+            lowering = built_in(self._lowering(wanted))
+            self._table_lowering = lowering.lowered_by
             assert lowering.produces is not None
             self.dialect = lowering.produces
             yield lowering
 
     def can_reach(self, wanted: Sequence[Dialect]) -> bool:
-        return not all(map(self.dialect.is_below, wanted))
+        goes_back = self.dialect == Dialect.TABLE and Dialect.LOGIC in wanted
+        return goes_back or not all(map(self.dialect.is_below, wanted))
 
     def plan(self, steps: Sequence[Step], *, lenient: bool = False) -> Iterator[Step]:
         for step in steps:
@@ -98,15 +123,21 @@ class Planner:
                 if self.dialect != before:
                     self._lowered_in = step
             elif isinstance(step, Choice):
-                has_gates = self.dialect.is_below(Dialect.LOGIC)
+                is_settled = self.is_state or self.dialect.is_below(Dialect.TABLE)
                 first = list(self.plan(step.steps, lenient=True))
-                yield from first if has_gates else [step]
+                yield from first if is_settled else [step]
             elif isinstance(step, Repeat):
                 yield from self._repeat(step, lenient)
+            elif lenient and self.is_state and step.dialects() == (Dialect.LOGIC,):
+                if step.produces:  # its budget carries over
+                    budget = {"helpers": getattr(step, "helpers", None)}
+                    yield from self.plan([replace(built_in("state-prep"), **budget)])
             elif self.can_reach(step.dialects()):
                 before = self.dialect
                 yield from self.lower_to(step.dialects())
                 self.dialect = step.produces or self.dialect
+                if step.produces == Dialect.TABLE:
+                    self._table_lowering = step.lowered_by
                 if self.dialect != before:
                     self._lowered_by, self._lowered_in = step, None
                 yield step

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qpipe.ir import logic
-from qpipe.ir.circuit import KIND, Circuit, Kind
+from qpipe.ir.circuit import Circuit
 from qpipe.ir.logic import AND, FALSE, XOR, Literals, Network
 from qpipe.ir.module import Function, Port
 from qpipe.ir.native import kernels
-
-_ADJOINTS = (Kind.S, Kind.SDG), (Kind.T, Kind.TDG), (Kind.AND, Kind.UNAND)
+from qpipe.ir.roots import without_roots
 
 
 class Assembly:
@@ -43,6 +42,10 @@ class Assembly:
 
 def zeros(count: int) -> Literals:
     return np.full(count, FALSE, dtype=np.uint32)
+
+
+def negated(literals: Literals) -> Literals:
+    return literals ^ np.uint32(1)
 
 
 def padded(literals: Literals, count: int) -> Literals:
@@ -99,17 +102,6 @@ def starts_from_a_result(function: Function) -> bool:
     return function.form.adjoint and function.form.oracle == "clean"
 
 
-def _inverted(function: Function) -> Function:
-    circuit = function.body
-    assert isinstance(circuit, Circuit)
-    gates = circuit.gates.copy()
-    for first, second in _ADJOINTS:
-        gates[circuit.of_kind(first), KIND] = second
-        gates[circuit.of_kind(second), KIND] = first
-    controls = circuit.controls[::-1].copy()
-    return function.with_body(replace(circuit, gates=gates[::-1].copy(), controls=controls))
-
-
 def function_of(function: Function) -> Function | None:
     """A function in `logic`, with the controls among its inputs, that a circuit is an oracle of.
 
@@ -119,7 +111,7 @@ def function_of(function: Function) -> Function | None:
     arguments, in_place = form.controls + function.input_bits, form.oracle == "in-place"
     if undoes and not function.circuit.is_unitary:
         return None
-    forward = _inverted(function) if undoes and in_place else function
+    forward = function.with_body(function.circuit.inverse()) if undoes and in_place else function
     if not (behaviour := behaviour_of(forward, arguments)):
         return None
     assembly = Assembly(arguments)
@@ -140,6 +132,24 @@ def function_of(function: Function) -> Function | None:
     return replace(function, inputs=inputs, body=network.shared(), form=form, history=None)
 
 
+def enabled_function_of(function: Function) -> Function | None:
+    """As `function_of`, but with the circuit's own ports, and with all its controls at 1."""
+    form = function.form
+    is_inverted = form.oracle == "in-place" and form.adjoint and function.circuit.is_unitary
+    if is_inverted:
+        inverse, forward = function.circuit.inverse(), replace(form, adjoint=False)
+        computed = function_of(replace(function, body=inverse, form=forward))
+    else:
+        computed = function_of(function)
+    if computed is None:
+        return None
+    assembly, controls = Assembly(function.input_bits), negated(zeros(function.form.controls))
+    outputs = assembly.inline(computed.body_as(Network), controls, assembly.inputs)
+    network = assembly.finish(outputs[len(outputs) - function.output_bits :]).shared()
+    form = replace(form, adjoint=is_inverted or computed.form.adjoint)
+    return replace(function, body=network, form=form, history=None)
+
+
 def behaviour_of(function: Function, free_qubits: int) -> Behaviour | None:
     """None if the circuit strays too far from basis states. Later qubits start at 0.
 
@@ -147,7 +157,7 @@ def behaviour_of(function: Function, free_qubits: int) -> Behaviour | None:
     start but the end: the start is what the forward oracle makes of them.
     """
     if isinstance(function.body, Circuit):
-        if (lifted := kernels.lift(function.body.arrays, free_qubits)) is None:
+        if (lifted := kernels.lift(without_roots(function.body).arrays, free_qubits)) is None:
             return None
         arrays, revealed, promises = lifted
         outcomes = arrays[0] - free_qubits

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qpipe.ir.circuit import ARITY, Circuit, Kind
+from qpipe.ir.circuit import ARITY, ROTATIONS, Circuit, Kind
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Function
 from qpipe.ir.native import kernels
+from qpipe.ir.table import Cubes
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class Costs:
     depth: int | None = None  # but they take a step
     kq: int | None = None  # T-depth times qubits
     multi_controlled: int | None = None  # gates with three controls or more
+    rotations: int | None = None  # gates by an angle, and V gates; t_count leaves them out
+    cubes: int | None = None  # of a function that is still a table of cubes
+    literals: int | None = None
 
 
 def t_depth(circuit: Circuit) -> int:
@@ -38,12 +42,16 @@ def costs_of(function: Function) -> Costs:
     network = compiled.body if compiled else function.body
     if isinstance(network, Network):
         counts |= {"and_count": network.and_count, "and_depth": network.and_depth}
+    if isinstance(cubes := function.body, Cubes):
+        counts |= {"cubes": len(cubes), "literals": cubes.literal_count}
     if isinstance(circuit := function.body, Circuit):
         arity = circuit.gates[:, ARITY]
+        turns = circuit.of_kind(*ROTATIONS, Kind.V, Kind.VDG)
         marked = {
-            "toffoli": arity == 2,
+            "rotations": turns,
+            "toffoli": (arity == 2) & ~turns,
             "multi_controlled": arity > 2,
-            "cnot": arity == 1,
+            "cnot": (arity == 1) & ~turns,
             "t_count": circuit.of_kind(Kind.T, Kind.TDG),
             "gates": ~circuit.of_kind(Kind.MEASURE, Kind.RESET),
         }

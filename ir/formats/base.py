@@ -8,7 +8,7 @@ from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import CompileError, Location, UsageError, suggest
 from qpipe.ir.formats.sizing import Parameter
 from qpipe.ir.formats.source import Source
-from qpipe.ir.module import Dialect, Form, Function, Layout, Module, Port
+from qpipe.ir.module import Dialect, Form, Function, Layout, Module, Port, is_state
 
 T = TypeVar("T")
 
@@ -53,6 +53,8 @@ def only_function(module: Module, format_name: str) -> Function:
 
 def in_form(function: Function, form: Form | None) -> Function:
     """A circuit is one form of oracle for good."""
+    if form is not None and form.oracle == "xor" and is_state(function):
+        form = replace(form, oracle="clean")  # no other is meant
     if form is None or form == function.form:
         return function
     if isinstance(function.body, Circuit):
@@ -98,5 +100,5 @@ def distinct_ports(
 ) -> tuple[tuple[Port, ...], tuple[Port, ...]]:
     both = [*inputs, *outputs]
     names = distinct(port.name for port in both)
-    ports = tuple(Port(name, port.width) for name, port in zip(names, both, strict=True))
+    ports = tuple(replace(port, name=name) for name, port in zip(names, both, strict=True))
     return ports[: len(inputs)], ports[len(inputs) :]

@@ -35,8 +35,11 @@ def minterms(table: int, inputs: int) -> list[str]:
     return [f"{x | 1 << inputs:b}"[:0:-1] for x in points]
 
 
-def irredundant(table: int, inputs: int) -> list[str]:
-    """Prime cubes of which none can be left out, by the method of Minato and Morreale."""
+def irredundant(table: int, inputs: int, free: int = 0) -> list[str]:
+    """Prime cubes of which none can be left out, by the method of Minato and Morreale.
+
+    They may also cover the points in `free`.
+    """
 
     @cache
     def between(least: int, most: int, count: int) -> tuple[list[str], int]:
@@ -53,4 +56,4 @@ def irredundant(table: int, inputs: int) -> list[str]:
         parts = (zeros, "0"), (ones, "1"), (both, "-")
         return [cube + c for part, c in parts for cube in part], got | got0 | (got | got1) << half
 
-    return between(table, table, inputs)[0]
+    return between(table, table | free, inputs)[0]

@@ -7,6 +7,13 @@ from qpipe.ir.formats.base import Format, distinct, only_function
 from qpipe.ir.module import Dialect, Function, Module
 
 _PREFIXES = {"control": "", "input": "in_", "output": "out_"}  # bare names could be gates'
+_NAMES = {Kind.AND: "x", Kind.UNAND: "x", Kind.V: "sx", Kind.VDG: "inv @ sx"}
+
+
+def _real(angle: float) -> str:
+    """Version 2 wants a point in every real number."""
+    text = repr(angle)
+    return text if "." in text else text.replace("e", ".0e")
 
 
 def _registers(function: Function) -> dict[str, int]:
@@ -20,8 +27,11 @@ def _registers(function: Function) -> dict[str, int]:
 
 
 def _gate_name(gate: Gate) -> str:
-    name = "x" if gate.kind in (Kind.AND, Kind.UNAND) else gate.kind.name.lower()
-    if len(gate.controls) <= 1 + (name == "x") and not any(c & 1 for c in gate.controls):
+    name = _NAMES.get(gate.kind) or gate.kind.name.lower()
+    if gate.angles:
+        name += f"({', '.join(map(_real, gate.angles))})"
+    most = 0 if gate.kind in (Kind.V, Kind.VDG) else 1 + (name == "x")
+    if len(gate.controls) <= most and not any(c & 1 for c in gate.controls):
         return "c" * len(gate.controls) + name
     return "".join("negctrl @ " if c & 1 else "ctrl @ " for c in gate.controls) + name
 

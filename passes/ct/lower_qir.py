@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 
 from qpipe.ir.circuit import KIND, NONE, SPARE, Kind
+from qpipe.ir.ct import CliffordT
 from qpipe.ir.module import Dialect, Function
 from qpipe.passes.base import Pass, PassContext
 from qpipe.passes.rev.decompose import decompose
+from qpipe.passes.rev.rotations import about_axes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,8 +19,8 @@ class LowerQir(Pass):
 
     def run(self, function: Function, context: PassContext) -> Function:
         if function.dialect == Dialect.CT:
-            return function
-        circuit = decompose(function)
+            return function.with_body(about_axes(function.body_as(CliffordT)))
+        circuit = about_axes(decompose(function))
         gates = circuit.gates.copy()
         gates[circuit.of_kind(Kind.AND, Kind.UNAND), KIND] = Kind.X
         gates[:, SPARE] = NONE

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from qpipe.ir.circuit import ARITY, NONE, Kind
+from qpipe.ir.circuit import NONE, Kind
 from qpipe.ir.rev import Reversible
 
 
@@ -14,7 +14,7 @@ def cancelled(circuit: Reversible) -> Reversible:
     reads, writes = [0] * circuit.qubits, [0] * circuit.qubits
     earlier: dict[tuple[int, ...], list[tuple[int, list[int]]]] = defaultdict(list)
     kept = np.ones(len(circuit), dtype=np.bool_)
-    for position, (kind, target, controls, _, spare) in enumerate(circuit):
+    for position, (kind, target, controls, _, spare, _) in enumerate(circuit):
         change = 1
         if kind == Kind.X:
             controls = sorted(controls)
@@ -31,5 +31,4 @@ def cancelled(circuit: Reversible) -> Reversible:
         writes[target] += change * (kind != Kind.Z)
         for control in controls:
             reads[control >> 1] += change
-    controls_kept = np.repeat(kept, circuit.gates[:, ARITY])
-    return Reversible(circuit.qubits, circuit.gates[kept], circuit.controls[controls_kept])
+    return circuit.only(kept)

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qpipe.ir import ct
 from qpipe.ir.circuit import ARITY, Kind
 from qpipe.ir.module import Dialect, Function
 from qpipe.passes.base import Pass, PassContext
 from qpipe.passes.rev.decompose import decompose
 from qpipe.passes.rev.pairs import pairs_in
+from qpipe.passes.rev.rotations import about_axes
 from qpipe.passes.rev.templates import expand
 
 
@@ -22,8 +24,8 @@ class CliffordT(Pass):
 
     def run(self, function: Function, context: PassContext) -> Function:
         if function.dialect == Dialect.CT:
-            return function
-        circuit = decompose(function, ccz=True)
+            return function.with_body(about_axes(function.body_as(ct.CliffordT), exact=True))
+        circuit = about_axes(decompose(function, ccz=True), exact=True)
         toffolis = np.count_nonzero(circuit.of_kind(Kind.X) & (circuit.gates[:, ARITY] == 2))
         pairs = pairs_in(circuit, function.port_qubits, ands=False) if toffolis > 1 else []
         return function.with_body(expand(circuit, pairs, measuring=context.target.measurement))

@@ -9,6 +9,7 @@ from qpipe.passes.base import Pass, PassContext
 from qpipe.passes.rev.cancel import cancelled
 from qpipe.passes.rev.decompose import decompose
 from qpipe.passes.rev.pairs import pairs_in
+from qpipe.passes.rev.rotations import merged
 from qpipe.passes.rev.templates import expand
 
 
@@ -40,4 +41,4 @@ class CxBasis(Pass):
             circuit = cancelled(decompose(function, ccz=True))
             pairs = pairs_in(circuit, function.port_qubits, ands=True)
             function = function.with_body(expand(circuit, pairs, measuring=False))
-        return function.with_body(_without_cz(function.body_as(ct.CliffordT)))
+        return function.with_body(merged(_without_cz(function.body_as(ct.CliffordT))))

@@ -6,17 +6,21 @@ circuit constructions": controls that are known to fire serve as helpers for the
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
-from qpipe.ir.circuit import ARITY, NONE, Gate, Kind, control
+from qpipe.ir.circuit import ARITY, NONE, ROTATIONS, Gate, Kind, control
 from qpipe.ir.errors import CompileError
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.rev import Reversible
+from qpipe.ir.roots import without_roots
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.rev.frame import FrameBuilder
 
+_ONE_CONTROL = Kind.Z, Kind.RX, Kind.RY, Kind.RZ
+
 
 def _excess(kind: Kind, controls: Sequence[int]) -> int:
-    return len(controls) - (1 if kind == Kind.Z else 2)
+    return len(controls) - (1 if kind in _ONE_CONTROL else 2)
 
 
 def folded(literals: Sequence[int]) -> tuple[int, list[tuple[int, int, int]]]:
@@ -42,13 +46,18 @@ class _Decomposer:
         self.out = FrameBuilder(self._clean.stop)
 
     def add(self, gate: Gate) -> None:
+        if gate.angles and _excess(gate.kind, gate.controls) > len(self._clean):
+            self._rotate(gate, gate.controls)
+            return
         controls, ands = list(gate.controls), []
         for helper in self._clean[: max(_excess(gate.kind, controls), 0)]:
             ands.append((helper, controls[:2]))
             controls = [*controls[2:], control(helper)]
         for helper, pair in ands:
             self.out.add(Kind.AND, helper, pair)
-        if _excess(gate.kind, controls) <= 0:
+        if gate.angles:
+            self._rotate(gate, controls)
+        elif _excess(gate.kind, controls) <= 0:
             self.out.add(gate.kind, gate.target, controls, gate.spare, gate.bit)
         elif ands:
             self._guarded(gate, controls[-1], ands[-1][1], controls[:-1])
@@ -61,6 +70,22 @@ class _Decomposer:
                 self._guarded(gate, control(flag), controls[:2], controls[2:])
         for helper, pair in reversed(ands):
             self.out.add(Kind.UNAND, helper, pair)
+
+    def _rotate(self, gate: Gate, controls: Sequence[int]) -> None:
+        """Two half turns, of which the second goes back unless a flip has turned it round."""
+        kind, target = gate.kind, gate.target
+        if not controls:
+            self.out.rotate(kind, target, gate.angles)
+            return
+        half, flip = gate.angles[0] / 2, Kind.Z if kind == Kind.RX else Kind.X
+        if _excess(flip, controls) > 0 and len(controls) + 1 == self._clean.stop:
+            # No qubit is idle, but the last control is while the others flip the target.
+            inner, controls = controls[-1:], controls[:-1]
+        else:
+            inner = ()
+        for angle in (half, -half):
+            self._rotate(gate._replace(angles=(angle,)), inner)
+            self.add(Gate(flip, target, controls))
 
     def _guarded(self, gate: Gate, flag: int, known: Sequence[int], rest: list[int]) -> None:
         """Applies the gate under the flag and the rest, wherever both known controls fire."""
@@ -89,23 +114,40 @@ class _Decomposer:
 
 
 def decompose(function: Function, *, borrow: bool = False, ccz: bool = False) -> Reversible:
-    """Leaves X with up to two controls and Z with up to one, all firing on 1.
+    """Leaves X with up to two controls, Z with up to one and others with none, all firing on 1.
 
     With `ccz`, a Z with two controls stays too if there is no helper for it.
     """
-    circuit = function.body_as(Reversible)
-    excess = circuit.gates[:, ARITY] - 2 + circuit.of_kind(Kind.Z)
+    circuit = without_roots(function.body_as(Reversible))
+    excess = circuit.gates[:, ARITY] - 2 + circuit.of_kind(*_ONE_CONTROL)
     wanted = int(excess.max(initial=0))
-    if wanted == 0 and not (circuit.controls & 1).any():
+    turns = circuit.of_kind(*ROTATIONS) & (circuit.gates[:, ARITY] > 0)
+    if wanted == 0 and not (circuit.controls & 1).any() and not turns.any():
         return circuit
     if borrow:
-        wanted = int(((excess > 0) & (circuit.gates[:, ARITY] + 1 == circuit.qubits)).any())
+        is_full = circuit.gates[:, ARITY] + 1 == circuit.qubits
+        wanted = int(((excess > 0) & is_full & ~turns).any())
     if function.budget is not None:
         wanted = min(wanted, function.budget - function.helpers)
     decomposer = _Decomposer(function, wanted, ccz)
     for gate in circuit:
         decomposer.add(gate)
     return decomposer.out.finish()
+
+
+def _with_roots(circuit: Reversible) -> Reversible:
+    """Each Toffoli as the five gates of "Elementary gates for quantum computation"."""
+    out = Reversible.builder(circuit.qubits)
+    for gate in circuit:
+        if len(gate.controls) < 2:
+            out.add(*gate)
+            continue
+        a, b = gate.controls
+        for root in (Kind.V, Kind.VDG):
+            out.add(root, gate.target, [b])
+            out.cnot(a >> 1, b >> 1)
+        out.add(Kind.V, gate.target, [a])
+    return out.finish()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,5 +163,10 @@ class Decompose(Pass):
         help="borrow idle qubits, and add a helper only if none is idle",
     )
 
+    to: Literal["toffoli", "v"] = option(
+        default="toffoli", help="v goes on to two CNOTs and three controlled V for each Toffoli"
+    )
+
     def run(self, function: Function, context: PassContext) -> Function:
-        return function.with_body(decompose(function, borrow=self.borrow))
+        circuit = decompose(function, borrow=self.borrow)
+        return function.with_body(_with_roots(circuit) if self.to == "v" else circuit)

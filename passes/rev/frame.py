@@ -53,6 +53,13 @@ class FrameBuilder:
             self._hold(spare)
         self.gates.add(kind, target, [control & ~1 for control in controls], bit, spare)
 
+    def rotate(self, kind: Kind, target: int, angles: Sequence[float]) -> None:
+        if kind == Kind.U3:
+            self._hold(target)
+        elif target in self._owed and kind != Kind.RX:
+            angles = [-angles[0]]
+        self.gates.add(kind, target, angles=angles)
+
     def negate(self, on: int, *controls: int, bit: int = NONE) -> None:
         """The states in which all these controls fire, if the bit is set."""
         if on & 1:

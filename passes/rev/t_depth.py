@@ -6,7 +6,7 @@ another AND uses too, is copied to a helper, and each AND gets a spare helper fo
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,8 @@ from qpipe.passes.rev.templates import expand
 
 
 def _network_of(function: Function) -> Network | None:
-    if function.form.oracle == "in-place":  # the layers below never overwrite an input
+    # The layers below never overwrite an input, and never rotate.
+    if function.form.oracle == "in-place" or function.encoding:
         return None
     # A network that is read off the gates can be deeper, through terms that cancel.
     compiled = function.history.network if function.history else None
@@ -106,7 +107,7 @@ def _with_spares(circuit: Reversible, spares: int) -> Reversible:
     """The same schedule, with the spares handed out in turn."""
     gates, ands = circuit.gates.copy(), circuit.of_kind(Kind.AND, Kind.UNAND)
     gates[ands, SPARE] = circuit.qubits + np.arange(np.count_nonzero(ands)) % spares
-    return Reversible(circuit.qubits + spares, gates, circuit.controls)
+    return replace(circuit, qubits=circuit.qubits + spares, gates=gates)
 
 
 def _candidates(function: Function, measuring: bool) -> Iterator[Reversible]:

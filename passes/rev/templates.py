@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpipe.ir import ct
-from qpipe.ir.circuit import ARITY, BIT, KIND, NONE, SPARE, TARGET, Kind
+from qpipe.ir.circuit import ARITY, BIT, KIND, NONE, ROTATIONS, SPARE, TARGET, Kind
+from qpipe.ir.matrices import EIGHTHS
 from qpipe.ir.rev import MEASURING_AWAY, Reversible
 from qpipe.passes.rev.pairs import Pair
 
@@ -36,13 +37,12 @@ def _inverse(template: str) -> str:
 def _templates(measuring: bool) -> dict[tuple[Kind, int, bool], str]:
     """By kind, number of controls, and whether there is a spare."""
     return {
+        **{(k, 0, False): f"{k.name.lower()} t" for k in (*EIGHTHS, *MEASURING_AWAY, *ROTATIONS)},
         (Kind.X, 0, False): "x t",
         (Kind.X, 1, False): "x t a",
         (Kind.X, 2, False): f"h t; {_CCZ}; h t",
-        (Kind.Z, 0, False): "z t",
         (Kind.Z, 1, False): "z t a",
         (Kind.Z, 2, False): _CCZ,
-        **{(kind, 0, False): f"{kind.name.lower()} t" for kind in MEASURING_AWAY},
         (Kind.AND, 2, False): _AND,
         (Kind.AND, 2, True): _AND_IN_ONE_LAYER,
         (Kind.UNAND, 2, False): _MEASURED if measuring else _inverse(_AND),
@@ -90,6 +90,5 @@ def expand(circuit: Reversible, pairs: Sequence[Pair] = (), *, measuring: bool) 
     bit = np.where(has_bit, new_bit, gates[origin, BIT])
     columns = [kinds, operands[origin, target], source != NONE, bit, np.full_like(kinds, NONE)]
     sources = 2 * operands[origin, source][source != NONE]
-    return ct.CliffordT(
-        circuit.qubits, np.column_stack(columns).astype(np.int32), sources.astype(np.int32)
-    )
+    arrays = np.column_stack(columns).astype(np.int32), sources.astype(np.int32)
+    return ct.CliffordT(circuit.qubits, *arrays, circuit.angles)

@@ -38,8 +38,12 @@ def _minimum(function: Function) -> dict[str, Any] | None:
 
 def _entry(function: Function, route: str | None) -> dict[str, Any]:
     ports = [
-        {"name": register.port.name, "role": register.role, "qubits": list(register.qubits)}
-        for register in function.registers()
+        {
+            "name": r.port.name,
+            "role": "garbage" if r.port.garbage else r.role,
+            "qubits": [*r.qubits],
+        }
+        for r in function.registers()
     ]
     return {
         "name": function.name,
@@ -47,6 +51,7 @@ def _entry(function: Function, route: str | None) -> dict[str, Any]:
         "luts": _luts(function),
         "minimum": _minimum(function),
         "route": route,
+        "encoding": asdict(function.encoding) if function.encoding else None,
         "verification": verification_of(function),
         "ports": ports,
         "approximations": list(map(asdict, function.caveats.approximations)),
@@ -80,13 +85,17 @@ def summary(entry: dict[str, Any]) -> str:
         parts.append(counted(entry["and_count"], "AND") + " (the minimum)" * is_least)
     if entry["luts"] is not None:
         parts.append(counted(entry["luts"], "LUT"))
+    if entry["cubes"] is not None:
+        parts += [counted(entry["cubes"], "cube"), counted(entry["literals"], "literal")]
     if entry["qubits"] is not None:
         parts.append(f"{counted(entry['qubits'], 'qubit')} ({counted(entry['helpers'], 'helper')})")
         if wide := entry["multi_controlled"]:
             parts.append(counted(wide, "multi-controlled gate"))
         if entry["toffoli"]:
             parts.append(counted(entry["toffoli"], "Toffoli"))
-        if entry["t_count"] or not (entry["toffoli"] or wide):
+        if entry["rotations"]:
+            parts.append(counted(entry["rotations"], "rotation"))
+        if entry["t_count"] or not (entry["toffoli"] or wide or entry["rotations"]):
             parts.append(f"{entry['t_count']:,} T (depth {entry['t_depth']:,})")
         parts.append(counted(entry["cnot"], "CNOT"))
     lines = [f"{printable(entry['name'])}: {', '.join([*parts, entry['verification']])}"]

@@ -44,7 +44,7 @@ def _transposed(rows, width):
 def run(circuit, starts):
     """The state that each start ends in, and whether its sign changed."""
     wires, everywhere, signs = _transposed(starts, circuit.qubits), (1 << len(starts)) - 1, 0
-    for kind, target, controls, _, _ in circuit:
+    for kind, target, controls, *_ in circuit:
         fires = everywhere
         for control in controls:
             fires &= wires[control >> 1] ^ everywhere * (control & 1)

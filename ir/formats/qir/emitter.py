@@ -27,6 +27,9 @@ _GATES = {
     (Kind.SDG, 0): ["s__adj"],
     (Kind.T, 0): ["t__body"],
     (Kind.TDG, 0): ["t__adj"],
+    (Kind.RX, 0): ["rx__body"],
+    (Kind.RY, 0): ["ry__body"],
+    (Kind.RZ, 0): ["rz__body"],
     (Kind.RESET, 0): ["reset__body"],
 }
 
@@ -207,7 +210,11 @@ class Emitter:
             names = [QIS + name for name in _GATES[key]]
             if self.numbering.first_helper is None:  # the classic runtime's name
                 names.reverse()
-            self._names[key] = self.callee(names, "void", *[self.qubit] * (1 + key[1]))
+            parameters = ["double"] * len(gate.angles) + [self.qubit] * (1 + key[1])
+            self._names[key] = self.callee(names, "void", *parameters)
+        if gate.angles:
+            angle = f"double 0x{floats.encode(gate.angles[0], 64):016X}"
+            return f"{self._names[key]}({angle}, {qubits[gate.target]})"
         controls = "".join([f"{qubits[control >> 1]}, " for control in gate.controls])
         return f"{self._names[key]}({controls}{qubits[gate.target]})"
 

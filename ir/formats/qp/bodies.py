@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from qpipe.ir import cfg, logic, luts, operations, word
-from qpipe.ir.circuit import NONE, Circuit, Kind
-from qpipe.ir.errors import MalformedError
+from qpipe.ir.circuit import ANGLES, NONE, Circuit, Kind
+from qpipe.ir.errors import MalformedError, counted
 from qpipe.ir.formats.qp.scanner import Scanner
 from qpipe.ir.module import Function, Port
 
@@ -128,14 +128,17 @@ def read_gates(
         return scanner.number(controls - 1, "c") if scanner.next.startswith("c") else names.use()
 
     while scanner.next != "}":
-        kind, target = scanner.choice(kinds, "a gate"), qubit()
+        kind = scanner.choice(kinds, "a gate")
+        angles = [scanner.real() for _ in scanner.bracketed("(", ")")] if ANGLES[kind] else []
+        if len(angles) != ANGLES[kind]:
+            raise scanner.error(f"this gate takes {counted(ANGLES[kind], 'angle')}")
+        target = qubit()
         listed = scanner.items() if scanner.accept("ctrl") else iter(())
         operands = [scanner.accept("~") + 2 * qubit() for _ in listed]
         spare = qubit() if scanner.accept("spare") else NONE
         has_bit = scanner.accept("->" if kind == Kind.MEASURE else "if")
-        builder.add(
-            kind, target, operands, scanner.number(_MOST_BITS, "m") if has_bit else NONE, spare
-        )
+        bit = scanner.number(_MOST_BITS, "m") if has_bit else NONE
+        builder.add(kind, target, operands, bit, spare, angles)
         scanner.expect("\n")
     return builder.finish()
 

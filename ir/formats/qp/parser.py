@@ -1,7 +1,7 @@
 """Parses `.qp` text."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -12,6 +12,7 @@ from qpipe.ir.formats.base import distinct_ports
 from qpipe.ir.formats.qp import bodies
 from qpipe.ir.formats.qp.printer import VERSION
 from qpipe.ir.formats.qp.scanner import Scanner
+from qpipe.ir.formats.qp.tables import read_table
 from qpipe.ir.formats.source import Source
 from qpipe.ir.module import (
     MOST_PORT_BITS,
@@ -69,19 +70,26 @@ def _settings(scanner: Scanner, readers: Mapping[str, Reader]) -> dict[str, Any]
     return found
 
 
+def _results(scanner: Scanner) -> Iterator[Port]:
+    for _ in scanner.bracketed("(", ")"):
+        name = scanner.name("%")
+        scanner.expect(":")
+        yield Port(name, scanner.width(), scanner.accept("garbage"))
+
+
 def _function(scanner: Scanner) -> Function:
     name, location = scanner.name("@"), scanner.location
     inputs = tuple(Port(*pair) for pair in bodies.typed_names(scanner))
     scanner.expect("->")
     if scanner.next == "(":
-        outputs = tuple(Port(*pair) for pair in bodies.typed_names(scanner))
+        outputs = tuple(_results(scanner))
     else:
         outputs = distinct_ports(inputs, [Port("result", scanner.width())])[1]
     if sum(port.width for port in inputs + outputs) > MOST_PORT_BITS:
         raise scanner.error(f"the ports have more than the limit of {MOST_PORT_BITS} bits")
     settings = _settings(scanner, _FUNCTION_SETTINGS) if scanner.next == "[" else {}
     scanner.expect("{", "\n")
-    prefix = re.match(r"\s*(?:%\S+\s*=\s*)?(cfg|word|rev|ct)\.", scanner.ahead())
+    prefix = re.match(r"\s*(?:%\S+\s*=\s*)?(cfg|word|table|rev|ct)\.", scanner.ahead())
     dialect = settings.pop("dialect", Dialect(prefix[1] if prefix else "logic"))
     helpers, budget = settings.pop("helpers", 0), settings.pop("budget", None)
     empty = logic.Builder(0).finish([])
@@ -90,6 +98,7 @@ def _function(scanner: Scanner) -> Function:
         Dialect.CFG: lambda: bodies.read_cfg(scanner),
         Dialect.WORD: lambda: bodies.read_word(scanner, inputs),
         Dialect.LOGIC: lambda: bodies.read_logic(scanner, inputs),
+        Dialect.TABLE: lambda: read_table(scanner, function),
         Dialect.REV: lambda: bodies.read_gates(scanner, function, Reversible, "rev", helpers),
         Dialect.CT: lambda: bodies.read_gates(scanner, function, CliffordT, "ct", helpers),
     }

@@ -4,8 +4,9 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from qpipe.ir import cfg
+from qpipe.ir import cfg, table
 from qpipe.ir.circuit import NONE, Circuit, Kind
+from qpipe.ir.formats.pla import row_texts
 from qpipe.ir.logic import XOR, Network
 from qpipe.ir.luts import luts_of
 from qpipe.ir.module import Classical, Form, Function, Layout, Module, Port, QubitArray, Target
@@ -28,7 +29,11 @@ def _type(width: int) -> str:
 
 
 def _typed(ports: Iterable[Port | cfg.Value]) -> str:
-    return "(" + ", ".join(f"{_name('%', port.name)}: {_type(port.width)}" for port in ports) + ")"
+    typed = (
+        f"{_name('%', p.name)}: {_type(p.width)}" + " garbage" * (isinstance(p, Port) and p.garbage)
+        for p in ports
+    )
+    return f"({', '.join(typed)})"
 
 
 def _bits(ports: Iterable[Port]) -> list[str]:
@@ -105,6 +110,20 @@ def _logic(function: Function, network: Network) -> Iterator[str]:
     yield f"return {', '.join(map(literal, network.outputs.tolist()))}".rstrip()
 
 
+def _table(body: table.Table) -> Iterator[str]:
+    match body:
+        case table.Cubes():
+            head, rows = f"cubes {body.type}", [f'"{row}"' for row in row_texts(body, "~1-0")]
+        case table.Permutation():
+            head, rows = "permutation", list(map(_number, body.images))
+        case table.Data():
+            entries = zip(body.addresses, body.values, strict=True)
+            head, rows = body.meaning, [f'{_number(at)}: "{value!r}"' for at, value in entries]
+    yield f"table.{head} {{"
+    yield from (f"  {row}" for row in rows)
+    yield "}"
+
+
 def _gates(function: Function, circuit: Circuit) -> Iterator[str]:
     controls_named = [f"c{k}" for k in range(function.form.controls)]
     names = function.qubit_names(
@@ -112,8 +131,9 @@ def _gates(function: Function, circuit: Circuit) -> Iterator[str]:
     )
     names += [f"h{k}" for k in range(function.helpers)]
     dialect = function.dialect.value
-    for kind, target, controls, bit, spare in circuit:
-        line = f"{dialect}.{kind.name.lower()} {names[target]}"
+    for kind, target, controls, bit, spare, angles in circuit:
+        turn = f"({', '.join(map(repr, angles))})" if angles else ""
+        line = f"{dialect}.{kind.name.lower()}{turn} {names[target]}"
         if controls:
             line += " ctrl " + ", ".join("~" * (c & 1) + names[c >> 1] for c in controls)
         if spare != NONE:
@@ -137,6 +157,8 @@ def print_function(function: Function) -> str:
             lines = _word(function, body)
         case Network():
             lines = _logic(function, body)
+        case table.Cubes() | table.Permutation() | table.Data():
+            lines = _table(body)
         case Circuit():
             lines = _gates(function, body)
             settings.append(f"helpers={function.helpers}")

@@ -12,7 +12,8 @@ from qpipe.ir.operations import MOST_WIDTH
 
 T = TypeVar("T")
 
-_TOKEN = re.compile(rf'[%@^]?"(?:[^"\\\n]|\\.)*"|in-place\b|[%@^]?{BARE_NAME}|->|;.*|\S')
+_REAL = r"-?[0-9]+(?:\.[0-9]*)?e[-+][0-9]+|-[0-9.]+"  # those that are no bare names
+_TOKEN = re.compile(rf'[%@^]?"(?:[^"\\\n]|\\.)*"|in-place\b|{_REAL}|[%@^]?{BARE_NAME}|->|;.*|\S')
 
 
 class Scanner:
@@ -113,6 +114,11 @@ class Scanner:
         if most is not None and number > most:
             raise self.error(f"{digits[:40]} is too large; here it must be below {most + 1}")
         return number
+
+    def real(self) -> float:
+        if not re.fullmatch(r"-?[0-9]+(\.[0-9]*)?(e[-+]?[0-9]+)?", self.next):
+            raise self.unexpected("a real number")
+        return float(self.take())
 
     def width(self) -> int:
         if self.choice({"bit": True, "bits": False}, "a type"):

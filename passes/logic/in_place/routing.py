@@ -118,7 +118,7 @@ def _written(items: Sequence[Gate | _Placed], qubits: int, backwards: bool) -> R
             out.add(_MIRRORED[item.kind] if backwards else item.kind, item.target, item.controls)
             continue
         circuit, places = item
-        for kind, target, controls, bit, spare in circuit:
+        for kind, target, controls, bit, spare, _ in circuit:
             moved = [2 * places[c >> 1] | c & 1 for c in controls]
             spare, bit = (
                 NONE if spare == NONE else places[spare],

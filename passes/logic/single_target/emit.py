@@ -79,7 +79,7 @@ class _Emitter(Emitter):
         qubits = [*leaves, *idle, *[target] * (mapped.site.oracle != "phase"), *zeros]
         helpers = [self.allocate() for _ in range(mapped.circuit.qubits - len(qubits))]
         qubits += helpers
-        for kind, onto, controls, _, _ in mapped.circuit:
+        for kind, onto, controls, *_ in mapped.circuit:
             controls = [2 * qubits[control >> 1] | control & 1 for control in controls]
             self.out.add(kind, qubits[onto], controls, bit=bit if kind == Kind.Z else NONE)
         for helper in helpers:

@@ -1,0 +1,1 @@
+"""Passes that take or make tables."""
