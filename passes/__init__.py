@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from qpipe.passes.rev.cx_basis import CxBasis
     from qpipe.passes.rev.decompose import Decompose
     from qpipe.passes.rev.t_depth import TDepth
+    from qpipe.passes.table.cascade import Cascade
     from qpipe.passes.table.lower_table import LowerTable
     from qpipe.passes.table.tabulate import Tabulate
     from qpipe.passes.word.approx import Approx
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Approx",
     "Arith",
+    "Cascade",
     "Cbs",
     "CliffordT",
     "Collapse",
@@ -87,6 +89,7 @@ _BUILT_IN = {
     "cbs": "qpipe.passes.logic.cbs:Cbs",
     "tabulate": "qpipe.passes.table.tabulate:Tabulate",
     "lower-table": "qpipe.passes.table.lower_table:LowerTable",
+    "cascade": "qpipe.passes.table.cascade:Cascade",
     "decompose": "qpipe.passes.rev.decompose:Decompose",
     "t-depth": "qpipe.passes.rev.t_depth:TDepth",
     "clifford-t": "qpipe.passes.rev.clifford_t:CliffordT",
