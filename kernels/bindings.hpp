@@ -5,7 +5,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "network.hpp"
+#include "circuit.hpp"
 
 namespace py = pybind11;
 
@@ -48,6 +48,29 @@ inline NetworkView view(const NetworkArrays& arrays) {
   return network;
 }
 
+using CircuitArrays =
+    std::tuple<std::uint32_t, std::uint32_t, Array<std::int32_t>, Array<std::int32_t>>;
+
+inline CircuitView view(const CircuitArrays& arrays) {
+  const auto& [qubits, bits, operations, controls] = arrays;
+  const CircuitView circuit{qubits, bits, rows<Operation>(operations),
+                            rows<std::int32_t>(controls)};
+  const auto within = [](std::int64_t value, std::int64_t least, std::int64_t limit) {
+    require(least <= value && value < limit, "malformed circuit");
+  };
+  std::size_t total = 0;
+  for (const Operation& operation : circuit.operations) {
+    within(operation.target, 0, circuit.qubits);
+    within(operation.controls, 0, circuit.qubits);
+    within(operation.bit, operation.kind == Kind::Measure ? 0 : -1, circuit.bits);
+    within(operation.spare, -1, circuit.qubits);
+    total += operation.controls;
+  }
+  require(total == circuit.controls.size(), "malformed circuit");
+  for (auto control : circuit.controls) within(control >> 1, 0, circuit.qubits);
+  return circuit;
+}
+
 inline Array<std::uint32_t> to_array(const std::vector<std::uint32_t>& values) {
   return Array<std::uint32_t>(static_cast<py::ssize_t>(values.size()), values.data());
 }
@@ -63,5 +86,6 @@ void bind_optimise(py::module_& module);
 void bind_pebbling(py::module_& module);
 void bind_shallow(py::module_& module);
 void bind_six_inputs(py::module_& module);
+void bind_states(py::module_& module);
 
 }  // namespace qpipe

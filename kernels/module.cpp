@@ -8,29 +8,6 @@ using namespace qpipe;
 
 namespace {
 
-using CircuitArrays =
-    std::tuple<std::uint32_t, std::uint32_t, Array<std::int32_t>, Array<std::int32_t>>;
-
-CircuitView view(const CircuitArrays& arrays) {
-  const auto& [qubits, bits, operations, controls] = arrays;
-  const CircuitView circuit{qubits, bits, rows<Operation>(operations),
-                            rows<std::int32_t>(controls)};
-  const auto within = [](std::int64_t value, std::int64_t least, std::int64_t limit) {
-    require(least <= value && value < limit, "malformed circuit");
-  };
-  std::size_t total = 0;
-  for (const Operation& operation : circuit.operations) {
-    within(operation.target, 0, circuit.qubits);
-    within(operation.controls, 0, circuit.qubits);
-    within(operation.bit, operation.kind == Kind::Measure ? 0 : -1, circuit.bits);
-    within(operation.spare, -1, circuit.qubits);
-    total += operation.controls;
-  }
-  require(total == circuit.controls.size(), "malformed circuit");
-  for (auto control : circuit.controls) within(control >> 1, 0, circuit.qubits);
-  return circuit;
-}
-
 RecipeBook make_book(const std::vector<std::vector<Form>>& circuits) {
   std::vector<Recipe> recipes;
   for (const auto& forms : circuits) {
@@ -71,6 +48,7 @@ PYBIND11_MODULE(_kernels, module) {
 
   bind_shallow(module);
   bind_six_inputs(module);
+  bind_states(module);
   module.def("class_representatives", &class_representatives);
   py::class_<RecipeBook>(module, "RecipeBook")
       .def(py::init(&make_book))

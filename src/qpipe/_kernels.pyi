@@ -94,5 +94,17 @@ def expose_xors(network: _Network, /) -> _Network: ...
 def map_luts(
     network: _Network, leaves: int, cuts: int, free_xors: bool, seconds: float, /
 ) -> tuple[NDArray[np.uint32], ...]: ...
+def evolve(
+    circuit: _Circuit,
+    angles: NDArray[np.float64],
+    states: NDArray[np.uint64],
+    amplitudes: NDArray[np.complex128],
+    ends: NDArray[np.uint8],
+    seed: int,
+    most_terms: int,
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[NDArray[np.uint64], NDArray[np.complex128], float, int] | None: ...
 def depth(circuit: _Circuit, only_t: bool, /) -> int: ...
 def lift(circuit: _Circuit, free_qubits: int, /) -> tuple[_Network, int, list[int]] | None: ...
