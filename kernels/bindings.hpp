@@ -87,5 +87,6 @@ void bind_pebbling(py::module_& module);
 void bind_shallow(py::module_& module);
 void bind_six_inputs(py::module_& module);
 void bind_states(py::module_& module);
+void bind_transform(py::module_& module);
 
 }  // namespace qpipe

@@ -15,6 +15,7 @@ class Meter {
 
   void spend(std::uint64_t steps) { spent_ += steps; }
   std::uint64_t spent() const { return spent_; }
+  double limit() const { return limit_; }
 
   // Throws on Ctrl-C.
   bool exhausted() {

@@ -49,6 +49,7 @@ PYBIND11_MODULE(_kernels, module) {
   bind_shallow(module);
   bind_six_inputs(module);
   bind_states(module);
+  bind_transform(module);
   module.def("class_representatives", &class_representatives);
   py::class_<RecipeBook>(module, "RecipeBook")
       .def(py::init(&make_book))

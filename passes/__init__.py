@@ -27,8 +27,10 @@ if TYPE_CHECKING:
     from qpipe.passes.rev.decompose import Decompose
     from qpipe.passes.rev.t_depth import TDepth
     from qpipe.passes.table.cascade import Cascade
+    from qpipe.passes.table.embed import Embed
     from qpipe.passes.table.lower_table import LowerTable
     from qpipe.passes.table.tabulate import Tabulate
+    from qpipe.passes.table.tbs import Tbs
     from qpipe.passes.word.approx import Approx
     from qpipe.passes.word.arith import Arith
     from qpipe.passes.word.lower_logic import LowerLogic
@@ -46,6 +48,7 @@ __all__ = [
     "Decompose",
     "Dialect",
     "Dxs",
+    "Embed",
     "Exact",
     "Function",
     "Lhrs",
@@ -62,6 +65,7 @@ __all__ = [
     "Sweep",
     "TDepth",
     "Tabulate",
+    "Tbs",
     "WordOpt",
     "XagDepth",
     "XagOpt",
@@ -88,6 +92,8 @@ _BUILT_IN = {
     "dxs": "qpipe.passes.logic.dxs:Dxs",
     "cbs": "qpipe.passes.logic.cbs:Cbs",
     "tabulate": "qpipe.passes.table.tabulate:Tabulate",
+    "embed": "qpipe.passes.table.embed:Embed",
+    "tbs": "qpipe.passes.table.tbs:Tbs",
     "lower-table": "qpipe.passes.table.lower_table:LowerTable",
     "cascade": "qpipe.passes.table.cascade:Cascade",
     "decompose": "qpipe.passes.rev.decompose:Decompose",

@@ -90,6 +90,34 @@ def pebble(
     seconds: float,
     /,
 ) -> tuple[list[int], int]: ...
+def transform_rows(
+    starts: NDArray[np.bool_],
+    ends: NDArray[np.bool_],
+    method: int,
+    most_gates: int,
+    seconds: float,
+    /,
+) -> tuple[NDArray[np.uint32], ...] | None: ...
+def cover_rows(
+    states: NDArray[np.bool_],
+    wanted: NDArray[np.bool_],
+    prices: tuple[Sequence[int], int],
+    seed: int,
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[list[list[int]], int]: ...
+def spread_rows(
+    states: NDArray[np.bool_],
+    target: int,
+    groups: NDArray[np.uint32],
+    room: int,
+    prices: tuple[Sequence[int], int],
+    seed: int,
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[list[list[int]] | None, int]: ...
 def expose_xors(network: _Network, /) -> _Network: ...
 def map_luts(
     network: _Network, leaves: int, cuts: int, free_xors: bool, seconds: float, /
