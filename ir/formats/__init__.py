@@ -23,6 +23,7 @@ _BUILT_IN = {
     "cnf": "qpipe.ir.formats.dimacs:DIMACS",
     "tt": "qpipe.ir.formats.truth_table:TRUTH_TABLE",
     "pla": "qpipe.ir.formats.pla:PLA",
+    "real": "qpipe.ir.formats.revlib:REVLIB",
     "csv": "qpipe.ir.formats.data:CSV",
     "json": "qpipe.ir.formats.data:JSON",
     "npy": "qpipe.ir.formats.data:NUMPY",
