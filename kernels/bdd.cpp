@@ -195,4 +195,14 @@ void Bdd::sift(std::span<const Edge> roots) {
   rehash();
 }
 
+bool Bdd::reorder(std::span<const Edge> roots, std::span<const std::uint32_t> top_first) {
+  count_references(roots);
+  for (std::uint32_t goal = 0; goal < top_first.size(); ++goal) {
+    const std::uint32_t& at = level_of_[top_first[goal]];
+    while (at > goal && !overflowed()) swap_down(at - 1);
+  }
+  rehash();
+  return !overflowed();
+}
+
 }  // namespace qpipe

@@ -21,9 +21,13 @@ class Bdd {
   void set_limit(std::size_t nodes) { limit_ = nodes; }
   bool overflowed() const { return size() > limit_; }
 
-  // Both free every node that the roots do not need. The roots keep their meaning.
+  // These free every node that the roots do not need. The roots keep their meaning.
   void collect(std::span<const Edge> roots);
   void sift(std::span<const Edge> roots);
+  // False if it gave up on the way, at the limit of nodes.
+  bool reorder(std::span<const Edge> roots, std::span<const std::uint32_t> top_first);
+
+  std::span<const std::uint32_t> order() const { return {variable_at_.data(), nodes_of_.size()}; }
 
   std::size_t size() const { return nodes_.size() - free_.size(); }
   std::uint32_t top(Edge edge) const { return nodes_[node_of(edge)].variable; }

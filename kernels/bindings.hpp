@@ -81,6 +81,7 @@ inline NetworkArrays to_arrays(const Network& network) {
   return {network.inputs, gates, to_array(network.outputs)};
 }
 
+void bind_esop(py::module_& module);
 void bind_lut_map(py::module_& module);
 void bind_optimise(py::module_& module);
 void bind_pebbling(py::module_& module);

@@ -1,31 +1,13 @@
 #include "decide.hpp"
 
 #include <algorithm>
+#include <numeric>
+#include <utility>
 
-#include "bdd.hpp"
+#include "diagrams.hpp"
 
 namespace qpipe {
 namespace {
-
-constexpr std::size_t kMostVariables = 4096;  // `apply` recurses this deep
-constexpr std::size_t kLeastRoom = 4096, kMostRoom = 1 << 21;
-
-// The last one read comes first, so that a chain grows at the top of its diagram.
-std::vector<Node> inputs_in_order(NetworkView network) {
-  std::vector<Node> order;
-  std::vector<bool> seen(network.first_gate(), false);
-  const auto read = [&](Lit lit) {
-    const Node node = node_of(lit);
-    if (node > 0 && node < network.first_gate() && !seen[node]) {
-      seen[node] = true;
-      order.push_back(node);
-    }
-  };
-  for (const Gate& gate : network.gates) read(gate.a), read(gate.b);
-  std::ranges::for_each(network.outputs, read);
-  std::ranges::reverse(order);
-  return order;
-}
 
 std::vector<std::uint32_t> a_way_to_true(const Bdd& bdd, Edge edge, std::span<const Node> inputs) {
   std::vector<std::uint32_t> ones;
@@ -37,44 +19,57 @@ std::vector<std::uint32_t> a_way_to_true(const Bdd& bdd, Edge edge, std::span<co
   return ones;
 }
 
+// The XOR of some cubes, which agree in the variables above a level. Those are left out.
+Edge sum_of(Bdd& bdd, const CubesView& cubes, std::span<const Node> inputs,
+            std::span<std::uint32_t> rows, std::uint32_t level, Meter& meter) {
+  if (rows.empty() || level == inputs.size() || meter.exhausted()) return rows.size() & 1;
+  const std::uint32_t variable = bdd.order()[level], column = inputs[variable] - 1;
+  meter.spend(20 + 10 * rows.size());
+  const auto sum_with = [&](std::uint8_t literal) {
+    const auto has_it = [&](auto row) { return cubes.literals_of(row)[column] == literal; };
+    const auto count = std::partition(rows.begin(), rows.end(), has_it) - rows.begin();
+    const auto part = std::exchange(rows, rows.subspan(count)).first(count);
+    return sum_of(bdd, cubes, inputs, part, level + 1, meter);
+  };
+  const Edge off = sum_with(0), on = sum_with(1), either = sum_with(kAny);
+  return bdd.apply(Op::Xor, bdd.make(variable, off, on), either);
+}
+
 }  // namespace
 
 Decision decide(NetworkView network, Meter& meter) {
   const std::vector<Node> inputs = inputs_in_order(network);
-  if (inputs.size() > kMostVariables) return {};
+  if (inputs.size() > kMostDiagramVariables) return {};
   Bdd bdd(static_cast<std::uint32_t>(inputs.size()), meter);
-  std::vector<Edge> edges(network.nodes(), kFalse);  // false again once no gate needs one
-  for (std::uint32_t k = 0; k < inputs.size(); ++k) edges[inputs[k]] = bdd.variable(k);
-  std::vector<std::uint32_t> readers(network.nodes(), 0);
-  for (const Gate& gate : network.gates) ++readers[node_of(gate.a)], ++readers[node_of(gate.b)];
-  for (Lit output : network.outputs) ++readers[node_of(output)];
-  const auto edge_of = [&](Lit lit) { return edges[node_of(lit)] ^ (lit & 1); };
-
-  std::size_t sifted = kLeastRoom / 4;
-  bdd.set_limit(kLeastRoom);
-  for (Node node = network.first_gate(); node < network.nodes(); ++node) {
-    const Gate& gate = network.gates[node - network.first_gate()];
-    for (std::size_t least = kLeastRoom;; least *= 2) {
-      const Edge edge = bdd.apply(gate.op, edge_of(gate.a), edge_of(gate.b));
-      if (meter.exhausted()) return {};
-      if (!bdd.overflowed()) {
-        edges[node] = edge;
-        break;
-      }
-      bdd.collect(edges);
-      if (bdd.size() > 2 * sifted) bdd.sift(edges), sifted = bdd.size();
-      const std::size_t room = std::max({least, 3 * bdd.size(), network.nodes() / 4});
-      if (room > kMostRoom) return {};
-      bdd.set_limit(room);
-    }
-    for (Lit operand : {gate.a, gate.b}) {
-      if (--readers[node_of(operand)] == 0) edges[node_of(operand)] = kFalse;
-    }
-  }
-  for (Lit output : network.outputs) {
-    if (edge_of(output) != kFalse) return {true, a_way_to_true(bdd, edge_of(output), inputs)};
+  const auto outputs = diagrams_of(network, inputs, bdd, meter);
+  if (!outputs) return {};
+  for (Edge output : *outputs) {
+    if (output != kFalse) return {true, a_way_to_true(bdd, output, inputs)};
   }
   return {true, std::nullopt};
+}
+
+Decision decide_esop(NetworkView network, CubesView cubes, Meter& meter) {
+  std::vector<Node> inputs = inputs_in_order(network);
+  for (Node input = 1; input <= network.inputs && inputs.size() <= kMostDiagramVariables; ++input) {
+    bool is_read = false;
+    for (std::size_t row = 0; row < cubes.count && !is_read; ++row) {
+      is_read = cubes.literals_of(row)[input - 1] != kAny;
+    }
+    if (is_read && std::ranges::find(inputs, input) == inputs.end()) inputs.push_back(input);
+  }
+  if (inputs.size() > kMostDiagramVariables) return {};
+  Bdd bdd(static_cast<std::uint32_t>(inputs.size()), meter);
+  const auto roots = diagrams_of(network, inputs, bdd, meter);
+  if (!roots) return {};
+  sift_fully(bdd, *roots);
+  std::vector<std::uint32_t> rows(cubes.count);
+  std::iota(rows.begin(), rows.end(), 0u);
+  const Edge sum = sum_of(bdd, cubes, inputs, rows, 0, meter);
+  const Edge wrong = bdd.apply(Op::And, bdd.apply(Op::Xor, sum, roots->front()), roots->back());
+  if (bdd.overflowed() || meter.exhausted()) return {};
+  if (wrong == kFalse) return {true, std::nullopt};
+  return {true, a_way_to_true(bdd, wrong, inputs)};
 }
 
 }  // namespace qpipe

@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "cubes.hpp"
 #include "meter.hpp"
 
 namespace qpipe {
@@ -14,5 +15,8 @@ struct Decision {
 };
 
 Decision decide(NetworkView network, Meter& meter);
+
+// Whether the XOR of all the cubes can differ from the first output where the second is true.
+Decision decide_esop(NetworkView network, CubesView cubes, Meter& meter);
 
 }  // namespace qpipe

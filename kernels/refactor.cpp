@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "decompose.hpp"
+#include "diagrams.hpp"
 
 namespace qpipe {
 namespace {
@@ -216,11 +217,7 @@ class Refactoring {
         if (--uses[places_[node_of(operand)]] == 0) edges_[places_[node_of(operand)]] = kFalse;
       }
     }
-    bdd.collect(edges_);
-    for (std::size_t before = ~0u; 1.05 * bdd.size() < before;) {
-      before = bdd.size();
-      bdd.sift(edges_);
-    }
+    sift_fully(bdd, edges_);
     return !meter_.exhausted();
   }
 

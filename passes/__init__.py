@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from qpipe.passes.rev.t_depth import TDepth
     from qpipe.passes.table.cascade import Cascade
     from qpipe.passes.table.embed import Embed
+    from qpipe.passes.table.esop import Esop, Pkrm, Pprm
     from qpipe.passes.table.lower_table import LowerTable
     from qpipe.passes.table.tabulate import Tabulate
     from qpipe.passes.table.tbs import Tbs
@@ -49,6 +50,7 @@ __all__ = [
     "Dialect",
     "Dxs",
     "Embed",
+    "Esop",
     "Exact",
     "Function",
     "Lhrs",
@@ -60,6 +62,8 @@ __all__ = [
     "Pass",
     "PassContext",
     "Pebble",
+    "Pkrm",
+    "Pprm",
     "Reg2Mem",
     "Resub",
     "Sweep",
@@ -94,6 +98,9 @@ _BUILT_IN = {
     "tabulate": "qpipe.passes.table.tabulate:Tabulate",
     "embed": "qpipe.passes.table.embed:Embed",
     "tbs": "qpipe.passes.table.tbs:Tbs",
+    "esop": "qpipe.passes.table.esop:Esop",
+    "pprm": "qpipe.passes.table.esop:Pprm",
+    "pkrm": "qpipe.passes.table.esop:Pkrm",
     "lower-table": "qpipe.passes.table.lower_table:LowerTable",
     "cascade": "qpipe.passes.table.cascade:Cascade",
     "decompose": "qpipe.passes.rev.decompose:Decompose",

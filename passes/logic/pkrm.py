@@ -4,12 +4,16 @@ The variables are split in a fixed order, and each part takes the cheapest of Sh
 Davio expansions, as in "Pseudo-Kronecker expressions for symmetric functions".
 """
 
+import math
 from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
+from qpipe.ir.analysis.budget import Budget
 from qpipe.ir.logic import XOR, Network
 from qpipe.ir.operations import mask
+
+_STEPS_PER_PRODUCT, _STEPS_PER_COPY = 1000, 100
 
 
 class Cube(NamedTuple):
@@ -68,8 +72,11 @@ def pkrm(table: int, inputs: int, most_parts: int = 1 << 16) -> list[Cube] | Non
         return None
 
 
-def multiplied_out(network: Network, most_cubes: int) -> list[Cube] | None:
+def multiplied_out(
+    network: Network, most_cubes: int, budget: Budget | None = None
+) -> list[Cube] | None:
     """For the one output of a network too wide for a table. None if a gate has too many cubes."""
+    budget = budget or Budget(math.inf)
     inputs = (Cube(1 << k, 1 << k) for k in range(network.inputs))
     sums = [set[Cube](), *({cube} for cube in inputs)]
 
@@ -80,8 +87,13 @@ def multiplied_out(network: Network, most_cubes: int) -> list[Cube] | None:
         return cubes ^ {Cube(0, 0)} if literal & 1 else cubes
 
     for operation, a, b in network.gates.tolist():
-        cubes = read(a) ^ read(b) if operation == XOR else set()
-        for x, y in product(read(a), read(b)) if operation != XOR else ():
+        left, right = read(a), read(b)
+        products = 0 if operation == XOR else len(left) * len(right)
+        budget.spend(_STEPS_PER_PRODUCT * products + _STEPS_PER_COPY * (len(left) + len(right)))
+        if budget.is_spent:
+            return None
+        cubes = left ^ right if operation == XOR else set()
+        for x, y in product(left, right) if products else ():
             if not (x.ones ^ y.ones) & x.care & y.care:
                 cubes ^= {Cube(x.care | y.care, x.ones | y.ones)}
         if len(cubes) > most_cubes:

@@ -6,6 +6,10 @@ from numpy.typing import NDArray
 
 _Network: TypeAlias = tuple[int, NDArray[np.uint32], NDArray[np.uint32]]
 _Circuit: TypeAlias = tuple[int, int, NDArray[np.int32], NDArray[np.int32]]
+_Cubes: TypeAlias = tuple[NDArray[np.uint8], NDArray[np.uint8]]
+
+class Cares:
+    def __init__(self, network: _Network, steps: float, seconds: float, /) -> None: ...
 
 class RecipeBook:
     def __init__(self, circuits: Sequence[Sequence[int]], /) -> None: ...
@@ -60,6 +64,31 @@ def resub(
 def decide(
     network: _Network, steps: float, seconds: float, /
 ) -> tuple[tuple[list[int] | None, bool], int]: ...
+def decide_esop(
+    network: _Network, cubes: _Cubes, steps: float, seconds: float, /
+) -> tuple[tuple[list[int] | None, bool], int]: ...
+def kronecker(
+    network: _Network,
+    positive: bool,
+    most_cubes: float,
+    steps_per_cube: float,
+    seed: int,
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[tuple[float, _Cubes] | None, int]: ...
+def anneal(
+    cubes: _Cubes,
+    cares: Cares | None,
+    prices: Sequence[int],
+    cubes_first: bool,
+    hot: float,
+    cold: float,
+    seed: int,
+    steps: float,
+    seconds: float,
+    /,
+) -> _Cubes: ...
 def refactor(
     network: _Network,
     to_inputs: bool,
