@@ -7,6 +7,7 @@ from qpipe.ir.errors import CompileError, Location
 
 def require_package(package: str, location: Location, purpose: str) -> None:
     if find_spec(package) is None:
+        package = package.replace("_", "-")
         raise CompileError(
             location,
             f"{purpose} needs the package {package}, which is not installed",

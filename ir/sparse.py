@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from qpipe.ir.native import kernels
 _MOST_TERMS = 1 << 22
 _MOST_WORDS = 1 << 24  # of all terms together
 _STEPS = 3e10
+_ANY_END = 2
 
 
 class TooDenseError(Exception):
@@ -51,15 +53,16 @@ class SparseState:
         circuit: Circuit,
         random: "np.random.Generator",
         *,
-        end: int | None = None,
+        end: int | Literal["any"] | None = None,
         steps: float = _STEPS,
         seconds: float = math.inf,
     ) -> None:
         """With `end`, only that basis state is wanted, and terms that cannot reach it are dropped.
 
-        Those that are left are scaled up, which `exponent` makes good.
+        Those that are left are scaled up, which `exponent` makes good. "any" draws the end.
         """
-        ends = [] if end is None else [end >> qubit & 1 for qubit in range(circuit.qubits)]
+        qubits = range(0 if end is None else circuit.qubits)
+        ends = [end >> qubit & 1 if isinstance(end, int) else _ANY_END for qubit in qubits]
         result = kernels.evolve(
             circuit.arrays,
             circuit.angles,

@@ -1,12 +1,60 @@
-// The simulation of states, for Python.
+// The simulation of states, and the diagrams that describe them, for Python.
 #include <pybind11/complex.h>
 
 #include "bindings.hpp"
+#include "diagrams.hpp"
+#include "index.hpp"
 #include "sparse.hpp"
 
 namespace qpipe {
+namespace {
+
+struct Listing {
+  std::vector<std::uint32_t> order;  // the inputs that are read, from the top
+  std::vector<std::uint32_t> nodes;  // level, low and high; false and true, then from the root on
+  std::uint32_t root;
+};
+
+// The diagram of the first output, without complemented edges.
+std::optional<Listing> listing_of(NetworkView network, Meter& meter) {
+  const std::vector<Node> inputs = inputs_in_order(network);
+  if (inputs.size() > kMostDiagramVariables) return {};
+  Bdd bdd(static_cast<std::uint32_t>(inputs.size()), meter);
+  const auto roots = diagrams_of(network, inputs, bdd, meter);
+  if (!roots) return {};
+  sift_fully(bdd, *roots);
+  Listing listing{{}, {network.inputs, 0, 0, network.inputs, 1, 1}, 0};
+  for (auto variable : bdd.order()) listing.order.push_back(inputs[variable] - 1);
+  std::vector<Edge> edges{kFalse, kTrue};
+  Index numbers;
+  const auto number_of = [&](Edge edge) {
+    if (edge > kTrue && !numbers.get(scramble(edge))) {
+      numbers.set(scramble(edge), static_cast<std::uint32_t>(edges.size()));
+      edges.push_back(edge);
+    }
+    return edge > kTrue ? numbers.get(scramble(edge)) : edge;
+  };
+  listing.root = number_of(roots->front());
+  for (std::size_t next = 2; next < edges.size(); ++next) {
+    const Edge edge = edges[next];
+    listing.nodes.insert(listing.nodes.end(),
+                         {bdd.level(edge), number_of(bdd.low(edge)), number_of(bdd.high(edge))});
+  }
+  return listing;
+}
+
+}  // namespace
 
 void bind_states(py::module_& module) {
+  module.def("diagram", [](const NetworkArrays& arrays, double steps,
+                           double seconds) -> py::object {
+    const NetworkView network = view(arrays);
+    require(!network.outputs.empty(), "there is no output");
+    Meter meter(steps, seconds, check_signals);
+    const auto listing = unlocked([&] { return listing_of(network, meter); });
+    if (!listing) return py::none();
+    return py::make_tuple(listing->order, to_array(listing->nodes), listing->root);
+  });
   module.def("evolve", [](const CircuitArrays& arrays, const Array<double>& angles,
                           const Array<std::uint64_t>& states, const Array<Amplitude>& amplitudes,
                           const Array<std::uint8_t>& ends, std::uint64_t seed,

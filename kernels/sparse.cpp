@@ -77,8 +77,18 @@ struct Qubit {
   };
   std::vector<Lone> lone;
   std::uint32_t next = 0, uses = 0;
-  std::uint32_t changes = 0;  // gates still to come that are not diagonal on it
-  bool is_read = false;       // by the open run
+  // Of the gates to come: whether they flip it for sure, and how many may change it otherwise.
+  bool flips = false;
+  std::int64_t changes = 0;
+  bool is_read = false;      // by the open run
+  bool is_measured = false;  // and unchanged since
+
+  void count(const Step& step, bool is_lone, int sign) {
+    if (step.is_diagonal()) return;
+    if (is_lone && !step.mixes()) flips = !flips;
+    else changes += sign;
+    is_measured = false;
+  }
 
   std::size_t ready() const {
     std::size_t end = next;
@@ -99,7 +109,7 @@ class Simulator {
  public:
   Simulator(CircuitView circuit, Terms& terms, const EvolveOptions& options, Meter& meter)
       : circuit_(circuit), terms_(terms), options_(options), meter_(meter), random_(options.seed),
-        qubits_(circuit.qubits), outcomes_(circuit.bits) {}
+        ends_(~options.seed), qubits_(circuit.qubits), outcomes_(circuit.bits) {}
 
   bool run(std::span<const double> angles) {
     const auto each_step = [&](auto visit) {
@@ -112,7 +122,7 @@ class Simulator {
     each_step([&](const Operation& operation, auto controls, const double* own) {
       Qubit& qubit = qubits_[operation.target];
       const Step step{matrix_of(operation.kind, own), controls};
-      qubit.changes += !step.is_diagonal();
+      qubit.count(step, is_lone(operation), 1);
       if (is_lone(operation)) qubit.lone.push_back({step.matrix, qubit.uses});
       else ++qubit.uses;
       for (auto control : controls) ++qubits_[control >> 1].uses;
@@ -131,7 +141,7 @@ class Simulator {
 
  private:
   std::size_t size() const { return terms_.amplitudes.size(); }
-  bool fits() { return size() <= options_.most_terms && !meter_.exhausted(); }
+  bool fits() { return !is_lost_ && size() <= options_.most_terms && !meter_.exhausted(); }
   std::uint64_t* state(std::size_t term) { return &terms_.states[term * terms_.words]; }
   bool bit(std::size_t term, std::uint32_t qubit) {
     return state(term)[qubit / 64] >> qubit % 64 & 1;
@@ -159,10 +169,10 @@ class Simulator {
     if (is_observing(operation)) catch_up(target_);
     take_lone(target, target.ready(), open_);
     ++target.uses;
-    target.changes -= !step.is_diagonal();
-    if (is_observing(operation)) {
-      observe(operation);
-    } else {
+    if (is_observing(operation)) observe(operation);
+    target.count(step, false, -1);
+    target.is_measured = operation.kind == Kind::Measure;
+    if (!is_observing(operation)) {
       const bool acts = operation.bit < 0 || outcomes_[operation.bit];
       open_.push_back({acts ? step.matrix : kIdentity, step.controls});
     }
@@ -171,7 +181,7 @@ class Simulator {
   static void take_lone(Qubit& qubit, std::size_t count, std::vector<Step>& run) {
     for (; count > 0; --count) {
       run.push_back({qubit.lone[qubit.next++].matrix, {}});
-      qubit.changes -= !run.back().is_diagonal();
+      qubit.count(run.back(), true, -1);
     }
   }
 
@@ -196,7 +206,7 @@ class Simulator {
     for (const auto& lone : std::span(qubit.lone).subspan(qubit.next, qubit.ready())) {
       later.push_back({lone.matrix, {}});
     }
-    if (qubit.changes + std::ranges::count_if(later, &Step::is_diagonal) == std::ssize(later)) {
+    if (qubit.changes == std::ranges::count_if(later, &Step::mixes)) {
       take_lone(qubit, later.size(), run);
       later.clear();
     }
@@ -207,7 +217,8 @@ class Simulator {
       permute(target, run);
     }
     if (qubit.changes == 0 && !options_.ends.empty()) {
-      const double kept = keep(target, options_.ends[target]);
+      const std::uint8_t end = options_.ends[target];
+      const double kept = keep(target, end == kAnyEnd ? draw(target, ends_) : end != qubit.flips);
       if (kept > 0) terms_.exponent += std::log2(kept) / 2;
     }
   }
@@ -340,11 +351,19 @@ class Simulator {
     return kept;
   }
 
+  bool draw(std::uint32_t qubit, Random& random) {
+    const double chance = std::ldexp(static_cast<double>(random.word() >> 11), -53);
+    const double ones = weight(qubit, true);
+    return chance * (ones + weight(qubit, false)) < ones;
+  }
+
   void observe(const Operation& operation) {
-    const double chance = std::ldexp(static_cast<double>(random_.word() >> 11), -53);
-    const double ones = weight(target_, true);
-    const bool outcome = chance * (ones + weight(target_, false)) < ones;
-    keep(target_, outcome);
+    const bool outcome = draw(target_, random_), is_empty = size() == 0;
+    const double kept = keep(target_, outcome);
+    // The terms that were dropped would have had their say, unless the outcome is even for all.
+    const bool is_blind = operation.kind == Kind::Measure ? std::abs(kept - 0.5) < 1e-6
+                                                          : qubits_[target_].is_measured;
+    is_lost_ |= !options_.ends.empty() && !is_empty && !is_blind;
     if (operation.kind == Kind::Measure) outcomes_[operation.bit] = outcome;
     else for (std::size_t term = 0; term < size(); ++term) flip(term, target_, outcome);
   }
@@ -353,7 +372,8 @@ class Simulator {
   Terms& terms_;
   const EvolveOptions& options_;
   Meter& meter_;
-  Random random_;
+  Random random_, ends_;
+  bool is_lost_ = false;
   std::vector<Qubit> qubits_;
   std::vector<bool> outcomes_;
   std::vector<Step> open_;  // the run that is being collected

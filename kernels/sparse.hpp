@@ -17,6 +17,8 @@ struct Terms {
   double exponent = 0;  // the amplitudes are to be multiplied by 2 to this power
 };
 
+constexpr std::uint8_t kAnyEnd = 2;  // is drawn by its probability
+
 struct EvolveOptions {
   // Empty, or the value that each qubit must end with. Other terms are dropped as soon as their
   // qubit has changed for the last time.
@@ -25,7 +27,7 @@ struct EvolveOptions {
   std::size_t most_terms;
 };
 
-// False if it takes too many terms or steps.
+// False if it takes too many terms or steps. With `ends`, also if a measurement is not even.
 bool evolve(CircuitView circuit, std::span<const double> angles, Terms& terms,
             const EvolveOptions& options, Meter& meter);
 

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from qpipe.passes.table.embed import Embed
     from qpipe.passes.table.esop import Esop, Pkrm, Pprm
     from qpipe.passes.table.lower_table import LowerTable
+    from qpipe.passes.table.state_prep import StatePrep
     from qpipe.passes.table.tabulate import Tabulate
     from qpipe.passes.table.tbs import Tbs
     from qpipe.passes.word.approx import Approx
@@ -66,6 +67,7 @@ __all__ = [
     "Pprm",
     "Reg2Mem",
     "Resub",
+    "StatePrep",
     "Sweep",
     "TDepth",
     "Tabulate",
@@ -103,6 +105,7 @@ _BUILT_IN = {
     "pkrm": "qpipe.passes.table.esop:Pkrm",
     "lower-table": "qpipe.passes.table.lower_table:LowerTable",
     "cascade": "qpipe.passes.table.cascade:Cascade",
+    "state-prep": "qpipe.passes.table.state_prep:StatePrep",
     "decompose": "qpipe.passes.rev.decompose:Decompose",
     "t-depth": "qpipe.passes.rev.t_depth:TDepth",
     "clifford-t": "qpipe.passes.rev.clifford_t:CliffordT",

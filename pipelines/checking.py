@@ -23,9 +23,10 @@ from qpipe.ir.analysis.refinement import is_loose, refines, results_of
 from qpipe.ir.analysis.search import Effort
 from qpipe.ir.analysis.tables import specification_of
 from qpipe.ir.circuit import Circuit
+from qpipe.ir.encoding import Prepared
 from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.interpreter import Interpreter, NoResultError
-from qpipe.ir.module import Dialect, Form, Function, History
+from qpipe.ir.module import Dialect, Form, Function, History, is_state
 from qpipe.ir.operations import FLOAT_OPERATIONS, mask, pack, unpack
 from qpipe.passes.base import PassContext
 from qpipe.pipelines.steps import built_in
@@ -151,6 +152,8 @@ def _plain_function(function: Function) -> Function | None:
 
 def check_compiled(function: Function, history: History, effort: Effort) -> Verdict:
     if (specification := history.specification) is None:
+        if isinstance(function.encoding, Prepared) and function.body != history.source.body:
+            return _as_states(history.source, function, effort)
         return _along_the_chain(function, history, effort)
     assert specification.history is not None
     verdicts = [check_compiled(specification, specification.history, effort)]
@@ -171,7 +174,7 @@ def _along_the_chain(function: Function, history: History, effort: Effort) -> Ve
     if isinstance(first.body, word.Dataflow):
         verdicts.append(_against_runs(source, first, chain[0], effort.seed))
     elif isinstance(source.body, Circuit) and not (
-        history.specification or len(source.body.angles)
+        history.specification or source.encoding or len(source.body.angles)
     ):
         verdicts.append(_as_an_oracle(source, effort))
     if history.network and isinstance(function.body, Circuit):
@@ -200,7 +203,26 @@ def _loosely(first: Function, second: Function, effort: Effort) -> Verdict:
     return max(verdicts, key=lambda v: _STRENGTH.index(v.status))
 
 
+def _as_states(first: Function, second: Function, effort: Effort) -> Verdict:
+    """Numbers that do not say what they are get the reading that the circuit had."""
+    from qpipe.ir.analysis.described import reading_of
+    from qpipe.ir.analysis.states import check_state
+
+    given, other = sorted((first, second), key=lambda side: isinstance(side.body, Circuit))
+    if not isinstance(other.body, Circuit):
+        other = built_in("state-prep").run(_dataflow_as_logic(other), PassContext())
+    if is_state(given) or not isinstance(given.body, table.Data) or not other.encoding:
+        other = replace(other, encoding=Prepared(reading_of(given)))
+    return check_state(_dataflow_as_logic(given), other, effort)
+
+
+def _dataflow_as_logic(function: Function) -> Function:
+    return function if function.dialect == Dialect.TABLE else _comparable(function)
+
+
 def check_pair(first: Function, second: Function, effort: Effort) -> Verdict:
+    if any(is_state(side) or isinstance(side.encoding, Prepared) for side in (first, second)):
+        return _as_states(first, second, effort)
     if is_loose(first) or is_loose(second):
         return _loosely(first, second, effort)
     return _exactly(first, second, effort)

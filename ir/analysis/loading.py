@@ -2,8 +2,9 @@
 
 from qpipe.ir.analysis.equivalence import Verdict
 from qpipe.ir.analysis.search import Effort
+from qpipe.ir.analysis.states import check_state
 from qpipe.ir.module import Function
 
 
 def check_loaded(specification: Function, function: Function, effort: Effort) -> Verdict:
-    return Verdict("unknown", "there is no check for this encoding")
+    return check_state(specification, function, effort)

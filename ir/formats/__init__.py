@@ -70,7 +70,7 @@ def output_format(name: str | None, path: str | None = None) -> Format:
     return found
 
 
-def _input_format(source: Source) -> Format:
+def input_format(source: Source) -> Format:
     if not source.data.strip():
         raise source.error(0, f"the {'text' if source.format else 'file'} is empty")
     if source.format and (stated := FORMATS.find(source.format)):
@@ -92,7 +92,7 @@ def _input_format(source: Source) -> Format:
 
 def read(source: Source, request: Request) -> Module:
     """The functions of a file, verified."""
-    format_ = _input_format(source)
+    format_ = input_format(source)
     assert format_.read is not None
     if request.params and request.strict and not format_.takes_params:
         raise source.error(0, f"the format {format_.name} has no parameters to set with --param")

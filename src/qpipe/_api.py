@@ -26,7 +26,7 @@ from qpipe.pipelines.pipeline import Pipeline
 if TYPE_CHECKING:
     import pyqir
 
-Input: TypeAlias = "str | os.PathLike[str] | pyqir.Module | Module | Callable[..., Any]"
+Input: TypeAlias = "str | os.PathLike[str] | Source | pyqir.Module | Module | Callable[..., Any]"
 Bindings: TypeAlias = "Mapping[str, Input | tuple[Input, str]]"
 Params = Mapping[str, int | float]
 FloatModel = Literal["ieee", "truncate"]
@@ -49,6 +49,8 @@ def _require_range(name: str, value: float, least: float, most: float, kind: typ
 
 
 def _open(source: Input) -> Source:
+    if isinstance(source, Source):
+        return source
     if isinstance(source, str | os.PathLike):
         return Source.open(source)
     if isinstance(bitcode := getattr(source, "bitcode", None), bytes):

@@ -151,6 +151,9 @@ def expose_xors(network: _Network, /) -> _Network: ...
 def map_luts(
     network: _Network, leaves: int, cuts: int, free_xors: bool, seconds: float, /
 ) -> tuple[NDArray[np.uint32], ...]: ...
+def diagram(
+    network: _Network, steps: float, seconds: float, /
+) -> tuple[list[int], NDArray[np.uint32], int] | None: ...
 def evolve(
     circuit: _Circuit,
     angles: NDArray[np.float64],

@@ -87,6 +87,8 @@ def summary(entry: dict[str, Any]) -> str:
         parts.append(counted(entry["luts"], "LUT"))
     if entry["cubes"] is not None:
         parts += [counted(entry["cubes"], "cube"), counted(entry["literals"], "literal")]
+    if reading := (entry["encoding"] or {}).get("reading"):
+        parts.append("even superposition" if reading == "support" else f"read as {reading}")
     if entry["qubits"] is not None:
         parts.append(f"{counted(entry['qubits'], 'qubit')} ({counted(entry['helpers'], 'helper')})")
         if wide := entry["multi_controlled"]:

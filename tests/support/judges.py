@@ -88,6 +88,17 @@ def assert_acts_as(qasm, mapping, rounds=3):
         assert abs(np.vdot(after / norm, state.data)) > 1 - 1e-9
 
 
+def assert_leads(qasm, start, end):
+    """From one vector to the other, up to a phase. Qubits beyond them start and end at 0."""
+    circuit, random = load_qasm(qasm), np.random.default_rng(7)
+    before, after = (
+        np.pad(vector, (0, (1 << circuit.num_qubits) - len(vector))) / np.linalg.norm(vector)
+        for vector in (start, end)
+    )
+    state = _evolve(circuit, Statevector(before), range(circuit.num_qubits), {"random": random})
+    assert abs(np.vdot(after, state.data)) > 1 - 1e-11
+
+
 def assert_oracle(qasm, table, outputs):
     inputs = len(table).bit_length() - 1
     states = ((x, y) for x in range(len(table)) for y in range(1 << outputs))

@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from qpipe.ir import logic
 from qpipe.ir.ct import CliffordT
+from qpipe.ir.encoding import Prepared, Reading
 from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.base import distinct_ports
 from qpipe.ir.formats.qp import bodies
@@ -36,6 +37,7 @@ from qpipe.ir.rev import Reversible
 
 Reader = Callable[[Scanner], object]
 
+_GATES = Dialect.REV, Dialect.CT
 _MOST_NESTING = 64
 _MOST_HELPERS = 1 << 26
 
@@ -58,6 +60,7 @@ _FUNCTION_SETTINGS: dict[str, Reader] = {
     "gathered": _FLAG,
     "helpers": lambda scanner: scanner.number(_MOST_HELPERS),
     "budget": Scanner.number,
+    "prepared": _one_of({reading: Prepared(reading) for reading in get_args(Reading)}),
 }
 
 
@@ -92,6 +95,9 @@ def _function(scanner: Scanner) -> Function:
     prefix = re.match(r"\s*(?:%\S+\s*=\s*)?(cfg|word|table|rev|ct)\.", scanner.ahead())
     dialect = settings.pop("dialect", Dialect(prefix[1] if prefix else "logic"))
     helpers, budget = settings.pop("helpers", 0), settings.pop("budget", None)
+    encoding = settings.pop("prepared", None)
+    if encoding and (inputs or settings.get("oracle") != "clean" or dialect not in _GATES):
+        raise scanner.error("only gates with no inputs and oracle=clean can be 'prepared'")
     empty = logic.Builder(0).finish([])
     function = Function(name, inputs, outputs, empty, Form(**settings), budget, location)
     readers: dict[Dialect, Callable[[], Body]] = {
@@ -102,7 +108,7 @@ def _function(scanner: Scanner) -> Function:
         Dialect.REV: lambda: bodies.read_gates(scanner, function, Reversible, "rev", helpers),
         Dialect.CT: lambda: bodies.read_gates(scanner, function, CliffordT, "ct", helpers),
     }
-    function = replace(function, body=readers[dialect]())
+    function = replace(function, body=readers[dialect](), encoding=encoding)
     scanner.expect("}")
     return function
 

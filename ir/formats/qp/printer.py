@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from qpipe.ir import cfg, table
 from qpipe.ir.circuit import NONE, Circuit, Kind
+from qpipe.ir.encoding import Prepared
 from qpipe.ir.formats.pla import row_texts
 from qpipe.ir.logic import XOR, Network
 from qpipe.ir.luts import luts_of
@@ -164,6 +165,8 @@ def print_function(function: Function) -> str:
             settings.append(f"helpers={function.helpers}")
     if function.budget is not None:
         settings.append(f"budget={function.budget}")
+    if isinstance(function.encoding, Prepared):
+        settings.append(f"prepared={function.encoding.reading}")
     ports = f"{_typed(function.inputs)} -> {_typed(function.outputs)}"
     header = f"func {_name('@', function.name)}{ports} [{', '.join(settings)}] {{\n"
     return header + "".join(f"  {line}\n" for line in lines) + "}\n"

@@ -11,7 +11,7 @@ other commands:
   qpipe explore FILE  find the best circuits for each number of qubits
   qpipe passes        list the passes and named pipelines
   qpipe check A B     compare two functions or circuits
-  qpipe run FILE      run a QIR program on qirrunner
+  qpipe run FILE      run a QIR program on qirrunner, or sample a state
 
 examples:
   qpipe program.ll -o filled.ll
@@ -44,6 +44,15 @@ class Parser(argparse.ArgumentParser):
             help="run a file that defines passes",
         )
 
+    def add_bind(self) -> None:
+        self.add_argument(
+            "--bind",
+            action="append",
+            default=[],
+            metavar="OPERATION=FILE:FUNCTION",
+            help="fill an operation",
+        )
+
     def add_oracle(self) -> None:
         add = self.add_argument
         add("input", metavar="INPUT", help="a file, - for standard input, expr:FORMULA or tt:TABLE")
@@ -52,17 +61,11 @@ class Parser(argparse.ArgumentParser):
         add("--controls", type=int, default=0, metavar="N", help="add control qubits")
         add("--adjoint", action="store_true", help="give the inverse of the oracle")
         add("--unitary", action="store_true", help="never uncompute by measurement")
-        add(
-            "--bind",
-            action="append",
-            default=[],
-            metavar="OPERATION=FILE:FUNCTION",
-            help="fill an operation",
-        )
+        self.add_bind()
         add("--float-model", choices=["ieee", "truncate"], default="ieee", help="how floats round")
         add("--check", choices=["auto", "prove", "off"], default="auto", help="how hard to check")
 
-    def add_search(self, *, threads: bool = True) -> None:
+    def add_function(self) -> None:
         add = self.add_argument
         add("-f", "--function", help="the function to take, if there are several")
         add(
@@ -72,6 +75,10 @@ class Parser(argparse.ArgumentParser):
             metavar="NAME=VALUE",
             help="fix a size or parameter",
         )
+
+    def add_search(self, *, threads: bool = True) -> None:
+        add = self.add_argument
+        self.add_function()
         add("--time-limit", type=float, metavar="SECONDS", help="stop searching after this long")
         add("--seed", type=int, default=0, metavar="N", help="for the samples of the check")
         jobs = "threads" if threads else "local processes, by default one per core"
@@ -120,10 +127,27 @@ def check_parser() -> argparse.ArgumentParser:
 
 
 def run_parser() -> argparse.ArgumentParser:
-    parser = Parser("run", "Run a QIR program on qirrunner. Empty oracles are filled first.")
+    parser = Parser(
+        "run",
+        "Run a QIR program on qirrunner. Empty oracles are filled first.\n"
+        "Or prepare a distribution or a vector, sample it, and compare the two.",
+    )
     add = parser.add_argument
     add("input", metavar="INPUT", help="a file, or - for standard input")
-    add("--shots", type=int, default=1, metavar="N", help="how often to run it")
+    add("--shots", type=int, metavar="N", help="how often; once, or up to 10,000 times for a state")
     add("--seed", type=int, default=0, metavar="N", help="for the measurements")
     add("--entry", metavar="FUNCTION", help="the entry point, if there are several")
+    add("-p", "--pipeline", help="the passes to run; state-prep,cx-basis for a state")
+    parser.add_function()
+    parser.add_bind()
+    add("--against", metavar="SPEC", help="the state that a program or circuit should prepare")
+    add(
+        "--noise",
+        nargs="?",
+        const="0.01",
+        metavar="RATE[,READOUT]",
+        help="sample on qiskit-aer, with these errors of a CNOT and a measurement; 0.01 if bare",
+    )
+    add("--report", metavar="FILE.json", help="write the statistics and the counts")
+    add("--plot", metavar="FILE", help="draw the histogram, as .svg, .png or .pdf")
     return parser

@@ -14,8 +14,7 @@ from qpipe import _api, _report
 from qpipe.cli.progress import showing_progress
 from qpipe.ir import formats
 from qpipe.ir.errors import NOWHERE, Location, UsageError, printable
-from qpipe.ir.formats.base import Request
-from qpipe.ir.formats.source import STANDARD_STREAM, Source, write_files
+from qpipe.ir.formats.source import STANDARD_STREAM, write_files
 from qpipe.ir.module import Dialect
 from qpipe.pipelines.registry import PASSES, PIPELINES, load_plugin
 
@@ -32,7 +31,7 @@ def _bindings(texts: list[str]) -> dict[str, str]:
     return bindings
 
 
-def _params(texts: list[str]) -> dict[str, int | float]:
+def params_of(texts: list[str]) -> dict[str, int | float]:
     params: dict[str, int | float] = {}
     for text in texts:
         name, _, value = text.partition("=")
@@ -49,7 +48,7 @@ def options_for(call: Callable[..., object], args: Namespace) -> dict[str, Any]:
     """The flags that `qpipe.read` or `qpipe.compile` takes."""
     names = inspect.signature(call).parameters.keys() & vars(args).keys()
     chosen = {name: getattr(args, name) for name in names}
-    return chosen | {"bind": _bindings(args.bind), "params": _params(args.param)}
+    return chosen | {"bind": _bindings(args.bind), "params": params_of(args.param)}
 
 
 def _print_times(passes: list[dict[str, Any]]) -> None:
@@ -132,22 +131,9 @@ def passes(args: Namespace) -> int:
 def check(args: Namespace) -> int:
     prove = args.check == "prove"
     search = {name: getattr(args, name) for name in ("function", "time_limit", "seed", "jobs")}
-    verdict = _api.check(args.first, args.second, prove=prove, params=_params(args.param), **search)
+    verdict = _api.check(
+        args.first, args.second, prove=prove, params=params_of(args.param), **search
+    )
     meanings = {"proved": "the two are equal", "sampled": "no sample showed a difference"}
     print(f"{verdict.status}: {printable(verdict.detail or meanings[verdict.status])}")
     return {"proved": 0, "sampled": 3 if prove else 0, "different": 1, "unknown": 3}[verdict.status]
-
-
-def run(args: Namespace) -> int:
-    from qpipe.interop import runner
-    from qpipe.ir.formats.qir.reader import has_empty_oracles
-
-    if not 0 < args.shots < 1 << 32:
-        raise UsageError(NOWHERE, f"--shots must be at least 1 and below 2**32, not {args.shots}")
-    source = Source.open(args.input)
-    if has_empty_oracles(source):  # running them empty would give wrong answers without a word
-        result = _api.compile(formats.read(source, Request()))
-        source = Source(source.name, result.to_bytes())
-        print(*map(_report.summary, result.report["functions"]), sep="\n", file=sys.stderr)
-    runner.run(source, shots=args.shots, seed=args.seed, entry=args.entry)
-    return 0

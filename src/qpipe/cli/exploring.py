@@ -1,9 +1,7 @@
 """The command `qpipe explore`."""
 
 import json
-import os
 import sys
-import tempfile
 import warnings
 from argparse import Namespace
 from collections import Counter
@@ -13,20 +11,20 @@ from pathlib import Path
 
 from qpipe import _api, _report
 from qpipe.cli.commands import options_for
+from qpipe.cli.outputs import require_outputs
 from qpipe.cli.progress import showing_progress
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import (
     NOWHERE,
     CompileError,
     InternalError,
-    Location,
     UsageError,
     counted,
     printable,
 )
 from qpipe.ir.extras import require_package
 from qpipe.ir.formats.base import only_function
-from qpipe.ir.formats.source import STANDARD_STREAM, write_files
+from qpipe.ir.formats.source import write_files
 from qpipe.pipelines.explore.front import Failure, Point, Refusal
 from qpipe.pipelines.explore.job import Job
 from qpipe.pipelines.explore.routes import Route, built_in_routes, given_route
@@ -36,7 +34,6 @@ from qpipe.pipelines.explore.search import Search
 from qpipe.pipelines.manager import Settings
 from qpipe.pipelines.registry import load_plugin
 
-_PICTURES = (".svg", ".png", ".pdf")
 _COLUMNS = {"qubits": "qubits", "helpers": "helpers", "t_count": "T", "t_depth": "T-depth"}
 
 
@@ -46,36 +43,6 @@ def _say(text: str) -> None:
 
 def _warn(text: str) -> None:
     _say(f"qpipe: warning: {text}")
-
-
-def _require_writable(path: Path) -> None:
-    try:
-        if path.is_file() or path.is_dir():
-            path.open("ab").close()
-        if path.is_file() or not path.exists():  # it is written beside its place, and renamed
-            tempfile.TemporaryFile(dir=path.resolve().parent).close()
-    except OSError as error:
-        message = f"cannot write the file: {error.strerror}"
-        raise CompileError(Location(str(path)), message) from None
-
-
-def _require_outputs(args: Namespace) -> None:
-    """Before the search, which may be long."""
-    taken = {os.path.realpath(name): "an input" for name in (args.input, *args.load)}
-    for flag in ("save", "report", "plot"):
-        if (name := getattr(args, flag)) is None:
-            continue
-        if name in ("", STANDARD_STREAM):
-            raise UsageError(NOWHERE, f"--{flag} needs the name of a file")
-        other = taken.setdefault(os.path.realpath(name), f"--{flag}")
-        if other != f"--{flag}" and name != os.devnull:
-            raise UsageError(Location(name), f"--{flag} names the same file as {other}")
-        _require_writable(Path(name))
-    if args.plot:
-        if Path(args.plot).suffix.lower() not in _PICTURES:
-            message = f"the name of a plot must end in one of {', '.join(_PICTURES)}"
-            raise UsageError(Location(args.plot), message)
-        require_package("matplotlib", NOWHERE, "--plot")
 
 
 def _runner(args: Namespace, jobs: int) -> AbstractContextManager[Runner]:
@@ -160,7 +127,7 @@ def explore(args: Namespace) -> int:
     for plugin in args.load:
         load_plugin(plugin)
     routes = list(map(given_route, args.pipeline))
-    _require_outputs(args)
+    require_outputs(args, ("save", "report", "plot"), (args.input, *args.load))
     runner = _runner(args, jobs)
     job = _job(args, settings)
     for route in routes:

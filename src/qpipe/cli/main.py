@@ -22,11 +22,17 @@ def _explore(args: Namespace) -> int:
     return explore(args)
 
 
+def _run(args: Namespace) -> int:
+    from qpipe.cli.running import run
+
+    return run(args)
+
+
 _COMMANDS = {
     "explore": (explore_parser, _explore),
     "passes": (arguments.passes_parser, commands.passes),
     "check": (arguments.check_parser, commands.check),
-    "run": (arguments.run_parser, commands.run),
+    "run": (arguments.run_parser, _run),
 }
 
 

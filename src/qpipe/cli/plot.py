@@ -1,4 +1,4 @@
-"""Draws a Pareto front."""
+"""Draws a Pareto front or a histogram."""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -39,6 +39,20 @@ def figure_of(points: Sequence[Mapping[str, Any]], title: str) -> Figure:
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         axes.grid(alpha=0.3)
     figure.axes[0].legend()
+    return figure
+
+
+def histogram_of(bars: Sequence[tuple[str, float, float]], title: str) -> Figure:
+    """Each bar has its label, its specified probability and its share of the shots."""
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    axes, (labels, specified, sampled) = figure.subplots(), zip(*bars, strict=True)
+    for shift, heights, name in ((-0.2, specified, "specified"), (0.2, sampled, "sampled")):
+        axes.bar([k + shift for k in range(len(bars))], heights, width=0.4, label=name)
+    is_crowded = sum(map(len, labels)) > 80
+    axes.set_xticks(range(len(bars)), labels, rotation=90 * is_crowded, fontsize=8)
+    axes.set(xlabel="value", ylabel="probability")
+    axes.legend()
     return figure
 
 

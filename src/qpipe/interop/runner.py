@@ -1,13 +1,18 @@
 """Runs a QIR program on qirrunner."""
 
+import re
 import subprocess
 import sys
+from collections import Counter
 
-from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.errors import CompileError, Location, counted
 from qpipe.ir.extras import require_package
 from qpipe.ir.formats.llvm.loading import load, to_bitcode
 from qpipe.ir.formats.qir.program import is_entry_point
 from qpipe.ir.formats.source import Source
+
+_BATCH_RECORDS = 1 << 20  # the output of one run is held in memory
+_SEED_STRIDE = 0x9E3779B97F4A7C15
 
 # qirrunner aborts its process on some programs, such as one that passes a gate a qubit twice.
 _CHILD = """
@@ -20,8 +25,7 @@ except Exception as error:
 """
 
 
-def run(source: Source, *, shots: int, seed: int, entry: str | None) -> None:
-    """The program's output goes straight to our standard output."""
+def _launch(source: Source, shots: int, seed: int, entry: str | None, output: int | None) -> bytes:
     here = Location(source.name)
     require_package("qirrunner", here, "running a program")
     file = load(source)
@@ -30,7 +34,7 @@ def run(source: Source, *, shots: int, seed: int, entry: str | None) -> None:
         raise CompileError(here, "the module has no entry point", hint=hint)
     command = [sys.executable, "-P", "-c", _CHILD, str(shots), str(seed % 2**64), entry or ""]
     child = subprocess.run(
-        command, input=to_bitcode(file.text), stderr=subprocess.PIPE, check=False
+        command, input=to_bitcode(file.text), stdout=output, stderr=subprocess.PIPE, check=False
     )
     if child.returncode != 0:
         said = child.stderr.decode(errors="replace").split("stack backtrace")[0]
@@ -44,3 +48,36 @@ def run(source: Source, *, shots: int, seed: int, entry: str | None) -> None:
             note="\n".join(lines[:4]),
             hint="if an operation has no body yet, fill it with --bind" if unlinked else "",
         )
+    return child.stdout
+
+
+def run(source: Source, *, shots: int, seed: int, entry: str | None) -> None:
+    """The program's output goes straight to our standard output."""
+    _launch(source, shots, seed, entry, None)
+
+
+def _value(source: Source, shot: str, bits: int) -> int:
+    records = re.findall(r"(?m)^OUTPUT\t(RESULT|BOOL|INT|DOUBLE)\t(\S+)", shot)
+    kinds = [kind for kind, _ in records]
+    if kinds == ["INT"] and int(records[0][1]) >= 0:
+        return int(records[0][1])
+    if len(records) == bits and {"RESULT", "BOOL"}.issuperset(kinds):
+        return sum((text in ("1", "true")) << k for k, (_, text) in enumerate(records))
+    raise CompileError(
+        Location(source.name),
+        f"the program records {counted(len(records), 'value')} in a shot, "
+        f"and the state has {counted(bits, 'qubit')}",
+        hint="record a result for each qubit, bit 0 first, or one integer that is not negative",
+    )
+
+
+def sample(source: Source, bits: int, *, shots: int, seed: int, entry: str | None) -> Counter[int]:
+    """How often the program gives each value of a register."""
+    counts = Counter[int]()
+    for batch, done in enumerate(range(0, shots, size := max(1, _BATCH_RECORDS // bits))):
+        own = seed + batch * _SEED_STRIDE
+        output = _launch(source, min(size, shots - done), own, entry, subprocess.PIPE)
+        shots_seen = re.split(r"(?m)^START$", output.decode(errors="replace"))[1:]
+        for shot, count in Counter(shots_seen).items():
+            counts[_value(source, shot, bits)] += count
+    return counts

@@ -1,0 +1,128 @@
+"""Prepares a state: a distribution, a vector, or the inputs on which a function is true."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from qpipe.ir import table
+from qpipe.ir.analysis.described import Diagram, Vector, reading_of, register_bits, state_of
+from qpipe.ir.circuit import Gate, Kind, control
+from qpipe.ir.encoding import Prepared
+from qpipe.ir.errors import CompileError, counted
+from qpipe.ir.matrices import NEGLIGIBLE
+from qpipe.ir.module import Dialect, Function, Port, is_state
+from qpipe.ir.rev import Reversible
+from qpipe.passes.base import Pass, PassContext, option
+from qpipe.passes.budgets import budget_of, expansion, over_budget
+from qpipe.passes.table.state_prep.controls import controlled
+from qpipe.passes.table.state_prep.diagrams import Rotations, independent_parts
+from qpipe.passes.table.state_prep.plans import Plan, Terms, best, joined, turn
+from qpipe.passes.table.state_prep.vectors import MOST_MERGED_TERMS, from_vector
+
+_FEW_PATHS, _MOST_PATHS = 1 << 12, 1 << 20  # of a diagram, to list them in any case or at need
+_FROM_ZERO = {0: [], 1: [Kind.H], 2: [Kind.X], 3: [Kind.X, Kind.H]}  # by quarter turns about Y
+
+
+def _from_part(function: Function, part: Diagram, terms: Terms, first_helper: int) -> Plan:
+    rotations, count = Rotations(part), len(part.qubits)
+    flagged = rotations.by_flags(terms, first_helper)
+    plan = best(flagged if flagged.helpers <= terms.helpers else None, rotations.by_ways(terms))
+    is_dear = plan is None or plan.rank / (1 + terms.rotation) > 1 << count
+    if count > 1 and part.count <= (_MOST_PATHS if is_dear else _FEW_PATHS):
+        order = sorted(part.qubits)
+        places = {qubit: place for place, qubit in enumerate(order)}
+        vector = Diagram([places[qubit] for qubit in part.qubits], part.layers).vector
+        plan = best(plan, from_vector(vector, order, terms))
+    if plan is None:
+        raise over_budget(function, terms.helpers, flagged.helpers, StatePrep.name)
+    return plan
+
+
+def _plan(function: Function, state: Vector | Diagram, terms: Terms) -> Plan:
+    first = function.form.controls
+    register = [*range(first, first + register_bits(function))]
+    if isinstance(state, Diagram):
+        parts = independent_parts(Diagram([first + qubit for qubit in state.qubits], state.layers))
+        return joined([_from_part(function, part, terms, register[-1] + 1) for part in parts])
+    if plan := from_vector(state, register, terms):
+        return plan
+    raise CompileError(
+        function.location,
+        f"@{function.name} has {state.count:,} terms scattered over "
+        f"{counted(len(register), 'qubit')}, and the limit for that is {MOST_MERGED_TERMS:,}",
+    )
+
+
+def _with_plain_starts(gates: Sequence[Gate]) -> Iterator[Gate]:
+    """On a qubit that is still |0>, a quarter turn is H and a half turn X, but for a sign."""
+    touched = set[int]()
+    for gate in gates:
+        is_first = gate.kind == Kind.RY and not gate.controls and gate.target not in touched
+        if is_first and abs(math.remainder(gate.angles[0], math.pi / 2)) <= NEGLIGIBLE:
+            quarters = round(gate.angles[0] / (math.pi / 2)) % 4
+            yield from (Gate(kind, gate.target) for kind in _FROM_ZERO[quarters])
+        else:
+            yield gate
+        touched.add(gate.target)
+
+
+def _circuit(plan: Plan, controls: int, ports: int, budget: int) -> Reversible:
+    out = Reversible.builder(max([ports, *(gate.target + 1 for gate in plan.gates)]))
+    gates, enabling = [*_with_plain_starts(plan.gates)], [*map(control, range(controls))]
+    if controls:
+        gates = turn(Kind.RZ, controls, -2 * math.remainder(plan.phase, math.tau)) + plan.gates
+        if controls > 1 and len(gates) > 1 and budget > plan.helpers + 1:
+            flag, out.qubits = out.qubits, out.qubits + 1
+            gates = [*controlled(gates, [control(flag)], ports)]
+            gates = [Gate(Kind.AND, flag, enabling), *gates, Gate(Kind.UNAND, flag, enabling)]
+        else:
+            gates = [*controlled(gates, enabling, ports)]
+    for gate in gates:
+        out.add(*gate)
+    return out.finish()
+
+
+@dataclass(frozen=True, kw_only=True)
+class StatePrep(Pass):
+    """Prepare a distribution, a vector, or all inputs on which a function is true, from |0>."""
+
+    name = "state-prep"
+    consumes = (Dialect.LOGIC, Dialect.TABLE)
+    produces = Dialect.REV
+    reshapes = True
+
+    helpers: int | None = option(
+        default=None, primary=True, minimum=0, help="most helper qubits in the final output"
+    )
+    reading: Literal["weights", "amplitudes", "support"] | None = option(
+        default=None, help="what numbers are; by default what their file says, or they look like"
+    )
+
+    def run(self, function: Function, context: PassContext) -> Function:
+        form, budget = function.form, budget_of(function, self.helpers)
+        if form.oracle in ("phase", "in-place"):
+            message = f"a state has no {form.oracle} oracle"
+            raise CompileError(function.location, message, hint="drop --oracle")
+        if budget is not None and budget < 0:
+            raise over_budget(function, budget, 0, self.name)
+        reading = self.reading or reading_of(function)
+        state, bits = state_of(function, reading, context.deadline), register_bits(function)
+        helpers = 1 << 62 if budget is None else budget
+        is_fault_tolerant = expansion(context) == "clifford-t"
+        terms = Terms(helpers, is_fault_tolerant, form.controls > 0, context.deadline)
+        plan = _plan(function, state, terms)
+        circuit = _circuit(plan, form.controls, form.controls + bits, helpers)
+        register = function.outputs if is_state(function) else function.inputs
+        if isinstance(function.body, table.Data) and not is_state(function):
+            register = (Port("value", bits),)
+        return replace(
+            function,
+            inputs=(),
+            outputs=register,
+            body=circuit.inverse() if form.adjoint else circuit,
+            form=replace(form, oracle="clean"),
+            budget=budget,
+            encoding=Prepared(reading),
+            and_bound=None,
+        )

@@ -1,0 +1,195 @@
+"""The command `qpipe run`: runs a program, or samples a state and compares it with its source."""
+
+import json
+import math
+import sys
+import warnings
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from qpipe import _api, _report
+from qpipe.cli.commands import options_for, params_of
+from qpipe.cli.histogram import bars_of, histogram, statistics
+from qpipe.cli.outputs import require_outputs
+from qpipe.interop import aer, runner
+from qpipe.ir import formats, table
+from qpipe.ir.analysis.described import reading_of, register_bits, state_of
+from qpipe.ir.analysis.sat import NEVER
+from qpipe.ir.analysis.statistics import fit_of
+from qpipe.ir.circuit import Circuit
+from qpipe.ir.encoding import Prepared, Reading
+from qpipe.ir.errors import NOWHERE, CompileError, Location, UsageError, printable
+from qpipe.ir.extras import require_package
+from qpipe.ir.formats.base import only_function
+from qpipe.ir.formats.llvm.loading import load
+from qpipe.ir.formats.qir.program import is_entry_point
+from qpipe.ir.formats.qir.reader import has_empty_oracles
+from qpipe.ir.formats.source import Source, write_files
+from qpipe.ir.module import Dialect, Form, Function
+
+_FOR_A_STATE = "state-prep,cx-basis"
+_MOST_VALUES = 1 << 20
+_USUAL_SHOTS, _FEWEST_SHOTS = 10_000, 100
+_WORK = 2e8  # shots times gates times terms, which a simulator takes some seconds for
+
+
+def _noise(text: str | None) -> aer.Noise | None:
+    if text is None:
+        return None
+    try:
+        rates = [float(part) for part in text.split(",")]
+    except ValueError:
+        rates = []
+    if len(rates) not in (1, 2) or not all(0 <= rate <= 1 for rate in rates):
+        message = f"--noise takes one or two rates between 0 and 1, not '{text}'"
+        raise UsageError(NOWHERE, message, hint="for instance --noise 0.01,0.02")
+    require_package("qiskit_aer", NOWHERE, "--noise")
+    return aer.Noise(rates[0], rates[-1])
+
+
+def _is_program(source: Source, args: Namespace) -> bool:
+    """LLVM without an entry point holds a function, if there is a pipeline to prepare it."""
+    if formats.input_format(source).name not in ("ll", "bc"):
+        return False
+    listing = load(source).normal
+    return not args.pipeline or any(is_entry_point(listing, name) for name in listing.functions)
+
+
+def _summarise(result: _api.Result) -> None:
+    print(*map(_report.summary, result.report["functions"]), sep="\n", file=sys.stderr)
+
+
+def _filled(source: Source, args: Namespace) -> Source:
+    """Running empty oracles would give wrong answers without a word."""
+    if not (args.bind or has_empty_oracles(source)):
+        return source
+    options = options_for(_api.read, args)
+    _summarise(result := _api.compile(_api.read(source, **options), args.pipeline or "default"))
+    return Source(source.name, result.to_bytes())
+
+
+def _prepared(source: Source, args: Namespace) -> _api.Result:
+    module = _api.read(source, **options_for(_api.read, args))
+    given = only_function(module, "a sample")
+    is_numeric = isinstance(given.body, table.Data)
+    if not (args.pipeline or is_numeric or given.encoding):
+        message = "this is neither a QIR program nor a distribution or vector"
+        hint = "to sample the inputs on which a function is true, add -p state-prep"
+        raise CompileError(Location(source.name), message, hint=hint)
+    pipeline = args.pipeline or (_FOR_A_STATE if is_numeric else "lower-qir")
+    result = _api.compile(module, pipeline, profile="adaptive")
+    function = result.module.functions[0]
+    if not isinstance(function.encoding, Prepared) or function.form != Form("clean"):
+        message = f"after '{pipeline}', @{function.name} does not take |0> to a state"
+        hint = "put state-prep in the pipeline" * (function.encoding is None)
+        raise UsageError(function.location, message, hint=hint)
+    _summarise(result)
+    return result
+
+
+def _specification(args: Namespace, prepared: Function | None) -> tuple[Function, Reading]:
+    if args.against:
+        module = _api.read(args.against, params=params_of(args.param))
+        given = only_function(module, "--against")
+        if isinstance(given.body, Circuit):
+            raise UsageError(given.location, "--against takes numbers or a function, not gates")
+        if Dialect.LOGIC.is_below(given.dialect):
+            given = _api.compile(module, "lower-logic", emit="qp").module.functions[0]
+        return given, reading_of(given)
+    assert prepared and prepared.history and isinstance(prepared.encoding, Prepared)
+    if prepared.history.specification is None:
+        message = f"the gates of @{prepared.name} do not say which state was meant"
+        raise UsageError(prepared.location, message, hint="name its source with --against")
+    return prepared.history.specification, prepared.encoding.reading
+
+
+def _probabilities(specification: Function, reading: Reading) -> dict[int, float]:
+    state = state_of(specification, reading, NEVER)
+    if state.count > _MOST_VALUES:
+        raise CompileError(
+            specification.location,
+            f"the state has about 2^{math.log2(state.count):.1f} terms, which a simulator "
+            f"has to hold, and the limit is {_MOST_VALUES:,}",
+        )
+    vector = state.vector
+    return dict(zip(vector.states, (abs(vector.amplitudes) ** 2).tolist(), strict=True))
+
+
+def _finite(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity."""
+    return {
+        key: _finite(value) if isinstance(value, dict) else None if value == math.inf else value
+        for key, value in entries.items()
+    }
+
+
+def _compare(
+    args: Namespace, counts: Counter[int], probabilities: dict[int, float], report: dict[str, Any]
+) -> None:
+    fit, bars, files = fit_of(counts, probabilities), bars_of(counts, probabilities), {}
+    if args.report:
+        figures = _finite(asdict(fit))
+        outcomes = [
+            {"value": value, "probability": probabilities.get(value, 0.0), "count": counts[value]}
+            for value in sorted(counts.keys() | probabilities.keys())
+        ]
+        report = {**report, **figures.pop("test"), **figures, "outcomes": outcomes}
+        files[Path(args.report)] = json.dumps(report, indent=2).encode() + b"\n"
+    if args.plot:
+        from qpipe.cli.plot import histogram_of, picture
+
+        title = f"{printable(report['name'])}, {fit.shots:,} shots"
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of missing glyphs
+            files[Path(args.plot)] = picture(histogram_of(bars, title), Path(args.plot))
+    write_files(files)
+    print(*histogram(bars), "", *statistics(fit), sep="\n")
+
+
+def _sample(source: Source, args: Namespace, is_program: bool) -> None:
+    require_outputs(args, ("report", "plot"), [args.input, args.against or args.input])
+    noise, result = _noise(args.noise), None if is_program else _prepared(source, args)
+    prepared = result.module.functions[0] if result else None
+    specification, reading = _specification(args, prepared)
+    probabilities, bits = _probabilities(specification, reading), register_bits(specification)
+    if prepared and prepared.output_bits != bits:
+        message = f"the gates have {prepared.output_bits} qubits of state, and --against {bits}"
+        raise CompileError(prepared.location, message, hint="set --param address_bits=N")
+    gates = len(prepared.circuit) if prepared else 2 * len(probabilities)
+    affordable = float(f"{_WORK / ((gates + bits) * (len(probabilities) + 20)):.1g}")
+    shots = args.shots or int(min(max(affordable, _FEWEST_SHOTS), _USUAL_SHOTS))
+    if result and noise:
+        text = result.to_bytes("qasm2").decode()
+        counts = aer.sample(text, bits, noise, shots=shots, seed=args.seed)
+    else:
+        program = Source(source.name, result.to_bytes()) if result else _filled(source, args)
+        counts = runner.sample(program, bits, shots=shots, seed=args.seed, entry=args.entry)
+    report = {
+        "version": _report.VERSION,
+        "name": specification.name,
+        "reading": reading,
+        "noise": noise._asdict() if noise else None,
+        "functions": result.report["functions"] if result else [],
+    }
+    _compare(args, counts, probabilities, report)
+
+
+def run(args: Namespace) -> int:
+    if args.shots is not None and not 0 < args.shots < 1 << 32:
+        raise UsageError(NOWHERE, f"--shots must be at least 1 and below 2**32, not {args.shots}")
+    source = Source.open(args.input)
+    is_program = _is_program(source, args)
+    if is_program and args.noise is not None:
+        message = "--noise needs the state's own file, since qiskit-aer cannot run a QIR program"
+        raise UsageError(Location(source.name), message)
+    if args.against or not is_program:
+        _sample(source, args, is_program)
+    elif args.report or args.plot:
+        message = "a program has statistics only if there is a state to compare it with"
+        raise UsageError(Location(source.name), message, hint="name one with --against")
+    else:
+        runner.run(_filled(source, args), shots=args.shots or 1, seed=args.seed, entry=args.entry)
+    return 0
