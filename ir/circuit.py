@@ -54,6 +54,7 @@ class Kind(IntEnum):
 ROTATIONS: Final = Kind.RX, Kind.RY, Kind.RZ, Kind.U3
 ANGLES: Final = (0,) * Kind.RX + (1, 1, 1, 3)  # how many each kind has
 _ADJOINTS = (Kind.S, Kind.SDG), (Kind.T, Kind.TDG), (Kind.AND, Kind.UNAND), (Kind.V, Kind.VDG)
+INVERSES: Final = dict(_ADJOINTS) | {second: first for first, second in _ADJOINTS}
 
 
 class Gate(NamedTuple):
@@ -133,9 +134,8 @@ class Circuit:
     def inverse(self) -> Self:
         assert self.is_unitary
         gates, angles = self.gates.copy(), -self.angles
-        for first, second in _ADJOINTS:
-            gates[self.of_kind(first), KIND] = second
-            gates[self.of_kind(second), KIND] = first
+        for kind, inverse in INVERSES.items():
+            gates[self.of_kind(kind), KIND] = inverse
         # Reversed, each U3 has to read theta, lambda, phi.
         thetas = np.cumsum(self._angle_counts())[self.of_kind(Kind.U3)][:, None] - 3
         angles[thetas + np.arange(3)] = angles[thetas + np.array([1, 2, 0])]

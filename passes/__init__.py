@@ -25,11 +25,13 @@ if TYPE_CHECKING:
     from qpipe.passes.rev.clifford_t import CliffordT
     from qpipe.passes.rev.cx_basis import CxBasis
     from qpipe.passes.rev.decompose import Decompose
+    from qpipe.passes.rev.rev_opt import RevOpt
     from qpipe.passes.rev.t_depth import TDepth
     from qpipe.passes.table.cascade import Cascade
     from qpipe.passes.table.embed import Embed
     from qpipe.passes.table.esop import Esop, Pkrm, Pprm
     from qpipe.passes.table.lower_table import LowerTable
+    from qpipe.passes.table.spectrum import Spectrum
     from qpipe.passes.table.state_prep import StatePrep
     from qpipe.passes.table.tabulate import Tabulate
     from qpipe.passes.table.tbs import Tbs
@@ -67,6 +69,8 @@ __all__ = [
     "Pprm",
     "Reg2Mem",
     "Resub",
+    "RevOpt",
+    "Spectrum",
     "StatePrep",
     "Sweep",
     "TDepth",
@@ -106,6 +110,8 @@ _BUILT_IN = {
     "lower-table": "qpipe.passes.table.lower_table:LowerTable",
     "cascade": "qpipe.passes.table.cascade:Cascade",
     "state-prep": "qpipe.passes.table.state_prep:StatePrep",
+    "spectrum": "qpipe.passes.table.spectrum:Spectrum",
+    "rev-opt": "qpipe.passes.rev.rev_opt:RevOpt",
     "decompose": "qpipe.passes.rev.decompose:Decompose",
     "t-depth": "qpipe.passes.rev.t_depth:TDepth",
     "clifford-t": "qpipe.passes.rev.clifford_t:CliffordT",

@@ -6,7 +6,7 @@ import pytest
 
 from support.judges import assert_acts_as
 
-PASSES = ["cascade"]
+PASSES = ["cascade", "spectrum", "cascade,rev-opt=100"]
 
 
 def random_pla(seed, inputs, outputs, kind):

@@ -25,7 +25,8 @@ class CliffordT(Pass):
     def run(self, function: Function, context: PassContext) -> Function:
         if function.dialect == Dialect.CT:
             return function.with_body(about_axes(function.body_as(ct.CliffordT), exact=True))
-        circuit = about_axes(decompose(function, ccz=True), exact=True)
+        measuring = context.target.measurement
+        circuit = about_axes(decompose(function, ccz=True, measuring=measuring), exact=True)
         toffolis = np.count_nonzero(circuit.of_kind(Kind.X) & (circuit.gates[:, ARITY] == 2))
         pairs = pairs_in(circuit, function.port_qubits, ands=False) if toffolis > 1 else []
-        return function.with_body(expand(circuit, pairs, measuring=context.target.measurement))
+        return function.with_body(expand(circuit, pairs, measuring=measuring))

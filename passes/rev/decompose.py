@@ -15,6 +15,7 @@ from qpipe.ir.rev import Reversible
 from qpipe.ir.roots import without_roots
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.rev.frame import FrameBuilder
+from qpipe.passes.rev.reuse import Ands, outlooks
 
 _ONE_CONTROL = Kind.Z, Kind.RX, Kind.RY, Kind.RZ
 
@@ -39,37 +40,46 @@ def folded(literals: Sequence[int]) -> tuple[int, list[tuple[int, int, int]]]:
 
 
 class _Decomposer:
-    def __init__(self, function: Function, new_helpers: int, ccz: bool) -> None:
-        self._function, self._ccz = function, ccz
+    def __init__(self, function: Function, new_helpers: int, ccz: bool, measuring: bool) -> None:
+        self._function, self._ccz, self._measuring = function, ccz, measuring
         first = function.circuit.qubits
         self._clean = range(first, first + new_helpers)
         self.out = FrameBuilder(self._clean.stop)
+        self._ands = Ands(self.out, self._clean)
 
-    def add(self, gate: Gate) -> None:
-        if gate.angles and _excess(gate.kind, gate.controls) > len(self._clean):
-            self._rotate(gate, gate.controls)
+    def add(self, gate: Gate, outlook: Sequence[int] = ()) -> None:
+        kind, controls = gate.kind, gate.controls
+        excess = _excess(kind, controls)
+        if excess <= 0 or not self._clean or (gate.angles and excess > len(self._clean)):
+            self._add_narrowed(gate, controls)
             return
-        controls, ands = list(gate.controls), []
-        for helper in self._clean[: max(_excess(gate.kind, controls), 0)]:
-            ands.append((helper, controls[:2]))
-            controls = [*controls[2:], control(helper)]
-        for helper, pair in ands:
-            self.out.add(Kind.AND, helper, pair)
+        # One more AND is cheaper than a Toffoli if its undoing is free.
+        most = 1 if self._measuring and kind == Kind.X else len(controls) - excess
+        controls = self._ands.gather(controls, outlook or [0] * len(controls), most)
+        if gate.angles or _excess(kind, controls) <= 0:
+            self._add_narrowed(gate, controls)
+        else:
+            helper, known = self._ands.live[-1]
+            self._guarded(gate, control(helper), known, [c for c in controls if c >> 1 != helper])
+        self._ands.release()
+
+    def _add_narrowed(self, gate: Gate, controls: Sequence[int]) -> None:
+        """Takes no clean helper for itself."""
         if gate.angles:
             self._rotate(gate, controls)
+        elif len(controls) < 2 and gate.kind in (Kind.X, Kind.AND, Kind.UNAND):
+            self.out.add(Kind.X, gate.target, controls)
+            if not controls:
+                self._ands.follow_not(gate.target)
         elif _excess(gate.kind, controls) <= 0:
             self.out.add(gate.kind, gate.target, controls, gate.spare, gate.bit)
-        elif ands:
-            self._guarded(gate, controls[-1], ands[-1][1], controls[:-1])
         elif self._ccz and (gate.kind, len(controls), gate.bit) == (Kind.Z, 2, NONE):
             self.out.add(Kind.Z, gate.target, controls)
         else:
             flag = self._idle_qubit(gate)
             for _ in range(2):
                 self.out.add(Kind.X, flag, controls[:2])
-                self._guarded(gate, control(flag), controls[:2], controls[2:])
-        for helper, pair in reversed(ands):
-            self.out.add(Kind.UNAND, helper, pair)
+                self._guarded(gate, control(flag), controls[:2], list(controls[2:]))
 
     def _rotate(self, gate: Gate, controls: Sequence[int]) -> None:
         """Two half turns, of which the second goes back unless a flip has turned it round."""
@@ -113,10 +123,13 @@ class _Decomposer:
         return idle
 
 
-def decompose(function: Function, *, borrow: bool = False, ccz: bool = False) -> Reversible:
+def decompose(
+    function: Function, *, borrow: bool = False, ccz: bool = False, measuring: bool = False
+) -> Reversible:
     """Leaves X with up to two controls, Z with up to one and others with none, all firing on 1.
 
-    With `ccz`, a Z with two controls stays too if there is no helper for it.
+    With `ccz`, a Z with two controls stays too if there is no helper for it. `measuring` says
+    that ANDs will be uncomputed for free.
     """
     circuit = without_roots(function.body_as(Reversible))
     excess = circuit.gates[:, ARITY] - 2 + circuit.of_kind(*_ONE_CONTROL)
@@ -129,9 +142,12 @@ def decompose(function: Function, *, borrow: bool = False, ccz: bool = False) ->
         wanted = int(((excess > 0) & is_full & ~turns).any())
     if function.budget is not None:
         wanted = min(wanted, function.budget - function.helpers)
-    decomposer = _Decomposer(function, wanted, ccz)
-    for gate in circuit:
-        decomposer.add(gate)
+    decomposer = _Decomposer(function, wanted, ccz, measuring)
+    needs_all = turns & (excess > wanted)
+    takes_ands = (excess > 0) & ~needs_all & (wanted > 0)
+    ahead = outlooks(circuit, takes_ands, needs_all)
+    for gate, takes in zip(circuit, takes_ands.tolist(), strict=True):
+        decomposer.add(gate, next(ahead) if takes else ())
     return decomposer.out.finish()
 
 

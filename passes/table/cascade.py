@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qpipe.ir.analysis.tables import bits_of, cubes_of, expand
 from qpipe.ir.circuit import NONE, Kind
 from qpipe.ir.errors import CompileError
 from qpipe.ir.module import Dialect, Function
@@ -12,15 +11,6 @@ from qpipe.ir.rev import Reversible
 from qpipe.ir.table import ANY, ON, Bytes, Cubes
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.budgets import budget_of, over_budget
-
-
-def _esop_of(function: Function) -> Cubes:
-    cubes = cubes_of(function)
-    if cubes.type == "esop":
-        return cubes
-    values = expand(function).values
-    rows = np.flatnonzero(values.any(axis=1))
-    return Cubes(bits_of(rows.tolist(), cubes.inputs), values[rows].astype(np.uint8), "esop")
 
 
 def _circuit(qubits: int, kinds: Bytes, targets: np.ndarray, literals: Bytes) -> Reversible:
@@ -88,4 +78,8 @@ class Cascade(OnItsPorts):
 
     def run(self, function: Function, context: PassContext) -> Function:
         function = self.with_budget(function)
-        return function.with_body(cascade(function, _esop_of(function)))
+        if not (isinstance(esop := function.body, Cubes) and esop.type == "esop"):
+            from qpipe.passes.table.esop import Pkrm
+
+            esop = Pkrm().run(function, context).body_as(Cubes)
+        return function.with_body(cascade(function, esop))

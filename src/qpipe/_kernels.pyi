@@ -166,5 +166,13 @@ def evolve(
     seconds: float,
     /,
 ) -> tuple[NDArray[np.uint64], NDArray[np.complex128], float, int] | None: ...
+def shorten(
+    circuit: _Circuit,
+    zeros: list[int],
+    fix_toffolis: bool,
+    search: tuple[list[int], int, float, float, int] | None,
+    seconds: float,
+    /,
+) -> tuple[NDArray[np.int32], ...]: ...
 def depth(circuit: _Circuit, only_t: bool, /) -> int: ...
 def lift(circuit: _Circuit, free_qubits: int, /) -> tuple[_Network, int, list[int]] | None: ...
