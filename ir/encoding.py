@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from qpipe.ir.angle_code import AngleCode
+
 Reading = Literal["weights", "amplitudes", "support"]
 
 
@@ -13,4 +15,4 @@ class Prepared:
     reading: Reading
 
 
-Encoding = Prepared
+Encoding = Prepared | AngleCode

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from qpipe.passes.table.embed import Embed
     from qpipe.passes.table.esop import Esop, Pkrm, Pprm
     from qpipe.passes.table.lower_table import LowerTable
+    from qpipe.passes.table.qrom import Qrom
     from qpipe.passes.table.spectrum import Spectrum
     from qpipe.passes.table.state_prep import StatePrep
     from qpipe.passes.table.tabulate import Tabulate
@@ -67,6 +68,7 @@ __all__ = [
     "Pebble",
     "Pkrm",
     "Pprm",
+    "Qrom",
     "Reg2Mem",
     "Resub",
     "RevOpt",
@@ -107,6 +109,7 @@ _BUILT_IN = {
     "esop": "qpipe.passes.table.esop:Esop",
     "pprm": "qpipe.passes.table.esop:Pprm",
     "pkrm": "qpipe.passes.table.esop:Pkrm",
+    "qrom": "qpipe.passes.table.qrom:Qrom",
     "lower-table": "qpipe.passes.table.lower_table:LowerTable",
     "cascade": "qpipe.passes.table.cascade:Cascade",
     "state-prep": "qpipe.passes.table.state_prep:StatePrep",

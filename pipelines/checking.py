@@ -16,7 +16,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from qpipe.ir import cfg, floats, logic, table, word
-from qpipe.ir.analysis.behaviour import enabled_function_of, function_of
+from qpipe.ir.analysis.behaviour import enabled_function_of, function_of, negated
 from qpipe.ir.analysis.blasting import blast
 from qpipe.ir.analysis.equivalence import Verdict, compare, describe
 from qpipe.ir.analysis.refinement import is_loose, refines, results_of
@@ -139,7 +139,14 @@ def _meets(specification: Function, function: Function, effort: Effort) -> Itera
         is_open = verdict.status == "different"
         yield Verdict("unknown", "the circuit does not show its function") if is_open else verdict
         return
-    yield refines(specification, chosen, effort)
+    verdict = refines(specification, chosen, effort)
+    is_sign = function.form.oracle == "phase" and isinstance(function.body, Circuit)
+    if verdict.status == "different" and is_sign:  # which shows only up to a sign on all states
+        network = chosen.body_as(logic.Network)
+        opposite = chosen.with_body(replace(network, outputs=negated(network.outputs)))
+        if (other := refines(specification, opposite, effort)).status != "different":
+            chosen, verdict = opposite, other
+    yield verdict
     if isinstance(function.body, Circuit):
         yield compare(chosen, function, effort)
 

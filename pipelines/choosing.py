@@ -10,7 +10,7 @@ from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import CompileError
 from qpipe.ir.logic import Network
-from qpipe.ir.module import Function
+from qpipe.ir.module import Dialect, Function
 from qpipe.passes.base import Pass
 from qpipe.passes.budgets import OverBudgetError, over_budget
 from qpipe.pipelines.goals import Goal
@@ -61,13 +61,19 @@ class Chooser:
         per_and = 8 if chosen.function.circuit.is_unitary else 4
         return (chosen.costs.t_count or 0) / max(per_and * ands, 1)
 
+    def _suits(self, step: Pass) -> bool:
+        """A function that came as logic has more structure than its table would show."""
+        if Dialect.TABLE in step.dialects():
+            return self._function.dialect == Dialect.TABLE
+        return Planner(self._function).can_reach(step.dialects())
+
     def _best(self, routes: Sequence[Route]) -> Chosen:
         best, overhead, refusals, failures = None, math.inf, [], []
-        rank, reaches = self._choice.goal.rank, Planner(self._function).can_reach
+        rank = self._choice.goal.rank
         for route in routes:
             if best and (self._deadline.passed or 0 < route.overhead >= overhead):
                 continue
-            if not all(reaches(step.dialects()) for step in route.steps if _takes_a_budget(step)):
+            if not all(self._suits(step) for step in route.steps if _takes_a_budget(step)):
                 continue
             try:
                 chosen = self._follow(route)

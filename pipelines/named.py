@@ -25,11 +25,13 @@ def _within(name: str, helpers: str | None) -> str:
 
 def _routes(goal: Goal, pebbled: list[str], helpers: str | None, optimised: str) -> Routes:
     """The pebbled routes, which are always tried, and then those that trade gates for helpers."""
-    arith, dxs, lhrs, cbs = (_within(name, helpers) for name in ("arith", "dxs", "lhrs", "cbs"))
+    names = "arith", "dxs", "lhrs", "cbs", "qrom"
+    arith, dxs, lhrs, cbs, qrom = (_within(name, helpers) for name in names)
     end = "cx-basis" if goal == Goal.NISQ else "clifford-t"
     narrow = [
         # With no more T gates to save, it can still be shallower or take fewer CNOTs.
         (f"word-opt,{arith},{end}", 0 if goal in (Goal.NISQ, Goal.T_DEPTH) else 1),
+        (f"{qrom},{end}", 0),
         (f"{optimised},{dxs},{end}", 1),
         (f"word-opt,{dxs},{end}", 1),  # a plain network keeps fewer values alive
         (f"{optimised},{lhrs},{end}", 4),

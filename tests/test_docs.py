@@ -54,7 +54,7 @@ def test_the_public_names():
     """Programs rely on these, so none may ever go."""
     names = "Array CompileError Fixed Float16 Float32 Float64 Int InternalError Module Pipeline"
     names += " QpipeError Result UInt UndecidedError UsageError __version__ check compile"
-    assert set(qpipe.__all__) == {*names.split(), "load_plugin", "oracle", "read"}
+    assert set(qpipe.__all__) == {*names.split(), "decode", "load_plugin", "oracle", "read"}
 
 
 def test_the_small_python_examples():

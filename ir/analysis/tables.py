@@ -158,10 +158,15 @@ def _listed_rows(cubes: Cubes) -> Truth:
     return Truth(on, on | (having(OFF) if OFF in MARKS[cubes.type] else ~having(FREE)))
 
 
+def is_expandable(function: Function, most_inputs: int = MOST_EXPANDED_INPUTS) -> bool:
+    inputs = function.input_bits
+    return inputs <= most_inputs and function.output_bits << inputs <= _MOST_EXPANDED_CELLS
+
+
 def expand(function: Function, most_inputs: int = MOST_EXPANDED_INPUTS) -> Truth:
     """Of a network or a table of bits. Raises CompileError if that would be too large."""
     inputs, outputs = function.input_bits, function.output_bits
-    if inputs > most_inputs or outputs << inputs > _MOST_EXPANDED_CELLS:
+    if not is_expandable(function, most_inputs):
         limit = (
             counted(most_inputs, "input")
             if inputs > most_inputs

@@ -27,6 +27,8 @@ _BUILT_IN = {
     "csv": "qpipe.ir.formats.data:CSV",
     "json": "qpipe.ir.formats.data:JSON",
     "npy": "qpipe.ir.formats.data:NUMPY",
+    "dddmp": "qpipe.ir.formats.diagrams:DDDMP",
+    "dd": "qpipe.ir.formats.diagrams:DD_JSON",
     "expr": "qpipe.ir.formats.expression:EXPRESSION",
     "qasm": "qpipe.ir.formats.qasm:VERSION_3",
     "qasm2": "qpipe.ir.formats.qasm:VERSION_2",
@@ -86,7 +88,7 @@ def input_format(source: Source) -> Format:
     raise source.error(
         0,
         "this is not a format that qpipe reads",
-        hint="it reads " + ", ".join(f.extensions[0] for f in _formats() if f.read),
+        hint="it reads " + ", ".join({f.extensions[0]: None for f in _formats() if f.read}),
     )
 
 

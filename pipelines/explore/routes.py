@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from qpipe.ir.errors import UsageError
-from qpipe.ir.module import Dialect, Function
+from qpipe.ir.module import Dialect, Function, is_state
 from qpipe.pipelines.syntax import parse
 
 OPTIMISE = "word-opt,xag-opt"
@@ -30,11 +30,13 @@ class Route(NamedTuple):
 
 
 _FROM_WORDS = Route.of("word-opt,arith=N,clifford-t")
+_FROM_TABLES = Route.of("qrom=N,clifford-t")
 _BUILT_IN = (
     Route(f"{OPTIMISE},pebble=N,clifford-t", "default"),
     Route.of(f"{OPTIMISE},pebble=N,t-depth,clifford-t"),
     *map(Route.of, ("min-t=N", "min-depth=N", "min-qubits")),
     _FROM_WORDS,
+    _FROM_TABLES,
     *(Route.of(f"{OPTIMISE},{method}=N,clifford-t") for method in ("lhrs", "dxs", "cbs")),
 )
 
@@ -51,5 +53,11 @@ def given_route(text: str) -> Route:
 
 
 def built_in_routes(function: Function) -> list[Route]:
-    has_words = Dialect.LOGIC.is_below(function.dialect)
-    return [route for route in _BUILT_IN if has_words or route != _FROM_WORDS]
+    if is_state(function):
+        message = f"@{function.name} is a state, whose rotations have no T count to explore"
+        raise UsageError(function.location, message, hint="compile it with -p state-prep")
+    suits = {
+        _FROM_WORDS: Dialect.LOGIC.is_below(function.dialect),
+        _FROM_TABLES: function.dialect == Dialect.TABLE,
+    }
+    return [route for route in _BUILT_IN if suits.get(route, True)]

@@ -3,7 +3,7 @@
 docs/python-api.md lists the public names. All else is private.
 """
 
-from qpipe._api import Result, check, compile, read
+from qpipe._api import Result, check, compile, decode, read
 from qpipe._version import __version__
 from qpipe.ir.errors import CompileError, InternalError, QpipeError, UndecidedError, UsageError
 from qpipe.ir.module import Module
@@ -31,6 +31,7 @@ __all__ = [
     "__version__",
     "check",
     "compile",
+    "decode",
     "load_plugin",
     "oracle",
     "read",

@@ -13,6 +13,7 @@ from qpipe.ir import formats
 from qpipe.ir.analysis.costs import Costs, costs_of
 from qpipe.ir.analysis.equivalence import Verdict
 from qpipe.ir.analysis.sat import Deadline
+from qpipe.ir.angle_code import AngleCode
 from qpipe.ir.errors import NOWHERE, Location, UsageError
 from qpipe.ir.float_model import with_truncation
 from qpipe.ir.formats.base import Format, Request, only_function
@@ -266,3 +267,17 @@ def check(
     sides = (side.module if isinstance(side, Result) else side for side in (first, second))
     a, b = (only_function(_read(side, request), "a check") for side in sides)
     return check_pair(a, b, effort)
+
+
+def decode(encoding: Mapping[str, Any], state: Sequence[complex]) -> list[float]:
+    """The values that an angle QROM left in its data qubit, by the `encoding` of its report.
+
+    The state is two amplitudes of any norm and phase, or the expected values of X, Y and Z.
+    """
+    try:
+        code = AngleCode(**encoding)
+    except TypeError:
+        raise UsageError(NOWHERE, "this is not the encoding of an angle QROM") from None
+    if len(state) not in (2, 3) or not any(state):
+        raise UsageError(NOWHERE, "a state is two amplitudes or three coordinates, not all zero")
+    return code.decode(state)

@@ -21,6 +21,7 @@ _ROLES = {
     "amplitudes": r"amplitudes?|amps?|re|real|state_?vector",
     "imaginary": r"im|imag|imaginary",
     "address": r"address(es)?|addr|index|indices|key|bin|outcomes?|state|basis",
+    "value": r"values?|data|words?",  # beside weights, that of the register
 }
 _REAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 _PARAMETERS = "address_bits", "bits", "fraction"
@@ -122,8 +123,10 @@ class _Columns:
         imaginary = next(iter(named("imaginary")), None)
         rest = [k for k in range(self._count) if k != imaginary]
         values = named("weights", "amplitudes")[-1:]
+        values = values or (named("address") and named("value")[-1:])
+        others = [k for k in named("address") or named("value") if k not in values and values]
         values = values or [k for k in rest if k not in named("address")][-1:] or rest[-1:]
-        others = [k for k in rest if k not in values]
+        others = others or [k for k in rest if k not in values]
         if not values or len(others) > 1:
             raise self._source.error(
                 0,

@@ -4,18 +4,26 @@ import csv
 import io
 import re
 
-from qpipe.ir.formats.data.columns import Sheet, parse_number
+from qpipe.ir.formats.data.columns import Sheet, parse_number, role_of
 from qpipe.ir.formats.source import Source
 
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)? ?%?")
-_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[,.][0-9]{3}")
+_COMMENT = re.compile(r"^[ \t]*(?:#(?![A-Z/0]+[!?]|N/A)(.*)|sep=.)$", re.MULTILINE)  # not #REF!
 
 Row = tuple[int, list[str]]
 
 
+def _header_in(comment: re.Match[str]) -> str:
+    """NumPy saves its header as a comment."""
+    text = comment[1] or ""
+    is_header = comment.start() == 0 and re.fullmatch(r"\s*\w+([,;]\s*\w+)*|\s*\w+\s+\w+", text)
+    return text.strip() if is_header and any(map(role_of, re.findall(r"\w+", text))) else ""
+
+
 def _split(source: Source) -> tuple[list[Row], str]:
     """The rows that are not empty, with their lines, and the separator."""
-    text = re.sub(r"(?m)^[ \t]*(#.*|sep=.)$", "", source.text)
+    text = _COMMENT.sub(_header_in, source.text)
     numeric = (line for line in text.split("\n") if re.match(r"""[\s",;]*[-+.(]*[0-9]""", line))
     last = re.sub(r'"[^"]*"', "0", next(reversed([*numeric]), "")).strip()
     separator = next((mark for mark in ";\t, " if mark in last), ",")
@@ -40,12 +48,15 @@ def _trimmed(rows: list[Row]) -> list[Row]:
 
 def _with_points(source: Source, rows: list[Row], separator: str) -> list[list[str]]:
     commas = [(line, c) for line, cells in rows for c in cells if _DECIMAL_COMMA.fullmatch(c)]
+    unusual = commas
+    if separator == ";":  # there, a comma is the usual mark
+        unusual = [(line, cell) for line, cells in rows for cell in cells if "." in cell]
+    if unusual and all(_THOUSANDS.fullmatch(cell) for _, cell in unusual):
+        line, cell = unusual[0]
+        message = f"the mark in '{cell}' could set off decimals or thousands"
+        raise source.error(line, message, hint="write no marks for thousands, or a fourth decimal")
     if not commas:
         return [cells for _, cells in rows]
-    if separator != ";" and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
-        line, cell = commas[0]
-        message = f"the comma in '{cell}' could mark decimals or thousands"
-        raise source.error(line, message, hint="write a decimal point, and no marks for thousands")
     for line, cells in rows:
         if any("." in cell for cell in cells):
             message = f"the row has a point, and line {commas[0][0]} has a decimal comma"
@@ -61,8 +72,10 @@ def read_csv(source: Source) -> Sheet:
     rows, separator = _split(source)
     rows = _trimmed(rows)
     start = next((k for k, (_, cells) in enumerate(rows) if any(map(_is_number, cells))), len(rows))
-    names, rows = rows[start - 1][1] if start else [], rows[start:]
+    above, rows = [cells for _, cells in reversed(rows[:start])], rows[start:]
     widest = max((len(cells) for _, cells in rows), default=0)
+    known = [cells for cells in above if len(cells) == widest and any(map(role_of, cells))]
+    names = next(iter(known or above), [])  # a row of units may follow the header
     if len(names) == 1 and widest == 2 and separator == "," and re.fullmatch(r"\w+", names[0]):
         message = f"the header has 1 column and the rows have 2, so '{names[0][:40]}' is a title"
         hint = "write decimal points, or give each column a name"
