@@ -111,7 +111,7 @@ def function_of(function: Function) -> Function | None:
     arguments, in_place = form.controls + function.input_bits, form.oracle == "in-place"
     if undoes and not function.circuit.is_unitary:
         return None
-    forward = function.with_body(function.circuit.inverse()) if undoes and in_place else function
+    forward = function.with_body(function.circuit.inverse()) if undoes else function
     if not (behaviour := behaviour_of(forward, arguments)):
         return None
     assembly = Assembly(arguments)
