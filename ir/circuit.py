@@ -27,6 +27,7 @@ Integers = NDArray[np.int32]
 
 NONE: Final = -1
 KIND, TARGET, ARITY, BIT, SPARE = range(5)
+MOST_IDLE_BITS: Final = 1 << 22
 
 
 class Kind(IntEnum):
@@ -215,7 +216,7 @@ def verify(circuit: Circuit) -> None:
 
     measures = circuit.of_kind(Kind.MEASURE)
     forbid(measures & (bit == NONE), "measures into no bit")
-    forbid(bit >= len(gates), "has a bit whose number is above the number of gates")
+    forbid(bit >= len(gates) + MOST_IDLE_BITS, "has a bit whose number is far too large")
     written = np.full(circuit.bits + 1, len(gates))
     np.minimum.at(written, bit[measures], position[measures])
     forbid((bit != NONE) & (written[bit] > position), "reads a bit before it is measured")

@@ -79,9 +79,13 @@ class Port:
 
 @dataclass(frozen=True)
 class Form:
-    """Which oracle of a function is meant."""
+    """Which oracle of a function is meant.
 
-    oracle: OracleKind = "xor"
+    `none` is a circuit that means only what its gates do. Its inputs are its qubits, and its
+    outputs are bits: the first ones of the circuit, which keep the last outcome measured into them.
+    """
+
+    oracle: OracleKind | Literal["none"] = "xor"
     controls: int = 0
     adjoint: bool = False
     gathered: bool = False  # the control is itself a helper, which counts against the budget
@@ -159,6 +163,7 @@ class Function:
     native: Native | None = field(default=None, compare=False, repr=False)
     history: History | None = field(default=None, compare=False, repr=False)
     and_bound: AndBound | None = field(default=None, compare=False, repr=False)
+    zeros: tuple[int, ...] = ()  # with no oracle: the qubits of the ports that start in |0>
     encoding: Encoding | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -177,12 +182,25 @@ class Function:
     def port_qubits(self) -> int:
         if self.form.oracle == "in-place":
             return self.form.controls + max(self.input_bits, self.output_bits)
-        outputs = 0 if self.form.oracle == "phase" else self.output_bits
+        outputs = 0 if self.form.oracle in ("phase", "none") else self.output_bits
         return self.form.controls + self.input_bits + outputs
 
     @property
     def helpers(self) -> int:
         return self.circuit.qubits - self.port_qubits
+
+    @property
+    def result_bits(self) -> int:
+        """How many of the circuit's bits are outputs. The others serve only its own gates."""
+        return self.output_bits if self.form.oracle == "none" else 0
+
+    @property
+    def qubits_at_zero(self) -> set[int]:
+        """Those that are known to start in |0>, helpers included."""
+        form, first = self.form, self.port_qubits
+        if form.oracle in ("clean", "in-place") and not form.adjoint:
+            first = form.controls + self.input_bits
+        return {*self.zeros, *range(first, self.circuit.qubits)}
 
     @property
     def circuit(self) -> rev.Reversible | ct.CliffordT:
@@ -231,7 +249,7 @@ class Function:
         add("input", controls, *self.inputs)
         if self.form.oracle == "in-place":
             add("output", controls, *self.outputs)
-        elif self.form.oracle != "phase":
+        elif self.form.oracle not in ("phase", "none"):
             add("output", controls + self.input_bits, *self.outputs)
         return found
 
@@ -316,6 +334,11 @@ def verify(function: Function) -> None:
     if function.form.oracle == "phase":
         have = counted(function.output_bits, "bit")
         require(function.output_bits == 1, f"a phase oracle needs a result of 1 bit, not {have}")
+    if function.form.oracle == "none":
+        has_gates = isinstance(function.body, rev.Reversible | ct.CliffordT)
+        require(has_gates and function.form == Form("none"), "only plain gates can be no oracle")
+    most_zeros = function.input_bits * (function.form.oracle == "none")
+    require(all(0 <= q < most_zeros for q in function.zeros), "a zero is no qubit of a circuit")
     widths = [port.width for port in function.inputs], [port.width for port in function.outputs]
     match body := function.body:
         case cfg.Program():

@@ -5,11 +5,11 @@ a helper's life begins and ends, and that promise is what makes them cheap in Cl
 
 A helper may also be measured away, by H, MEASURE and RESET in a row. If the outcome is 1, that
 leaves a sign on the states in which the helper was 1, which later Z gates have to repair.
+A circuit from a file may measure and reset anywhere.
 
 Invariants, beside those of `circuit`:
-- MEASURE and RESET stand only in such a row, on one qubit.
 - X, Z, AND, UNAND, RX, RY and RZ have any number of controls, V and VDG up to one, others none.
-- Only MEASURE and Z have a bit.
+- Only MEASURE, Z, and X with up to one control have a bit.
 - AND and UNAND have at least two controls.
 """
 
@@ -42,11 +42,11 @@ def _in_rows(body: Reversible) -> NDArray[np.bool_]:
 def verify(body: Reversible) -> None:
     circuit.verify(body)
     ands = body.of_kind(Kind.AND, Kind.UNAND)
-    forbid(body.of_kind(Kind.MEASURE, Kind.RESET) & ~_in_rows(body), "is not a reversible gate")
     unlimited = ands | body.of_kind(Kind.X, Kind.Z, Kind.RX, Kind.RY, Kind.RZ)
     is_too_wide = body.gates[:, ARITY] > body.of_kind(Kind.V, Kind.VDG)
     forbid(~unlimited & is_too_wide, "has too many controls")
-    may_have_a_bit = body.of_kind(Kind.MEASURE, Kind.Z)
+    is_pauli = body.of_kind(Kind.X) & (body.gates[:, ARITY] < 2)
+    may_have_a_bit = body.of_kind(Kind.MEASURE, Kind.Z) | is_pauli
     forbid((body.gates[:, BIT] != NONE) & ~may_have_a_bit, "depends on a measurement")
     forbid(ands & (body.gates[:, ARITY] < 2), "is an AND of fewer than two controls")
 

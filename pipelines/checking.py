@@ -18,6 +18,7 @@ from itertools import pairwise
 from qpipe.ir import cfg, floats, logic, table, word
 from qpipe.ir.analysis.behaviour import enabled_function_of, function_of, negated
 from qpipe.ir.analysis.blasting import blast
+from qpipe.ir.analysis.circuits import compare_circuits
 from qpipe.ir.analysis.equivalence import Verdict, compare, describe
 from qpipe.ir.analysis.refinement import is_loose, refines, results_of
 from qpipe.ir.analysis.search import Effort
@@ -176,6 +177,8 @@ def _along_the_chain(function: Function, history: History, effort: Effort) -> Ve
     source = history.source
     if isinstance(source.body, table.Table) and function.body is source.body:
         return Verdict("proved")
+    if source.form.oracle == "none":
+        return compare_circuits(source, function, effort)
     first = history.dataflow or _dataflow(source)
     chain, verdicts = [_comparable(first)], []
     if isinstance(first.body, word.Dataflow):

@@ -76,8 +76,15 @@ def _size(function: Function) -> tuple[int, ...]:
     return tuple(cost or 0 for cost in (costs.t_count, costs.toffoli, costs.t_depth, costs.gates))
 
 
+def _measures_helpers(function: Function) -> bool:
+    if not isinstance(circuit := function.body, Circuit):
+        return False
+    is_imported = function.form.oracle == "none"
+    return circuit.bits > function.result_bits if is_imported else not circuit.is_unitary
+
+
 def _shape(function: Function) -> tuple[object, ...]:
-    return function.inputs, function.outputs, function.form, function.encoding
+    return function.inputs, function.outputs, function.form, function.zeros, function.encoding
 
 
 def _remembered(before: Function, after: Function) -> Function:
@@ -236,9 +243,7 @@ class Manager:
     def _checked(self, function: Function, target: Target) -> Function:
         history, mode = function.history, self.settings.check
         assert history is not None
-        if isinstance(function.body, Circuit) and not (
-            target.measurement or function.body.is_unitary
-        ):
+        if not target.measurement and _measures_helpers(function):
             message = f"@{function.name} measures its helpers, which the target does not allow"
             raise CompileError(function.location, message, hint="compile it from its source")
         if mode == "off" or history.verification in ("proved", "sampled" if mode == "auto" else ""):

@@ -72,7 +72,6 @@ BAD_FILES = [
     ("x.qp", QP + "return %a\n", "expected '}', found the end of the file"),
     ("x.qp", QP + "%n = word.add %a, %b : bit\n", "'add' cannot give 1 bits"),
     ("x.qp", QP + "rev.x %y ctrl %a, %a\n}", "names a qubit twice"),
-    ("x.qp", QP + "rev.reset %y\n}", "not a reversible gate"),
     ("x.qp", QP + "ct.x %y if m0\n}", "before it is measured"),
     ("x.qp", QP + "cfg.proc @m(%a: bit, %b: bits<2>) -> (bit) {\n^e:\ncfg.ret %z\n}\n}", "wrong operands"),
 ]  # fmt: skip

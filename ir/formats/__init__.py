@@ -32,6 +32,7 @@ _BUILT_IN = {
     "expr": "qpipe.ir.formats.expression:EXPRESSION",
     "qasm": "qpipe.ir.formats.qasm:VERSION_3",
     "qasm2": "qpipe.ir.formats.qasm:VERSION_2",
+    "qc": "qpipe.ir.formats.qc:QC",
     "py": "qpipe.ir.formats.python:PYTHON",
     "c": "qpipe.ir.formats.clang:C",
     "qs": "qpipe.ir.formats.qsharp:QSHARP",

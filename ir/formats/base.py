@@ -57,6 +57,9 @@ def in_form(function: Function, form: Form | None) -> Function:
         form = replace(form, oracle="clean")  # no other is meant
     if form is None or form == function.form:
         return function
+    if function.form.oracle == "none":
+        message = f"@{function.name} is a circuit already, and has no form of oracle to choose"
+        raise UsageError(function.location, message, hint="drop --oracle, --controls and --adjoint")
     if isinstance(function.body, Circuit):
         raise UsageError(
             function.location,

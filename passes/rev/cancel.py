@@ -14,9 +14,9 @@ def cancelled(circuit: Reversible) -> Reversible:
     reads, writes = [0] * circuit.qubits, [0] * circuit.qubits
     earlier: dict[tuple[int, ...], list[tuple[int, list[int]]]] = defaultdict(list)
     kept = np.ones(len(circuit), dtype=np.bool_)
-    for position, (kind, target, controls, _, spare, _) in enumerate(circuit):
+    for position, (kind, target, controls, bit, spare, _) in enumerate(circuit):
         change = 1
-        if kind == Kind.X:
+        if kind == Kind.X and bit == NONE:
             controls = sorted(controls)
             counts = [reads[target], *(writes[control >> 1] for control in controls)]
             alike = earlier[target, *controls]

@@ -29,4 +29,5 @@ class CliffordT(Pass):
         circuit = about_axes(decompose(function, ccz=True, measuring=measuring), exact=True)
         toffolis = np.count_nonzero(circuit.of_kind(Kind.X) & (circuit.gates[:, ARITY] == 2))
         pairs = pairs_in(circuit, function.port_qubits, ands=False) if toffolis > 1 else []
-        return function.with_body(expand(circuit, pairs, measuring=measuring))
+        body = expand(circuit, pairs, measuring=measuring, first_bit=function.result_bits)
+        return function.with_body(body)

@@ -39,7 +39,7 @@ class FrameBuilder:
         spare: int = NONE,
         bit: int = NONE,
     ) -> None:
-        if kind == Kind.X and len(controls) < 2:
+        if kind == Kind.X and len(controls) < 2 and bit == NONE:
             if controls:
                 self.cnot(controls[0] >> 1, target)
             if not controls or controls[0] & 1:

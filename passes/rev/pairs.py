@@ -33,10 +33,12 @@ def pairs_in(circuit: Reversible, ports: int, *, ands: bool) -> list[Pair]:
     waiting: dict[tuple[int, int], dict[int, bool]] = defaultdict(dict)
     by_result: dict[tuple[tuple[int, int], int], list[int]] = defaultdict(list)
     pairs, cheap = [], set()
-    for position, (kind, target, controls, _, spare, _) in enumerate(circuit):
+    for position, (kind, target, controls, bit, spare, _) in enumerate(circuit):
         if kind == Kind.RESET:
             values[target] = 0
-        elif kind in (Kind.H, Kind.V, Kind.VDG, Kind.RX, Kind.RY, Kind.U3):
+        elif kind in (Kind.H, Kind.V, Kind.VDG, Kind.RX, Kind.RY, Kind.U3) or (
+            kind == Kind.X and bit != NONE
+        ):
             values[target] = draw(_FINGERPRINT_BITS)  # each path has a value of its own
         elif kind == Kind.X and len(controls) < 2:
             values[target] ^= values[controls[0] >> 1] if controls else 1

@@ -27,7 +27,7 @@ from qpipe.passes.rev.templates import expand
 
 def _network_of(function: Function) -> Network | None:
     # The layers below never overwrite an input, and never rotate.
-    if function.form.oracle == "in-place" or function.encoding:
+    if function.form.oracle in ("in-place", "none") or function.encoding:
         return None
     # A network that is read off the gates can be deeper, through terms that cancel.
     compiled = function.history.network if function.history else None

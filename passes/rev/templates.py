@@ -68,7 +68,10 @@ def _row(gate: str) -> tuple[int, int, int, bool]:
     return Kind[name.upper()], _OPERANDS.index(target), source, "?" in gate
 
 
-def expand(circuit: Reversible, pairs: Sequence[Pair] = (), *, measuring: bool) -> ct.CliffordT:
+def expand(
+    circuit: Reversible, pairs: Sequence[Pair] = (), *, measuring: bool, first_bit: int = 0
+) -> ct.CliffordT:
+    """New measurements get bits beyond the circuit's own, and from `first_bit` on."""
     gates, arity = circuit.gates, circuit.gates[:, ARITY]
     padded, first = np.append(circuit.controls >> 1, [0, 0]), np.cumsum(arity) - arity
     operands = np.column_stack(
@@ -86,7 +89,7 @@ def expand(circuit: Reversible, pairs: Sequence[Pair] = (), *, measuring: bool) 
     origin = np.repeat(np.arange(len(gates)), lengths)
     within = np.arange(len(origin)) - (np.cumsum(lengths) - lengths)[origin]
     kinds, target, source, has_bit = np.array(rows, dtype=np.int32)[starts[origin] + within].T
-    new_bit = circuit.bits + np.cumsum(has_bit & (kinds == Kind.MEASURE)) - 1
+    new_bit = max(circuit.bits, first_bit) + np.cumsum(has_bit & (kinds == Kind.MEASURE)) - 1
     bit = np.where(has_bit, new_bit, gates[origin, BIT])
     columns = [kinds, operands[origin, target], source != NONE, bit, np.full_like(kinds, NONE)]
     sources = 2 * operands[origin, source][source != NONE]

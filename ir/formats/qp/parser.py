@@ -54,13 +54,14 @@ _TARGET_SETTINGS = {
 }
 _FUNCTION_SETTINGS: dict[str, Reader] = {
     "dialect": _one_of({dialect.value: dialect for dialect in Dialect}),
-    "oracle": _one_of({kind: kind for kind in get_args(OracleKind)}),
+    "oracle": _one_of({kind: kind for kind in (*get_args(OracleKind), "none")}),
     "controls": lambda scanner: scanner.number(MOST_PORT_BITS),
     "adjoint": _FLAG,
     "gathered": _FLAG,
     "helpers": lambda scanner: scanner.number(_MOST_HELPERS),
     "budget": Scanner.number,
     "prepared": _one_of({reading: Prepared(reading) for reading in get_args(Reading)}),
+    "zeros": Scanner.attribute,
 }
 
 
@@ -98,8 +99,11 @@ def _function(scanner: Scanner) -> Function:
     encoding = settings.pop("prepared", None)
     if encoding and (inputs or settings.get("oracle") != "clean" or dialect not in _GATES):
         raise scanner.error("only gates with no inputs and oracle=clean can be 'prepared'")
+    zeros = settings.pop("zeros", ())
     empty = logic.Builder(0).finish([])
-    function = Function(name, inputs, outputs, empty, Form(**settings), budget, location)
+    function = Function(
+        name, inputs, outputs, empty, Form(**settings), budget, location, zeros=zeros
+    )
     readers: dict[Dialect, Callable[[], Body]] = {
         Dialect.CFG: lambda: bodies.read_cfg(scanner),
         Dialect.WORD: lambda: bodies.read_word(scanner, inputs),

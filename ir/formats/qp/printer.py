@@ -163,6 +163,8 @@ def print_function(function: Function) -> str:
         case Circuit():
             lines = _gates(function, body)
             settings.append(f"helpers={function.helpers}")
+    if function.zeros:
+        settings.append(f"zeros={{{', '.join(map(str, function.zeros))}}}")
     if function.budget is not None:
         settings.append(f"budget={function.budget}")
     if isinstance(function.encoding, Prepared):
