@@ -130,7 +130,9 @@ def test_circuits_with_many_open_hadamards_are_simulated():
 
 def test_a_dense_state_is_unknown():
     def spread(gates):
-        return 2 * [Gate(Kind.H, qubit) for qubit in range(32)] + gates
+        layer = [Gate(Kind.H, qubit) for qubit in range(32)]
+        chain = [Gate(Kind.X, qubit + 1, [2 * qubit]) for qubit in range(31)]
+        return layer + chain + chain[::-1] + layer + gates
 
     assert verdict(adder(16), qpipe.compile(module_of(adder(16))), spread).status == "unknown"
 

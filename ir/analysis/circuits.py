@@ -8,6 +8,6 @@ from qpipe.ir.module import Function
 def compare_circuits(first: Function, second: Function, effort: Effort) -> Verdict:
     if first.body == second.body:
         return Verdict("proved")
-    if first.outputs or not first.circuit.is_unitary:
-        return Verdict("unknown", "the circuits measure")
+    if first.outputs or first.zeros or not first.circuit.is_unitary:
+        return Verdict("unknown", "the circuits measure, or have constants")
     return compare(first, second, effort)

@@ -67,7 +67,7 @@ class _Decomposer:
         """Takes no clean helper for itself."""
         if gate.angles:
             self._rotate(gate, controls)
-        elif len(controls) < 2 and gate.kind in (Kind.X, Kind.AND, Kind.UNAND):
+        elif len(controls) < 2 and gate.kind in (Kind.X, Kind.AND, Kind.UNAND) and gate.bit == NONE:
             self.out.add(Kind.X, gate.target, controls)
             if not controls:
                 self._ands.follow_not(gate.target)

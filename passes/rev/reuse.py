@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qpipe.ir.circuit import ARITY, KIND, TARGET, Kind, control
+from qpipe.ir.circuit import ARITY, BIT, KIND, NONE, TARGET, Kind, control
 from qpipe.ir.rev import Reversible
 from qpipe.passes.rev.frame import FrameBuilder
 
@@ -22,10 +22,10 @@ def outlooks(
     """For the controls of each gate that takes ANDs. None outlive a gate that needs all helpers."""
     found, end = array("i"), len(circuit.controls)
     later: dict[int, int] = {}
-    rows = np.column_stack([circuit.gates[:, [KIND, TARGET, ARITY]], takes_ands, needs_all])
-    for kind, target, arity, takes, clears in rows[::-1].tolist():
+    rows = np.column_stack([circuit.gates[:, [KIND, TARGET, ARITY, BIT]], takes_ands, needs_all])
+    for kind, target, arity, bit, takes, clears in rows[::-1].tolist():
         own = {c ^ 1: later.pop(c) for c in (2 * target, 2 * target + 1) if c in later}
-        if kind == Kind.X and arity == 0:
+        if kind == Kind.X and arity == 0 and bit == NONE:
             later |= own
         elif clears:
             later = {}

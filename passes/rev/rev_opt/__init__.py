@@ -76,12 +76,10 @@ def _merged(circuit: Reversible, *, in_cnots: bool) -> Reversible:
     return out.finish()
 
 
-def _zeros(function: Function) -> range:
+def _zeros(function: Function) -> Sequence[int]:
     """The qubits that start at 0."""
-    form, first = function.form, function.port_qubits
-    if form.oracle in ("clean", "in-place") and not (form.adjoint or function.encoding):
-        first = form.controls + function.input_bits
-    return range(first, function.circuit.qubits)
+    helpers = range(function.port_qubits, function.circuit.qubits)
+    return helpers if function.encoding else sorted(function.qubits_at_zero)
 
 
 class _Optimiser:

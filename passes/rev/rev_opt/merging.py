@@ -21,7 +21,7 @@ def with_late_nots(circuit: Reversible) -> Iterator[Gate]:
     """Each X goes into the polarities and angles of later gates, as far as it can."""
     owed = [False] * circuit.qubits
     for kind, target, controls, bit, spare, angles in circuit:
-        if kind == Kind.X and not controls:
+        if kind == Kind.X and not controls and bit == NONE:
             owed[target] ^= True
             continue
         if kind in (Kind.RY, Kind.RZ):
