@@ -59,7 +59,8 @@ def permutations(folder: Path) -> None:
         }
         for title, images in cases.items():
             path = folder / "permutation.pla"
-            path.write_text("".join(f"{x:0{bits}b} {y:0{bits}b}\n" for x, y in enumerate(images)))
+            rows = (f"{x:0{bits}b} {y:0{bits}b}" for x, y in enumerate(images))
+            path.write_text("\n".join([f".i {bits}", f".o {bits}", *rows]))
             for pipeline in ("tbs=bidirectional", "tbs"):
                 result, seconds = timed(path, pipeline)
                 row = f"`{pipeline}`", result.costs.gates, seconds, result.verification

@@ -4,7 +4,6 @@
 // of them. Bringing another cube into the basis is a pivot, as in the simplex method, and one pivot
 // can replace any number of cubes whose sum happens to equal the new one on these states.
 #include <algorithm>
-#include <cmath>
 
 #include "index.hpp"
 #include "transform.hpp"
@@ -13,8 +12,10 @@
 namespace qpipe {
 namespace {
 
-constexpr double kShareOfAStart = 0.12;  // of the steps, for each of three
-constexpr double kHeat = 0.16;           // at first, in prices of the average cube
+constexpr double kShareOfAStart = 0.08;  // of the steps, for each of three
+constexpr double kHeat = 0.09;           // at first, in prices of the average cube
+constexpr std::size_t kRefusalsPerFill = 6;
+constexpr std::size_t kPatience = 400;  // tries without a gain, per qubit and pair of cubes
 
 QPIPE_VECTORISED void add_rows(const RowSet& matrix, const RowSet& rows, RowSet& sum) {
   const std::size_t words = sum.size();
@@ -40,6 +41,11 @@ QPIPE_VECTORISED int count_both(const RowSet& a, const RowSet& b) {
   int count = 0;
   for (std::size_t word = 0; word < a.size(); ++word) count += std::popcount(a[word] & b[word]);
   return count;
+}
+
+// About -log2 of a uniform number, but the same on every platform.
+double surprise(Random& random) {
+  return std::countr_zero(random.word()) + random.below(256) / 256.0;
 }
 
 class Basis {
@@ -105,21 +111,21 @@ class Basis {
     const double span = until - meter_->spent();
     Controls cube;
     for (std::size_t idle = 0; meter_->spent() < until && !meter_->exhausted(); ++idle) {
-      if (idle > 400 * best_.size() * best_.size() * width() || slots_.empty()) return;
+      if (idle > kPatience * best_.size() * best_.size() * width() || slots_.empty()) return;
       cube = cubes_[slots_[random.below(slots_.size())]];
       do mutate(cube, random);
-      while (random.below(3) == 0);
+      while (random.one_in(3));
       if (!spell(cube)) continue;
       const int gone = count_both(spelled_, used_), all = count_both(spelled_, spelled_);
       int change = INT32_MAX;
       if (gone > 0 && all - gone <= gone + 1) {
         change = prices_->of(cube);
-        for_each_row(spelled_, [&](auto k) { change += has_row(used_, k) ? -costs_[k] : costs_[k]; });
+        for_each_row(spelled_, [&](auto k) { change += costs_[k] * (has_row(used_, k) ? -1 : 1); });
       }
       const double warmth = heat * price_ / slots_.size() * (until - meter_->spent()) / span;
-      const bool accepts = change <= -warmth * std::log((random.below(1 << 20) + 1.0) / (1 << 20));
+      const bool accepts = change <= warmth * surprise(random);
       // A cube that is turned down may fill an unused slot, which keeps the basis near the sum.
-      if (!accepts && (all == gone || random.below(2))) continue;
+      if (!accepts && (all == gone || !random.one_in(kRefusalsPerFill))) continue;
       int skipped = random.below(accepts ? gone : all - gone);
       std::size_t slot = 0;
       for_each_row(spelled_, [&](auto k) {
@@ -134,12 +140,14 @@ class Basis {
   std::uint32_t width() const { return states_->qubits.size(); }
 
   void mutate(Controls& cube, Random& random) const {
-    const auto kind = cube.empty() ? 0 : random.below(4);
-    if (kind > 0) {
+    enum Change { kAdd, kNegate, kReplace, kDrop, kChanges };
+    const Change kind = cube.empty() ? kAdd : Change(random.below(kChanges));
+    if (kind != kAdd) {
       std::swap(cube[random.below(cube.size())], cube.back());
-      kind == 1 ? void(cube.back() ^= 1) : cube.pop_back();
+      if (kind == kNegate) cube.back() ^= 1;
+      else cube.pop_back();
     }
-    if (kind == 0 || kind == 2) {
+    if (kind == kAdd || kind == kReplace) {
       const std::uint32_t control = random.below(2 * width());
       std::erase_if(cube, [&](auto other) { return other / 2 == control / 2; });
       cube.push_back(control);

@@ -1,6 +1,7 @@
 // A list of basis states, stored qubit by qubit, so that a gate acts on 64 of them at once.
 #pragma once
 
+#include <algorithm>
 #include <bit>
 #include <cstdint>
 #include <span>

@@ -79,7 +79,7 @@ class Side {
     };
     fan_out();
     apply(highest, own, row);
-    if (highest < std::bit_width(row)) fan_out();  // it had moved earlier rows
+    if (highest < 64 && row >> highest) fan_out();  // it had moved earlier rows
   }
 
  private:

@@ -10,13 +10,15 @@ import random
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import and_
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qpipe.ir.analysis.budget import Budget
-from qpipe.ir.analysis.tables import Bits
+from qpipe.ir.analysis.tables import Bits, bits_of, numbers_of
 from qpipe.ir.circuit import Kind
 from qpipe.ir.native import kernels
 from qpipe.ir.rev import Reversible
@@ -27,8 +29,9 @@ Keys = NDArray[np.int64]
 _MOST_COVERED_ROWS = 1024  # at once
 _GLANCE_STEPS_PER_ROW = 4_000
 _PYTHON_STEPS = 200_000  # around each call of a kernel
-_HOSTS_TRIED = 4
-_MOST_IDLE_PLANS = 4  # for each pair of result and host
+_HOSTS_TRIED, _MOST_COMPARED_ROWS = 3, 2048
+_KEY_BITS = 63
+_MOST_IDLE_PLANS = 2  # for each pair of result and host
 _SHARE_OF_PLANS = 0.5
 
 
@@ -54,15 +57,30 @@ class _Stage(NamedTuple):
 
 
 def _fired(states: Bits, cubes: Sequence[Cube]) -> Bits:
-    total = np.zeros(states.shape[1], dtype=np.bool_)
+    """The rows in which an odd number of the cubes fire."""
+    qubits, total = numbers_of(states), 0
     for cube in cubes:
-        controls = np.array(cube, dtype=np.intp)
-        total ^= (states[controls >> 1] != (controls & 1)[:, None]).all(axis=0)
-    return total
+        total ^= reduce(and_, (qubits[c >> 1] ^ -(c & 1) for c in cube), -1)
+    fired: Bits = bits_of([total], states.shape[1])[0].view(np.bool_)
+    return fired
 
 
 def _ranks(keys: Keys) -> Keys:
     return np.unique(keys, return_inverse=True)[1]
+
+
+def _support(states: Bits, wanted: Bits) -> tuple[list[int], Keys]:
+    """Leaves out qubits where that merges many rows. Gives the qubits and the rows that remain."""
+    keys = (1 << np.arange(len(states))) @ states
+    needed, rows = [], np.arange(len(keys))
+    for qubit in reversed(range(len(states))):
+        merged = keys[rows] & ~(1 << qubit)
+        _, firsts, ranks = np.unique(merged, return_index=True, return_inverse=True)
+        if 4 * len(firsts) > 3 * len(rows) or (wanted[rows[firsts][ranks]] != wanted[rows]).any():
+            needed.append(qubit)
+        else:
+            keys, rows = keys & ~(1 << qubit), rows[firsts]
+    return needed[::-1], rows
 
 
 @dataclass(frozen=True)
@@ -138,28 +156,44 @@ class _Search:
     draw: random.Random
     budget: Budget
 
+    def _spend(self, steps: float) -> None:
+        self.budget.spend(steps)
+        if self.budget.is_spent:
+            raise _GaveUpError
+
     def _cover(self, states: Bits, wanted: Bits, steps: float) -> list[Cube]:
-        """Too many rows are halved by a Davio expansion."""
+        """Too many rows are split by Davio expansions, each of which sets the smaller part aside."""
         self.budget.spend(_PYTHON_STEPS)
         if wanted.all() or not wanted.any():
             return [[]] * bool(wanted.any())
-        if len(wanted) <= _MOST_COVERED_ROWS:
-            part, seed = Budget(steps, self.budget.deadline, self.budget), self.draw.getrandbits(32)
-            return part.run(kernels.cover_rows, states.copy(), wanted, self.prices, seed)
-        imbalance = abs(2 * states.sum(axis=1) - len(wanted))
-        high = states[qubit := len(states) - 1 - int(imbalance[::-1].argmin())]
-        cubes = self._cover(states[:, ~high], wanted[~high], steps / 2)
-        rest = self._cover(
-            states[:, high], wanted[high] ^ _fired(states[:, high], cubes), steps / 2
-        )
-        cubes = [cube for cube in cubes if 2 * qubit not in cube]
-        return cubes + [sorted({*cube, 2 * qubit}) for cube in rest if 2 * qubit + 1 not in cube]
+        rows, aside, share = np.arange(len(wanted)), [], steps / len(wanted)
+        while len(rows) > _MOST_COVERED_ROWS:
+            self._spend(len(states) * len(rows))
+            excess = 2 * states[:, rows].sum(axis=1) - len(rows)
+            qubit = len(states) - 1 - int(abs(excess)[::-1].argmin())
+            fires = states[qubit, rows] != (is_negated := int(excess[qubit] > 0))
+            aside.append((2 * qubit + is_negated, rows[fires]))
+            rows = rows[~fires]
+        part = Budget(share * len(rows), self.budget.deadline, self.budget)
+        task = states[:, rows].copy(), wanted[rows], self.prices, self.draw.getrandbits(32)
+        cubes = part.run(kernels.cover_rows, *task)
+        for control, rows in reversed(aside):
+            own = states[:, rows]
+            rest = self._cover(own, wanted[rows] ^ _fired(own, cubes), share * len(rows))
+            cubes = [cube for cube in cubes if control not in cube] + [
+                sorted({*cube, control}) for cube in rest if control ^ 1 not in cube
+            ]
+        return cubes
 
     def _hosting(self, plan: _Plan, result: int, host: int, steps: float) -> _Stage:
         keys = plan.keys & ~(1 << host) if host in plan.free else plan.keys
         rows = np.unique(keys, return_index=True)[1]
         others = [qubit for qubit in np.flatnonzero(plan.states.any(axis=1)) if qubit != host]
         flips = (self.ends[result] ^ plan.states[host])[rows]
+        if len(rows) > _MOST_COVERED_ROWS and len(others) < _KEY_BITS:
+            self.budget.spend(100 * len(rows) * len(others))
+            needed, kept = _support(plan.states[np.ix_(others, rows)], flips)
+            others, rows, flips = [others[k] for k in needed], rows[kept], flips[kept]
         cubes = self._cover(plan.states[np.ix_(others, rows)], flips, steps)
         cubes = [sorted(2 * int(others[c >> 1]) + (c & 1) for c in cube) for cube in cubes]
         return _Stage(host, cubes, result)
@@ -183,8 +217,7 @@ class _Search:
         return plan
 
     def _extended(self, plan: _Plan, result: int, host: int) -> _Plan:
-        if self.budget.is_spent:
-            raise _GaveUpError
+        self._spend(plan.states.size)
         plan = self._parted(plan, result, host) if host in plan.free else plan
         stage = self._hosting(plan, result, host, _GLANCE_STEPS_PER_ROW * len(plan.keys))
         return plan.then(stage, self.prices)
@@ -197,16 +230,22 @@ class _Search:
         clashes = {host: plan.clashes(self.ends[left], host).tolist() for host in plan.free}
         if (fresh := self.inputs + len(hosts)) < len(self.ends):
             least = [min(row) for row in zip(*clashes.values(), strict=True)] or [0] * len(left)
-            ranked = zip(least, (result >= self.inputs for result in left), strict=True)
-            hardest = max(zip(ranked, left, strict=True), key=lambda pair: pair[0])[1]
+            hardest = left[max(range(len(left)), key=lambda k: (least[k], left[k] >= self.inputs))]
             return [(self.draw.choice(left) if at_random else hardest, fresh)]
-        pairs = [(k, host) for k in range(len(left)) for host in plan.free]
-        self.draw.shuffle(pairs)
-        pairs.sort(key=lambda pair: (clashes[pair[1]][pair[0]], left[pair[0]] != pair[1]))
-        if at_random:
-            pairs = [pairs[int(len(pairs) * self.draw.random() ** 3)]]
-        fewest = clashes[pairs[0][1]][pairs[0][0]]
-        return [(left[k], p) for k, p in pairs[:_HOSTS_TRIED] if clashes[p][k] <= 2 * fewest]
+        # Among equals, the host that the other results depend on least disturbs them least.
+        pairs = [
+            (count, -sum(counts), result != host, self.draw.random(), result, host)
+            for host, counts in clashes.items()
+            for result, count in zip(left, counts, strict=True)
+        ]
+        pairs.sort()
+        fewest, *_, chosen, host = pairs[int(len(pairs) * self.draw.random() ** 3) * at_random]
+        rivals = [
+            (result, other)
+            for count, *_, result, other in pairs
+            if result == chosen and other != host and count <= 2 * fewest and not at_random
+        ]
+        return [(chosen, host), *rivals][: _HOSTS_TRIED if len(plan.keys) <= _MOST_COMPARED_ROWS else 1]
 
     def _total(self, plan: _Plan) -> int:
         moves = sum(1 for _ in _moves(_places(plan)[: self.inputs]))
@@ -243,8 +282,9 @@ class _Search:
             if stage.result is not None and stage.cubes and not self.budget.is_spent:
                 steps = self.budget.steps * len(stage.cubes) / weight
                 weight -= len(stage.cubes)
-                again = self._hosting(plan, stage.result, stage.target, steps)
-                stage = min(stage, again, key=lambda each: self.prices.of(each.cubes))
+                with suppress(_GaveUpError):
+                    again = self._hosting(plan, stage.result, stage.target, steps)
+                    stage = min(stage, again, key=lambda each: self.prices.of(each.cubes))
             plan = plan.then(stage, self.prices)
         return plan
 

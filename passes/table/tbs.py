@@ -24,7 +24,8 @@ from qpipe.passes.table.columns import Prices, by_columns
 from qpipe.passes.table.embed import MOST_LISTED_BITS, Embed
 
 _BY_ROWS = "basic", "bidirectional", "reed-muller"  # kernels/transform.hpp has the same order
-_FIRST_PLAN_STEPS = 1e10
+_RIVALS = "bidirectional", "reed-muller", "basic"  # the likeliest to win first
+_FIRST_PLAN_STEPS = 6e9
 _STEPS = 2e9  # for each unit of effort
 
 
@@ -84,14 +85,17 @@ class Tbs(Pass):
         sides = _sides(table.images[: 1 << function.input_bits], table.width)
         results = np.flatnonzero(results_of(function)).tolist()
         deadline, is_alone = context.deadline.for_a_search(), self.method == "columns"
-        best = None if is_alone else _by_rows(sides, "bidirectional")
-        first = Budget(math.inf) if is_alone else Budget(_FIRST_PLAN_STEPS, deadline)
+        first = Budget(math.inf if is_alone else _FIRST_PLAN_STEPS, deadline)
         later = Budget(_STEPS * min(self.effort, sys.maxsize), deadline)
-        found = [best, by_columns(*sides, results, prices, context.seed, first, later)]
-        for method in () if is_alone else ("reed-muller", "basic"):
-            least = min(_price(each, prices) for each in found if each is not None)
-            found.append(_by_rows(sides, method, least // prices.by_controls[0], deadline))
-        return min((each for each in found if each is not None), key=lambda c: _price(c, prices))
+        best = by_columns(*sides, results, prices, context.seed, first, later)
+        for method in () if is_alone and best is not None else _RIVALS:
+            if best is None:
+                best = _by_rows(sides, method)
+                continue
+            most_gates = _price(best, prices) // prices.by_controls[0]
+            if (rival := _by_rows(sides, method, most_gates, deadline)) is not None:
+                best = min(best, rival, key=lambda circuit: _price(circuit, prices))
+        return best
 
     def run(self, function: Function, context: PassContext) -> Function:
         if not isinstance(function.body, Permutation) or function.form.oracle != "in-place":
