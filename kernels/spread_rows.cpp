@@ -8,6 +8,8 @@ namespace qpipe {
 namespace {
 
 constexpr std::size_t kRowsTried = 6;
+// A climb from no controls visits most rows, and pays only while gates that move many are left.
+constexpr std::size_t kMostClimbsInVain = 24;
 
 class Spreader {
  public:
@@ -97,12 +99,15 @@ std::optional<std::vector<Controls>> spread_rows(States states, std::uint32_t ta
   Spreader spreader(std::move(states), target, groups, room, prices, meter);
   Random random(seed);
   std::vector<Controls> gates;
+  std::size_t in_vain = 0;
   for (std::vector<std::size_t> rows; !(rows = spreader.crowded_rows()).empty();) {
     std::pair<double, Controls> best;
     for (std::size_t tried = 0; !rows.empty() && (tried < kRowsTried || best.first <= 0); ++tried) {
       std::swap(rows[random.below(rows.size())], rows.back());
-      for (const bool from_all : {false, true}) {
-        best = std::max(best, spreader.climb(rows.back(), from_all));
+      best = std::max(best, spreader.climb(rows.back(), true));
+      if (in_vain++ < kMostClimbsInVain) {
+        const auto wide = spreader.climb(rows.back(), false);
+        if (wide.first > std::max(best.first, 0.0)) best = wide, in_vain = 0;
       }
       rows.pop_back();
       if (meter.exhausted()) return std::nullopt;

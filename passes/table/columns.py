@@ -162,7 +162,7 @@ class _Search:
             raise _GaveUpError
 
     def _cover(self, states: Bits, wanted: Bits, steps: float) -> list[Cube]:
-        """Too many rows are split by Davio expansions, each of which sets the smaller part aside."""
+        """Too many rows are split by Davio expansions, which set the smaller part aside."""
         self.budget.spend(_PYTHON_STEPS)
         if wanted.all() or not wanted.any():
             return [[]] * bool(wanted.any())
@@ -245,7 +245,9 @@ class _Search:
             for count, *_, result, other in pairs
             if result == chosen and other != host and count <= 2 * fewest and not at_random
         ]
-        return [(chosen, host), *rivals][: _HOSTS_TRIED if len(plan.keys) <= _MOST_COMPARED_ROWS else 1]
+        return [(chosen, host), *rivals][
+            : _HOSTS_TRIED if len(plan.keys) <= _MOST_COMPARED_ROWS else 1
+        ]
 
     def _total(self, plan: _Plan) -> int:
         moves = sum(1 for _ in _moves(_places(plan)[: self.inputs]))

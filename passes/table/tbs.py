@@ -25,7 +25,7 @@ from qpipe.passes.table.embed import MOST_LISTED_BITS, Embed
 
 _BY_ROWS = "basic", "bidirectional", "reed-muller"  # kernels/transform.hpp has the same order
 _RIVALS = "bidirectional", "reed-muller", "basic"  # the likeliest to win first
-_FIRST_PLAN_STEPS = 6e9
+_FIRST_PLAN_STEPS = 1.5e10
 _STEPS = 2e9  # for each unit of effort
 
 
