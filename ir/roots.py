@@ -1,8 +1,8 @@
-"""Writes the square roots of X in Clifford+T."""
+"""Writes the square roots of X in Clifford+T, or as classical gates."""
 
 from typing import TypeVar
 
-from qpipe.ir.circuit import NONE, Circuit, Kind
+from qpipe.ir.circuit import NONE, TARGET, Circuit, Kind, control
 
 C = TypeVar("C", bound=Circuit)
 
@@ -36,4 +36,28 @@ def without_roots(circuit: C) -> C:
             out.add(phase, target)
             out.add(Kind.X, target, controls)
     turn(set(turned))
+    return out.finish()
+
+
+def counting_roots(circuit: C) -> C | None:
+    """For X and V gates alone: X gates that keep on a new qubit whether a target is half turned.
+
+    More new qubits note each reading of a half-turned one. Where all end at 0, the two are equal.
+    """
+    roots = circuit.of_kind(Kind.V, Kind.VDG)
+    if not (roots.any() and (roots | circuit.of_kind(Kind.X)).all()):
+        return None
+    targets = sorted(set(circuit.gates[roots, TARGET].tolist()))
+    halves = {target: circuit.qubits + k for k, target in enumerate(targets)}
+    out = type(circuit).builder(circuit.qubits + len(halves))
+    for kind, target, controls, *_ in circuit:
+        for read in (halves[c >> 1] for c in controls if c >> 1 in halves):
+            out.cnot(read, out.qubits)
+            out.qubits += 1
+        if kind == Kind.X:
+            out.add(kind, target, controls)
+            continue
+        half = halves[target]
+        out.add(Kind.X, target, [*controls, control(half, negated=kind == Kind.VDG)])
+        out.add(Kind.X, half, controls)
     return out.finish()

@@ -62,8 +62,8 @@ def packed(ends):
     return sum(value << k for k, (_, value) in enumerate(ends))
 
 
-def written(source, pipeline="", **options):
-    return qpipe.compile(source, pipeline, emit="real", **options).to_bytes().decode()
+def written(source, pipeline="", emit="real", **options):
+    return qpipe.compile(source, pipeline, emit=emit, **options).to_bytes().decode()
 
 
 @pytest.mark.parametrize("name", FILES.split())
@@ -95,6 +95,17 @@ def test_roots_make_a_toffoli(file):
     toffoli = {x: (x ^ 4 * (x & 3 == 3), 1) for x in range(8)}
     for source in (path, file("again.real", written(path))):
         assert_acts_as(qpipe.compile(source, emit="qasm").to_bytes(), toffoli)
+
+
+def test_roots_on_several_lines_at_once(file):
+    gates = "v b c\nv b d\nv a c\nv+ a d\nt2 a b\nv+ b c\nv+ b d\nt2 a b"
+    path = file("f.real", on_lines(gates))
+    ends = [x ^ 4 * (x & 3 == 3) ^ 8 * (x & 3 == 1) for x in range(16)]
+    assert_acts_as(written(path, emit="qasm"), {x: (end, 1) for x, end in enumerate(ends)})
+    assert_oracle(written(path, "cascade", emit="qasm", oracle="xor"), ends, 4)
+    for unfinished in ("v a c\nv a d", "v a c\nv a d\nt2 c b\nv+ a c\nv+ a d"):
+        with pytest.raises(qpipe.CompileError, match="cannot tell which function"):
+            qpipe.read(file("g.real", on_lines(unfinished)), oracle="xor")
 
 
 def test_lines_are_relabelled_and_constants_set(file):

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qpipe.ir import logic
+from qpipe.ir.analysis.search import Effort, find_true_output
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.logic import AND, FALSE, XOR, Literals, Network
 from qpipe.ir.module import Function, Port
 from qpipe.ir.native import kernels
-from qpipe.ir.roots import without_roots
+from qpipe.ir.roots import counting_roots, without_roots
 
 
 class Assembly:
@@ -150,6 +151,16 @@ def enabled_function_of(function: Function) -> Function | None:
     return replace(function, body=network, form=form, history=None)
 
 
+def _by_counting_roots(function: Function, free_qubits: int) -> Behaviour | None:
+    """For V gates that leave several qubits half turned at once."""
+    counting = counting_roots(function.circuit)
+    if counting is None or not (found := behaviour_of(function.with_body(counting), free_qubits)):
+        return None
+    notes = found.network.outputs[function.circuit.qubits : counting.qubits]
+    witness, complete = find_true_output(replace(found.network, outputs=notes), Effort())
+    return found if complete and witness is None else None
+
+
 def behaviour_of(function: Function, free_qubits: int) -> Behaviour | None:
     """None if the circuit strays too far from basis states. Later qubits start at 0.
 
@@ -158,7 +169,7 @@ def behaviour_of(function: Function, free_qubits: int) -> Behaviour | None:
     """
     if isinstance(function.body, Circuit):
         if (lifted := kernels.lift(without_roots(function.body).arrays, free_qubits)) is None:
-            return None
+            return _by_counting_roots(function, free_qubits)
         arrays, revealed, promises = lifted
         outcomes = arrays[0] - free_qubits
         return Behaviour(Network(*arrays), outcomes, function.body.qubits, revealed, (*promises,))
