@@ -136,7 +136,7 @@ def test_check_against_a_table(file, cli):
     assert cli("check", table, file("g.real", FOREIGN.replace("t2 a b\n", ""))).status == 1
 
 
-@pytest.mark.parametrize("pipeline", ["pebble", "cascade", "tbs", "cascade,decompose{to=v}"])
+@pytest.mark.parametrize("pipeline", ["pebble", "cascade", "tbs=basic", "cascade,decompose{to=v}"])
 @pytest.mark.parametrize("form", [{}, {"controls": 2}, {"adjoint": True}])
 def test_our_own_files_read_back_as_the_same_oracle(pipeline, form, file):
     table = file("f.pla", HALF_ADDER)
@@ -150,7 +150,7 @@ def test_our_own_files_read_back_as_the_same_oracle(pipeline, form, file):
     assert qpipe.compile(after.location.file).verification == "proved"
 
 
-@pytest.mark.parametrize("pipeline", ["pebble", "tbs"])
+@pytest.mark.parametrize("pipeline", ["pebble", "tbs{effort=0}"])
 def test_the_header_alone_tells_the_function(pipeline, file):
     table = reference("data/pla/rd53.pla")
     bare = re.sub("#.*", "", written(table, pipeline))

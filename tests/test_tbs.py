@@ -130,6 +130,14 @@ def test_rows_too_many_for_one_cover(compiled, monkeypatch):
     assert_computes(compiled(words, 6, "tbs{method=columns,effort=0}"), words, 6)
 
 
+def test_qubits_that_a_result_ignores_are_left_out(compiled, monkeypatch):
+    monkeypatch.setattr(columns, "_MOST_COVERED_ROWS", 4)
+    words = [x ^ (x >> 4 == 3) for x in range(64)]
+    function = compiled(words, 6, "tbs=columns")
+    assert_computes(function, words, 6)
+    assert len(function.body) == 1
+
+
 def test_a_permutation_of_twelve_bits(compiled):
     words = random.Random(3).sample(range(4096), 4096)
     circuit = compiled(words, 12, "tbs=bidirectional").body
@@ -138,28 +146,29 @@ def test_a_permutation_of_twelve_bits(compiled):
 
 @pytest.mark.parametrize("name", [*MUSTANGQ, "inc", "mlp4", "addm4", "b11", "apex4", "ex5"])
 def test_the_benchmarks(name):
-    result = qpipe.compile(reference(f"data/pla/{name}.pla"), f"embed,{QUICK}", emit="qp")
+    result = qpipe.compile(reference(f"data/pla/{name}.pla"), f"embed,{QUICK},rev-opt", emit="qp")
     circuit, (qubits, gates) = result.module.functions[0].body, MUSTANGQ.get(name, (70, 50_000))
     assert result.verification == "proved"
     assert circuit.qubits <= qubits
-    assert len(circuit) + 2 * (circuit.controls & 1).sum() < gates
+    assert not (circuit.controls & 1).any()
+    assert len(circuit) < gates
 
 
 @pytest.mark.parametrize("adjoint", [False, True])
 @pytest.mark.parametrize("controls", [0, 2])
 def test_forms_in_clifford_t(controls, adjoint, compiled, file):
     words, form = [0, 1, 1, 2, 1, 2, 2, 3], {"controls": controls, "adjoint": adjoint}
-    pipeline, enabled = "embed,tbs{helpers=1},clifford-t", (1 << controls) - 1
+    pipeline, enabled = "embed,tbs{helpers=1,effort=0},clifford-t", (1 << controls) - 1
     result = qpipe.compile(file("g.pla", pla(words, 2)), pipeline, emit="qp", **form)
     assert (result.verification, result.costs.helpers <= 1) == ("proved", True)
-    circuit = compiled(words, 2, "tbs", **form).body
+    circuit = compiled(words, 2, QUICK, **form).body
     forward = circuit.inverse() if adjoint else circuit
     ends = {x: run(forward, x) for x in range(8 << controls)}
     for start, end in ends.items():
         is_on = start & enabled == enabled
         assert end >> controls & 3 == words[start >> controls] if is_on else end == start
     saved = file(
-        "f.qp", qpipe.compile(file("g.pla", pla(words, 2)), "tbs", emit="qp", **form).to_bytes()
+        "f.qp", qpipe.compile(file("g.pla", pla(words, 2)), QUICK, emit="qp", **form).to_bytes()
     )
     pairs = ((end, start) if adjoint else (start, end) for start, end in ends.items())
     assert_acts_as(qpipe.compile(saved, emit="qasm").to_bytes(), {a: (b, 1) for a, b in pairs})
