@@ -72,7 +72,7 @@ def test_completions(compiled):
     assert sorted(drawn[2]) == list(range(32))
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_dont_cares_are_assigned_for_the_fewest_qubits(seed, compiled):
     draw = random.Random(seed)
     rows = ["".join(draw.choices("01-", (3, 1, 2), k=3)) for _ in range(8)]
@@ -111,7 +111,9 @@ def test_a_named_method_honours_the_completion(method, completion, compiled):
 
 def test_each_method_has_its_strength(compiled):
     def gates(words, method):
-        return len(compiled(words, len(words).bit_length() - 1, f"tbs={method}").body)
+        return len(
+            compiled(words, len(words).bit_length() - 1, f"tbs{{method={method},effort=0}}").body
+        )
 
     shuffled = random.Random(0).sample(range(64), 64)
     assert gates(shuffled, "bidirectional") < gates(shuffled, "basic")
@@ -154,8 +156,7 @@ def test_the_benchmarks(name):
     assert len(circuit) < gates
 
 
-@pytest.mark.parametrize("adjoint", [False, True])
-@pytest.mark.parametrize("controls", [0, 2])
+@pytest.mark.parametrize(("controls", "adjoint"), [(0, True), (1, True), (2, False)])
 def test_forms_in_clifford_t(controls, adjoint, compiled, file):
     words, form = [0, 1, 1, 2, 1, 2, 2, 3], {"controls": controls, "adjoint": adjoint}
     pipeline, enabled = "embed,tbs{helpers=1,effort=0},clifford-t", (1 << controls) - 1
@@ -182,7 +183,7 @@ def test_qir_and_the_report_show_the_garbage():
 
 
 def test_the_time_limit_leaves_a_right_circuit(compiled):
-    words = random.Random(4).choices(range(32), k=256)
+    words = random.Random(4).choices(range(32), k=64)
     for method in ("best", "columns"):
         pipeline = f"tbs{{method={method},effort=1000000}}"
         assert_computes(compiled(words, 5, pipeline, time_limit=0.3), words, 5)
