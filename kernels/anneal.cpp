@@ -156,7 +156,7 @@ class Window {
     change_.width += count;
   }
 
-  void pay(int id, int times) {
+  QPIPE_VECTORISED void pay(int id, int times) {
     const Link& gate = links_[id];
     const int left = previous(id), right = next(id);
     pay_nots(times * nots_between(gate, held(gate.care, left, 0), held(gate.care, right, 1)));
@@ -219,7 +219,7 @@ class Window {
   }
 
   // The gate to follow, from `first` on and before `end`.
-  int best_place(const Link& gate, int first, int end) {
+  QPIPE_VECTORISED int best_place(const Link& gate, int first, int end) {
     std::array<Mask, 2 * kReach + 1> afters;
     std::array<int, 2 * kReach + 1> wides;
     const bool reuses = prices_.reuse != 0 && gate.is_wide();
@@ -309,7 +309,7 @@ class Window {
     return side ? rewrite(first, second, {third, b, a}) : rewrite(first, second, {third, a, b});
   }
 
-  void rewrite_near(int id) {
+  QPIPE_VECTORISED void rewrite_near(int id) {
     const int side = static_cast<int>(random_.below(2));
     const std::size_t kind = random_.below(8);
     const Mask skipped = random_.word();
@@ -356,7 +356,7 @@ class Window {
     return keeps;
   }
 
-  QPIPE_VECTORISED __attribute__((flatten)) void attempt(int id, bool only_settle) {
+  void attempt(int id, bool only_settle) {
     const Link& gate = links_[id];
     const std::size_t kind = only_settle || gate.role != Role::Flip ? 0 : random_.below(8);
     if (gate.role == Role::Flip && (gate.care == 0 || (kind == 1 && gate.size() == 1))) {
@@ -427,7 +427,9 @@ class Annealer {
   Link link_of(std::uint32_t position) {
     const Step& step = cascade_.steps[position];
     Link link{wires_.product(step.literals), 0, step.role, false, position};
-    if (step.role == Role::Flip) link.writes = flips_a_qubit(step) ? wires_.bit(step.target) : kSign;
+    if (step.role == Role::Flip) {
+      link.writes = flips_a_qubit(step) ? wires_.bit(step.target) : kSign;
+    }
     for (auto literal : std::span(step.literals).last(step.written)) {
       link.writes |= wires_.bit(literal >> 1);
     }
@@ -446,7 +448,8 @@ class Annealer {
     window.for_each([&](const Link& link) {
       if (link.role == Role::Flip) {
         const int wire = std::countr_zero(link.writes);
-        return done_.add(wires_.flip(link.writes == kSign ? cascade_.sign() : wires_.qubit(wire), link));
+        const std::uint32_t target = link.writes == kSign ? cascade_.sign() : wires_.qubit(wire);
+        return done_.add(wires_.flip(target, link));
       }
       Step step = std::move(cascade_.steps[link.step]);
       for (auto& literal : step.literals) {

@@ -40,7 +40,8 @@ Step Wires::flip(std::uint32_t target, Product product) const {
   step.literals.reserve(product.size());
   for (std::uint64_t rest = product.care; rest != 0; rest &= rest - 1) {
     const int wire = std::countr_zero(rest);
-    step.literals.push_back(static_cast<std::int32_t>(2 * qubit(wire) + (~product.ones >> wire & 1)));
+    const bool is_negated = ~product.ones >> wire & 1;
+    step.literals.push_back(static_cast<std::int32_t>(2 * qubit(wire) + is_negated));
   }
   std::ranges::sort(step.literals);
   return step;
@@ -91,8 +92,8 @@ void Cascade::move_nots_to_the_end() {
 }
 
 Cascade cascade_of(CircuitView circuit, std::vector<char> starts_zero, bool fix_toffolis) {
-  Cascade cascade{circuit.qubits, {}, std::vector<char>(circuit.qubits + 1), std::move(starts_zero)};
-  cascade.starts_zero.resize(circuit.qubits + 1);
+  starts_zero.resize(circuit.qubits + 1);
+  Cascade cascade{circuit.qubits, {}, std::vector<char>(circuit.qubits), std::move(starts_zero)};
   std::uint32_t position = 0;
   std::size_t next = 0;
   circuit.for_each([&](const Operation& operation, std::span<const std::int32_t> controls) {
@@ -135,7 +136,8 @@ Written written_out(const Cascade& cascade, CircuitView source) {
   };
   for (const Step& step : cascade.steps) {
     const auto count = static_cast<std::int32_t>(step.literals.size());
-    const bool is_fixed_x = step.role == Role::Fixed && source.operations[step.source].kind == Kind::X;
+    const bool is_fixed_x =  // which takes its target in either polarity
+        step.role == Role::Fixed && source.operations[step.source].kind == Kind::X;
     std::ranges::for_each(std::span(step.literals).first(count - is_fixed_x), hold);
     if (step.role != Role::Flip) {
       add(source.operations[step.source], step.literals, step.source);

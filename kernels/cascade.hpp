@@ -28,8 +28,8 @@ struct Step {
 struct Cascade {
   std::uint32_t qubits;
   std::vector<Step> steps;
-  std::vector<char> ends_flipped;  // by qubit, and then the sign
-  std::vector<char> starts_zero;
+  std::vector<char> ends_flipped;
+  std::vector<char> starts_zero;  // by qubit, and then the sign
 
   std::uint32_t sign() const { return qubits; }
   // Also drops what qubits that are still 0 make needless.
@@ -62,10 +62,11 @@ struct Product {
   // The X gates that it takes after qubits were held like this.
   int nots_after(std::uint64_t held) const { return std::popcount((held ^ ones) & care); }
   std::uint64_t over(std::uint64_t held) const { return (held & ~care) | ones; }
-  bool is_wide() const { return size() > 2; }
+  bool is_wide() const { return size() > 1; }
+  // As passes/rev/reuse.py does it, for which one literal may be negated.
   int ands_shared_with(const Product& other) const {
-    const int common = std::popcount(care & other.care & ~(ones ^ other.ones));
-    return std::max(std::min({common, size() - 1, other.size() - 1}) - 1, 0);
+    const std::uint64_t both = care & other.care, opposed = both & (ones ^ other.ones);
+    return std::max(std::popcount(both ^ opposed) + (opposed != 0) - 1, 0);
   }
 };
 

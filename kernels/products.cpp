@@ -184,7 +184,7 @@ class Sharer {
     std::erase_if(terms, [](const Term& term) { return term.targets == 0; });
     const Mask held = ~inputs_.where(done_.flipped);
     // Targets that are 0 are so in any basis. The tour then runs backwards, and needs no way home.
-    const bool is_clean = std::ranges::all_of(best, [&](Step& s) { return done_.is_zero[s.target]; });
+    const bool is_clean = std::popcount(outputs_.where(done_.is_zero)) == std::ssize(outputs_);
     int least = price(best, held, is_clean);
     for (int homing : {is_clean ? 0 : 2, 1, 4, 8}) {
       if (meter_.exhausted()) return;

@@ -68,3 +68,21 @@ def test_the_budget_holds_for_later_passes(cli, file):
     source = file("f.pla", ".i 6\n.o 1\n.type esop\n111011 1\n")
     assert "qubit[4] helpers" in cli("-p", "clifford-t", source, "--emit", "qasm").out
     assert "qubit[1] helpers" in cli("-p", "cascade=1,clifford-t", source, "--emit", "qasm").out
+
+
+def test_the_spectrum_of_an_and_is_seven_t_gates(cli, file):
+    done = cli("-p", "spectrum,clifford-t", file("f.pla", ".i 2\n.o 1\n11 1\n"), "--emit", "qasm")
+    names = [line.split()[0] for line in done.out.splitlines()]
+    assert (names.count("t") + names.count("tdg"), names.count("cx")) == (7, 6)
+    assert_acts_as(done.out, oracle_of([0, 0, 0, 1], 1, "xor", 0, False))
+
+
+def test_a_spectrum_is_limited_by_what_one_output_reads(cli, file):
+    def run(cube):
+        source = file("f.pla", f".i 40\n.o 1\n{cube.rjust(40, '-')} 1\n")
+        return cli("-p", "spectrum", source, "--emit", "qasm")
+
+    narrow, wide = run("1-1"), run("1" * 21)
+    assert (narrow.status, narrow.out.count("rz(")) == (0, 7)
+    assert wide.status == 1
+    assert "reads 21 qubits, and the limit is 20" in wide.err

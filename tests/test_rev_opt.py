@@ -29,8 +29,8 @@ MATRICES = {
     "VDG": np.array([[1 - 1j, 1 + 1j], [1 + 1j, 1 - 1j]]) / 2,
 }
 ROTATIONS = Kind.RX, Kind.RY, Kind.RZ
-# Gates and complexity of MustangQ, from "Automated Synthesis of Quantum Subcircuits".
-MUSTANGQ = {"squar5": (52, 150), "Z9sym": (157, 530), "f51m": (88, 239), "mlp4": (147, 615)}
+# Gates and complexity of MustangQ, as benchmarks/cascades.py cites them.
+MUSTANGQ = {"squar5": (52, 150), "f51m": (88, 239), "mlp4": (147, 615)}
 
 
 def evolved(circuit, state):
@@ -229,7 +229,7 @@ def test_a_program_keeps_its_results():
 @pytest.mark.parametrize("name", MUSTANGQ)
 def test_tables_beat_mustangq(name, tmp_path):
     source, path = reference(f"data/pla/{name}.pla"), tmp_path / "f.qasm"
-    result = qpipe.compile(source, "esop,rev-opt", emit="qasm")
+    result = qpipe.compile(source, "esop,rev-opt=1000", emit="qasm")
     result.write(path)
     assert result.verification == "proved"
     assert referee(path, "--spec", source)

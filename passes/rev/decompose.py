@@ -50,11 +50,12 @@ class _Decomposer:
     def add(self, gate: Gate, outlook: Sequence[int] = ()) -> None:
         kind, controls = gate.kind, gate.controls
         excess = _excess(kind, controls)
-        if excess <= 0 or not self._clean or (gate.angles and excess > len(self._clean)):
+        # One more AND is cheaper than a Toffoli if its undoing is free.
+        extra = self._measuring and kind == Kind.X
+        if excess + extra <= 0 or not self._clean or (gate.angles and excess > len(self._clean)):
             self._add_narrowed(gate, controls)
             return
-        # One more AND is cheaper than a Toffoli if its undoing is free.
-        most = 1 if self._measuring and kind == Kind.X else len(controls) - excess
+        most = len(controls) - excess - extra
         controls = self._ands.gather(controls, outlook or [0] * len(controls), most)
         if gate.angles or _excess(kind, controls) <= 0:
             self._add_narrowed(gate, controls)
@@ -144,7 +145,7 @@ def decompose(
         wanted = min(wanted, function.budget - function.helpers)
     decomposer = _Decomposer(function, wanted, ccz, measuring)
     needs_all = turns & (excess > wanted)
-    takes_ands = (excess > 0) & ~needs_all & (wanted > 0)
+    takes_ands = (excess + (measuring & circuit.of_kind(Kind.X)) > 0) & ~needs_all & (wanted > 0)
     ahead = outlooks(circuit, takes_ands, needs_all)
     for gate, takes in zip(circuit, takes_ands.tolist(), strict=True):
         decomposer.add(gate, next(ahead) if takes else ())

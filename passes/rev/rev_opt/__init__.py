@@ -24,10 +24,12 @@ from qpipe.passes.rev.cx_basis import CxBasis
 from qpipe.passes.rev.rev_opt.merging import merged, with_late_nots
 from qpipe.passes.rev.rev_opt.multiplexing import with_multiplexers
 
-_FULL_EFFORT_GATES = 400  # a longer circuit gets no more moves in all than one of this length
+_MOST_EFFORT = 10**12  # the moves must fit a machine word
+_FULL_EFFORT_GATES = 200  # a longer circuit gets no more moves in all than one of this length
 _MOVES_TO_MELT = 1000  # per gate; with fewer, the search starts cooler
+_MOVES_TO_RECAST = 3000  # with as many, a hotter search goes first, which can find new structure
 _MOST_MERGED_FLIPS = 50_000  # more are left to the kernel, which only looks nearby
-_MOST_TRIAL_CONTROLS = 100_000  # of wide gates that are expanded only to be counted
+_MOST_RETRIED_CONTROLS = 100_000  # of a circuit with wide gates that each try has to expand
 _EXPANSIONS = {"decompose", "clifford-t", "cx-basis", "lower-qir"}
 _WIDTHS = range(66)
 
@@ -97,10 +99,11 @@ class _Optimiser:
         heat = max(min(1, moves / _MOVES_TO_MELT) ** 0.5, 0.01)
         plain = _Search([3 + width for width in _WIDTHS], 0, moves, 3 * heat, self._context.seed)
         if self._is_expanded or self._is_narrow:
-            # A Toffoli takes 7 T gates, and each AND before it 4.
-            prices = [3 + width + 2 * (4 * width - 5) * (width > 2) for width in _WIDTHS]
-            has_helpers = self._function.budget != self._function.helpers
-            yield plain._replace(prices=prices, reuse=6 * has_helpers, temperature=4 * heat), False
+            prices = [3 + width + 16 * max(width - 2, 0) for width in _WIDTHS]  # 16 for each AND
+            reuses = not self._is_narrow and self._function.budget != self._function.helpers
+            yield plain._replace(prices=prices, reuse=12 * reuses, temperature=6 * heat), False
+            if not self._is_narrow and len(self._circuit.controls) > _MOST_RETRIED_CONTROLS:
+                return
         else:
             yield plain, False
         if not self._is_narrow:
@@ -111,8 +114,7 @@ class _Optimiser:
 
     def _expanded_costs(self, circuit: Reversible) -> list[int]:
         """T gates, and CNOTs if those are the aim. Pairs of Toffolis make them hard to foresee."""
-        is_small = len(self._circuit.controls) <= _MOST_TRIAL_CONTROLS
-        if len(self._circuit.angles) or not (self._is_narrow or (self._is_expanded and is_small)):
+        if len(self._circuit.angles) or not (self._is_narrow or self._is_expanded):
             return []
         function = self._function.with_body(circuit)
         try:
@@ -131,8 +133,11 @@ class _Optimiser:
             most = _counts(given := _shortened(start))
         most_expanded, zeros = self._expanded_costs(given), _zeros(self._function)
         for search, fix_toffolis in self._searches(len(start)):
-            seconds = self._deadline.remaining
-            found = _shortened(start, search, zeros, seconds, fix_toffolis=fix_toffolis)
+            found = start
+            for heat in (1.5, 1) if search.moves >= _MOVES_TO_RECAST else (1,):
+                heated = search._replace(temperature=heat * search.temperature)
+                seconds = self._deadline.remaining
+                found = _shortened(found, heated, zeros, seconds, fix_toffolis=fix_toffolis)
             if all(map(le, _counts(found), most)) and all(
                 map(le, self._expanded_costs(found), most_expanded)
             ):
@@ -148,13 +153,14 @@ class RevOpt(Pass):
     consumes = Dialect.REV
 
     effort: int = option(
-        default=2000, primary=True, minimum=0, help="moves of the search for each gate"
+        default=6000, primary=True, minimum=0, help="moves of the search for each gate"
     )
 
     def run(self, function: Function, context: PassContext) -> Function:
         circuit, form = function.body_as(Reversible), function.form
+        effort = min(self.effort, _MOST_EFFORT)
         ends_in_zeros = form.adjoint and form.oracle in ("clean", "in-place")
         if ends_in_zeros and circuit.is_unitary and not function.helpers:
             forward = replace(function, body=circuit.inverse(), form=replace(form, adjoint=False))
-            return function.with_body(_Optimiser(forward, context, self.effort).run().inverse())
-        return function.with_body(_Optimiser(function, context, self.effort).run())
+            return function.with_body(_Optimiser(forward, context, effort).run().inverse())
+        return function.with_body(_Optimiser(function, context, effort).run())
