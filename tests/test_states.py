@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 import pytest
 from qiskit import qasm2
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Operator, Statevector, random_clifford
 
 import qpipe
 from qpipe.ir.analysis.search import Effort
@@ -73,6 +73,10 @@ def ghz(qubits):
 
 def w_state(qubits):
     return {1 << k: 1 for k in range(qubits)}
+
+
+def stabiliser(seed):
+    return Statevector(random_clifford(3 + seed % 4, seed).to_circuit()).data
 
 
 def parity_of(x, mask):
@@ -157,7 +161,9 @@ def test_a_product_in_single_precision(tmp_path):
     assert result.costs.cnot == 0
 
 
-@pytest.mark.parametrize("state", [ghz(6), RING, STATES["even parity"][0], {1: 1, 2: -1j}])
+@pytest.mark.parametrize(
+    "state", [ghz(6), RING, STATES["even parity"][0], *map(stabiliser, range(6))]
+)
 def test_stabiliser_states_stay_clifford(state, csv):
     costs = qpipe.compile(csv(state)).costs
     assert (costs.rotations, costs.t_count) == (0, 0)
@@ -260,6 +266,17 @@ def test_a_small_diagram_on_many_variables(options, predicate):
 def test_a_wide_comparison_with_a_constant_needs_no_helper(predicate):
     result = qpipe.compile(predicate(24, "a < 12345678"), "state-prep=0,cx-basis")
     assert (result.costs.qubits, result.verification) == (48, "sampled")
+
+
+@pytest.mark.parametrize("options", [{}, {"controls": 2, "adjoint": True}])
+def test_a_tight_budget_on_a_large_state_can_be_checked(options):
+    source = "expr:" + " | ".join(f"x{k}" for k in range(17))
+    result = qpipe.compile(source, "state-prep=2,clifford-t", **options)
+    assert (result.costs.helpers <= 2, result.verification) == (True, "sampled")
+
+
+def test_rounding_noise_is_no_structure(csv):
+    assert qpipe.compile(csv(dense(ghz(8), 8) + 1e-15 * normal(256, 0, True)), CX).costs.cnot == 7
 
 
 def test_wide_parities_are_clifford(predicate):

@@ -7,7 +7,7 @@ from typing import Literal
 
 from qpipe.ir import table
 from qpipe.ir.analysis.described import Diagram, Vector, reading_of, register_bits, state_of
-from qpipe.ir.circuit import Gate, Kind, control
+from qpipe.ir.circuit import ARITY, KIND, ROTATIONS, Gate, Kind, control
 from qpipe.ir.encoding import Prepared
 from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.matrices import NEGLIGIBLE
@@ -83,6 +83,16 @@ def _circuit(plan: Plan, controls: int, ports: int, budget: int) -> Reversible:
     return out.finish()
 
 
+def _helpers_to_decompose(circuit: Reversible) -> int:
+    return int((circuit.gates[:, ARITY] - 2 + circuit.of_kind(*ROTATIONS)).max(initial=0))
+
+
+def _without_ands(circuit: Reversible) -> Reversible:
+    gates = circuit.gates.copy()
+    gates[circuit.of_kind(Kind.AND, Kind.UNAND), KIND] = Kind.X
+    return replace(circuit, gates=gates)
+
+
 @dataclass(frozen=True, kw_only=True)
 class StatePrep(Pass):
     """Prepare a distribution, a vector, or all inputs on which a function is true, from |0>."""
@@ -112,7 +122,13 @@ class StatePrep(Pass):
         is_fault_tolerant = expansion(context) == "clifford-t"
         terms = Terms(helpers, is_fault_tolerant, form.controls > 0, context.deadline)
         plan = _plan(function, state, terms)
-        circuit = _circuit(plan, form.controls, form.controls + bits, helpers)
+        circuit = _circuit(plan, form.controls, ports := form.controls + bits, helpers)
+        own, wanted = circuit.qubits - ports, _helpers_to_decompose(circuit)
+        if wanted and not (plan.helpers or form.controls):
+            budget = 0  # or `decompose` would take those that were found not to pay
+        elif own + wanted > helpers and state.count > _FEW_PATHS:
+            # It will borrow qubits of the state. The check can follow that only without measuring.
+            circuit, budget = _without_ands(circuit), own
         register = function.outputs if is_state(function) else function.inputs
         if isinstance(function.body, table.Data) and not is_state(function):
             register = (Port("value", bits),)

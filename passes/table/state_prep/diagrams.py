@@ -50,11 +50,16 @@ class Rotations:
         set_ = parities(qubits, numbers_of(bits_of(points, len(qubits)).T), mask(len(points)))
         self._parities = [set_.get(qubit, []) for qubit in qubits]
         self._usual, self._extra = list[float](), list[dict[int, float]]()
+        ways = Counter([0])  # to each node; the angle that most of them ask for is the usual one
         for qubit, layer, below in zip(qubits, diagram.layers, diagram.counts[1:], strict=True):
             shares = ([below[to] / (below[a] + below[b]) for to in (a, b)] for a, b in layer)
             angles = [2 * math.atan2(high**0.5, low**0.5) for low, high in shares]
-            angles = [0.0] if qubit in set_ else angles
-            self._usual.append(usual := Counter(angles).most_common(1)[0][0])
+            angles = [0.0] * len(layer) if qubit in set_ else angles
+            votes, ways, before = Counter[float](), Counter[int](), ways
+            for node, (angle, ends) in enumerate(zip(angles, layer, strict=True)):
+                votes[angle] += before[node]
+                ways.update(dict.fromkeys(ends, before[node]))
+            self._usual.append(usual := votes.most_common(1)[0][0])
             extra = enumerate(angle - usual for angle in angles)
             self._extra.append({node: angle for node, angle in extra if abs(angle) > NEGLIGIBLE})
         self._wanted = [set[int]()]  # the nodes from which one that differs can be reached

@@ -19,7 +19,7 @@ from qpipe.passes.table.state_prep.structure import State
 
 MOST_FITTED_QUBITS = 6
 
-_STARTS, _ITERATIONS, _SPARE_CNOTS = 3, 60, 3
+_STARTS, _ITERATIONS, _SPARE_CNOTS = 2, 100, 3
 _EXACT = 1e-12
 
 
@@ -57,10 +57,12 @@ class _Fit:
         table[0, 0], used = 1, 0
         for sources, factors in self._steps:
             if factors is None:
-                table = table[sources]
+                table[:, : used + 1] = table[sources, : used + 1]
                 continue
             half, used = angles[used] / 2, used + 1
-            table = math.cos(half) * table + math.sin(half) * factors * table[sources]
+            table[:, :used] = (
+                math.cos(half) * table[:, :used] + math.sin(half) * factors * table[sources, :used]
+            )
             table[:, used] = factors[:, 0] * table[sources, 0] / 2
         table -= np.outer(self._wanted, self._wanted.conj() @ table)
         return np.vstack([table.real, table.imag]) if np.iscomplexobj(table) else table.real
@@ -87,7 +89,8 @@ def by_fitting(state: State, terms: Terms, limit: float) -> Plan | None:
     wanted /= wanted[np.abs(wanted).argmax()]
     is_real = bool(np.abs(wanted.imag).max() < _EXACT)
     wanted = (wanted.real if is_real else wanted) / np.linalg.norm(wanted)
-    fewest, random = ((1 << count) - count) // 2, np.random.default_rng(0)
+    # Beyond four qubits the search hardly ever ends without an angle or two to spare.
+    fewest, random = ((1 << count) - count) // 2 + max(count - 4, 0), np.random.default_rng(0)
     for cnots in range(fewest, min(int(limit), fewest + _SPARE_CNOTS + 1)):
         fit = _Fit(gates := [*_layout(count, cnots, is_real)], wanted)
         for _ in range(_STARTS):

@@ -8,8 +8,6 @@ from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.circuit import Gate, Kind, control
 from qpipe.ir.matrices import NEGLIGIBLE
 
-HELPER_MARGIN = 1.5  # how many times cheaper a plan must be to deserve helpers
-
 
 @dataclass(frozen=True)
 class Plan:
@@ -20,7 +18,8 @@ class Plan:
 
     @property
     def rank(self) -> float:
-        return self.price * (HELPER_MARGIN if self.helpers else 1)
+        """The more helpers a plan takes, the cheaper it must be to deserve them."""
+        return self.price * (1.5 + self.helpers / 8 if self.helpers else 1)
 
 
 def joined(plans: Sequence[Plan]) -> Plan:
@@ -53,9 +52,9 @@ def undone(gates: Sequence[Gate]) -> list[Gate]:
     ]
 
 
-def inexact(gate: Gate) -> int:
-    """How many of its angles Clifford+T does not have."""
-    step = math.pi / (2 if gate.controls else 4)
+def inexact(gate: Gate, step: float = math.pi / 4) -> int:
+    """How many of its angles are no multiple of the step; by default, beyond Clifford+T."""
+    step *= 2 if gate.controls else 1
     return sum(abs(math.remainder(angle, step)) > NEGLIGIBLE for angle in gate.angles)
 
 
@@ -76,7 +75,7 @@ class Terms:
         count = len(gate.controls)
         if not gate.angles:
             return 3 if count > 1 else count
-        turns = self.rotation * inexact(gate) + 1e-4
+        turns = self.rotation * (0.9 * inexact(gate) + 0.1 * inexact(gate, math.pi / 2)) + 1e-4
         if not count:
             return turns
         return 2 * turns + (6 * count - 4 if count - 1 <= self.helpers else 24 * count)

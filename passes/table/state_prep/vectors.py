@@ -18,6 +18,8 @@ from qpipe.passes.table.state_prep.structure import MOST_KEYED_QUBITS, State, fa
 
 MOST_MERGED_TERMS = 1 << 15
 
+_NOISE = 1e-8  # the most that the terms which are taken for 0 can amount to
+
 
 def _columns(state: State, kept: list[int]) -> State:
     return state.part(kept, np.arange(len(state)), state.amplitudes)
@@ -63,6 +65,8 @@ def _entangled(state: State, terms: Terms, limit: float, may_merge: bool) -> Pla
     if may_merge and len(state) <= min(MOST_MERGED_TERMS, 1 << count - 1) and count > 2:
         dense = 2.0 ** min(count, 100) * 2 * (1 + terms.rotation)
         merged = by_merging(state, terms, min(limit, dense))
+        if merged and merged.helpers:
+            merged = best(by_merging(state, replace(terms, helpers=0), merged.rank), merged)
     if merged and terms.deadline.passed:
         return merged
     plan = best(_by_peeling(state, terms, min(limit, merged.rank if merged else limit)), merged)
@@ -73,6 +77,8 @@ def _entangled(state: State, terms: Terms, limit: float, may_merge: bool) -> Pla
 
 
 def _prepared(state: State, terms: Terms, limit: float, *, is_new: bool) -> Plan | None:
+    rows = np.flatnonzero(np.abs(state.amplitudes) > _NOISE / math.sqrt(len(state)))
+    state = state.part(range(len(state.qubits)), rows, state.amplitudes[rows])
     state, copies = _without_copies(state, terms)
     if not state.qubits:
         return replace(copies, phase=cmath.phase(state.amplitudes[0]))
