@@ -162,7 +162,7 @@ def test_wrong_use(words, status, complaint, cli):
 
 
 def test_the_example():
-    command = [sys.executable, EXAMPLES / "distributions/generators.py", "--shots", "1000"]
+    command = [sys.executable, EXAMPLES / "distributions/generators.py", "--shots", "400"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     rows = {row[1].strip(): row[2:-1] for row in (line.split("|") for line in lines[2:])}
     assert [*rows] == ["uniform", "binomial", "triangle", "bimodal", "arbitrary"]

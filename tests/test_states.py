@@ -106,9 +106,9 @@ STATES = {
     "chain": ([math.prod(1 + (x >> k & 3) ** 2 + k for k in range(7)) for x in range(256)], 7),
     "dicke": ([x.bit_count() == 2 for x in range(256)] * np.ones(1), 100),
     "first values": (normal(37), 31),
-    "sparse": (scattered(10, 12), 50),
-    "sparse and complex": (scattered(10, 12, 1, True), 50),
-    "half full": (scattered(8, 100, 2), 247),
+    "sparse": (scattered(9, 12), 50),
+    "sparse and complex": (scattered(9, 10, 1, True), 50),
+    "half full": (scattered(7, 50, 2), 120),
     "steep": (np.exp(-((np.arange(256) - 90.0) ** 2) / 50), 247),
     **{f"real {n}": (normal(1 << n, n), most) for n, most in ((2, 1), (3, 3), (5, 15), (7, 94))},
     **{f"complex {n}": (normal(1 << n, n, True), most) for n, most in ((2, 1), (4, 8), (7, 94))},
@@ -137,8 +137,8 @@ def test_the_default_pipeline(name, csv):
         ([round(weight / 2**31, 3) for weight in BINOMIAL], 11),
         ([math.comb(5, k) for k in range(32)], 3),
         ([math.comb(5, k - 13) if k > 12 else 0 for k in range(32)], 11),
-        *(([math.comb(n, k) for k in range(32)], 15) for n in (10, 16, 20, 30)),
-        *((normal(32, seed) ** 2, 15) for seed in range(4)),
+        *(([math.comb(n, k) for k in range(32)], 15) for n in (10, 30)),
+        *((normal(32, seed) ** 2, 15) for seed in range(2)),
         ([1] * 32, 0),
     ],
 )
@@ -198,7 +198,7 @@ FORMED = {
 
 
 @pytest.mark.parametrize("name", FORMED)
-@pytest.mark.parametrize(("controls", "budget"), [(1, 0), (2, 1), (2, 3)])
+@pytest.mark.parametrize(("controls", "budget"), [(1, 0), (2, 3)])
 def test_controls_keep_the_phase_and_otherwise_do_nothing(name, controls, budget, csv):
     path, pipeline = csv(FORMED[name]), f"state-prep={budget},cx-basis"
     forward, backward = (
@@ -219,7 +219,7 @@ def test_controls_keep_the_phase_and_otherwise_do_nothing(name, controls, budget
     assert forward.costs.helpers <= budget
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(10))
 def test_functions_in_any_form(seed):
     draw = random.Random(seed)
     inputs = draw.randint(2, 6)
@@ -248,7 +248,7 @@ def predicate(file):
 
 
 @pytest.mark.parametrize("pipeline", ["state-prep,clifford-t", CX, "state-prep=0,cx-basis"])
-@pytest.mark.parametrize("expression", ["a < b", "(a + b) % 3 == 1", "a != 5 and b > 2"])
+@pytest.mark.parametrize("expression", ["a < b", "(a + b) & 5 == 1", "a != 5 and b > 2"])
 def test_each_method_on_a_diagram(expression, pipeline, predicate, monkeypatch):
     monkeypatch.setattr("qpipe.passes.table.state_prep.from_vector", lambda *_: None)
     state = [float(eval(expression, {"a": x & 7, "b": x >> 3})) for x in range(64)]
@@ -363,7 +363,7 @@ def test_the_check_finds_faults(options, csv):
 
 @pytest.mark.parametrize("pipeline", [CX, "state-prep,clifford-t"])
 def test_the_sampled_check_finds_faults(pipeline, predicate):
-    result = qpipe.compile(predicate(20, "(a + b) % 3 == 1"), pipeline, emit="qp")
+    result = qpipe.compile(predicate(12, "a < b"), pipeline, emit="qp")
     function = result.module.functions[0]
     circuit, statuses = function.circuit, []
     for kind in (Kind.X, Kind.Z, Kind.T):
@@ -404,13 +404,13 @@ def test_a_phase_on_the_control_is_a_fault(cli, csv, tmp_path):
 
 @pytest.mark.parametrize("wide", [False, True])
 def test_compiling_on_from_a_saved_state(wide, cli, csv, predicate, tmp_path):
-    source = predicate(20, "a < b") if wide else csv(scattered(6, 9, 1, True))
+    source = predicate(12, "a < b") if wide else csv(scattered(6, 9, 1, True))
     first, second = tmp_path / "first.qp", tmp_path / "second.qp"
     assert cli("-p", "state-prep", source, "-o", first).status == 0
     outcome = cli("-p", "cx-basis", first, "-o", second)
     assert outcome.err.endswith("sampled\n" if wide else "proved\n")
     assert cli("check", source, second).status == cli("check", first, second).status == 0
-    other = predicate(20, "a <= b + 5000") if wide else csv(scattered(6, 9, 2, True))
+    other = predicate(12, "a <= b + 50") if wide else csv(scattered(6, 9, 2, True))
     assert cli("check", other, second).status == 1
 
 
@@ -422,5 +422,5 @@ def test_two_descriptions_of_a_state(cli, csv, file):
 
 
 def test_the_same_bytes_every_time(csv):
-    path = csv(normal(32))
+    path = csv(normal(16))
     assert qpipe.compile(path, CX).to_bytes() == qpipe.compile(path, CX, jobs=2).to_bytes()

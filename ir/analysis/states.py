@@ -34,6 +34,7 @@ _MOST_TABULATED_INPUTS = 16
 _MOST_TERMS, _MOST_TERMS_TO_PROVE = 1 << 20, 1 << 22
 _MOST_PATHS = 1 << 16  # of a diagram, unless a proof is asked for
 _STEPS, _STEPS_TO_PROVE = 1e10, 1e12
+_LISTING_STEPS_PER_GATE = 50_000
 _MOST_EXHAUSTIVE_CONTROLS = 8
 _SAMPLES, _FEWEST_SAMPLES = 128, 16
 _DRAWS_OF_MEASUREMENTS = 4
@@ -147,11 +148,14 @@ def _prepared_by(function: Function, effort: Effort) -> Vector | _Simulated:
     source = _Preparation(function, effort)
     if source.undoes:
         raise TooDenseError
-    starts = sorted({0, source.enabled})
+    starts, steps = sorted({0, source.enabled}), source.steps
+    if not effort.insist:  # a short circuit with very many terms is not worth listing
+        source.steps = min(steps, _LISTING_STEPS_PER_GATE * (len(source.circuit) + 2000))
     state = SparseState(starts, source.circuit.qubits)
     try:
         source.run(state, source.circuit, effort.seed)
     except TooDenseError:
+        source.steps = steps
         return _Simulated(source)
     terms = state.terms()
     turn = terms.get((0, 0), 1) if source.controls else 1

@@ -17,7 +17,8 @@ from qpipe.passes.rev.multiplexer import Reals
 from qpipe.passes.table.state_prep.plans import Plan, Terms, cnot
 from qpipe.passes.table.state_prep.structure import State
 
-MOST_FITTED_QUBITS = 6
+# By qubits. These leave an angle or more to spare, without which the search hardly ever ends.
+FITTED_CNOTS = {3: 3, 4: 6, 5: 14, 6: 31}
 
 _STARTS, _ITERATIONS, _SPARE_CNOTS = 2, 100, 3
 _EXACT = 1e-12
@@ -83,15 +84,14 @@ class _Fit:
 
 
 def by_fitting(state: State, terms: Terms, limit: float) -> Plan | None:
-    """Up to a phase. None unless it finds a way with fewer CNOTs than the limit."""
+    """Up to a phase. None unless it finds a way within the limit of CNOTs."""
     count, wanted = len(state.qubits), np.zeros(1 << len(state.qubits), dtype=np.complex128)
     wanted[state.keys] = state.amplitudes
     wanted /= wanted[np.abs(wanted).argmax()]
     is_real = bool(np.abs(wanted.imag).max() < _EXACT)
     wanted = (wanted.real if is_real else wanted) / np.linalg.norm(wanted)
-    # Beyond four qubits the search hardly ever ends without an angle or two to spare.
-    fewest, random = ((1 << count) - count) // 2 + max(count - 4, 0), np.random.default_rng(0)
-    for cnots in range(fewest, min(int(limit), fewest + _SPARE_CNOTS + 1)):
+    fewest, random = FITTED_CNOTS[count], np.random.default_rng(0)
+    for cnots in range(fewest, int(min(limit + 0.5, fewest + _SPARE_CNOTS + 1))):
         fit = _Fit(gates := [*_layout(count, cnots, is_real)], wanted)
         for _ in range(_STARTS):
             if terms.deadline.passed:

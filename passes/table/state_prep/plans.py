@@ -52,8 +52,8 @@ def undone(gates: Sequence[Gate]) -> list[Gate]:
     ]
 
 
-def inexact(gate: Gate, step: float = math.pi / 4) -> int:
-    """How many of its angles are no multiple of the step; by default, beyond Clifford+T."""
+def _inexact(gate: Gate, step: float) -> int:
+    """How many of its angles are no multiple of the step, once its controls have halved them."""
     step *= 2 if gate.controls else 1
     return sum(abs(math.remainder(angle, step)) > NEGLIGIBLE for angle in gate.angles)
 
@@ -75,7 +75,8 @@ class Terms:
         count = len(gate.controls)
         if not gate.angles:
             return 3 if count > 1 else count
-        turns = self.rotation * (0.9 * inexact(gate) + 0.1 * inexact(gate, math.pi / 2)) + 1e-4
+        odd, unlike_clifford = _inexact(gate, math.pi / 4), _inexact(gate, math.pi / 2)
+        turns = self.rotation * (0.9 * odd + 0.1 * unlike_clifford) + 1e-4
         if not count:
             return turns
         return 2 * turns + (6 * count - 4 if count - 1 <= self.helpers else 24 * count)

@@ -10,10 +10,10 @@ from qpipe.ir.analysis.described import Vector
 from qpipe.ir.analysis.tables import bits_of, numbers_of
 from qpipe.ir.circuit import Gate, Kind
 from qpipe.ir.operations import mask
-from qpipe.passes.table.state_prep.fitting import MOST_FITTED_QUBITS, by_fitting
+from qpipe.passes.table.state_prep.fitting import FITTED_CNOTS, by_fitting
 from qpipe.passes.table.state_prep.merging import by_merging
 from qpipe.passes.table.state_prep.peeling import peel
-from qpipe.passes.table.state_prep.plans import Plan, Terms, best, inexact, joined
+from qpipe.passes.table.state_prep.plans import Plan, Terms, best, joined
 from qpipe.passes.table.state_prep.structure import MOST_KEYED_QUBITS, State, factors, parities
 
 MOST_MERGED_TERMS = 1 << 15
@@ -69,11 +69,13 @@ def _entangled(state: State, terms: Terms, limit: float, may_merge: bool) -> Pla
             merged = best(by_merging(state, replace(terms, helpers=0), merged.rank), merged)
     if merged and terms.deadline.passed:
         return merged
-    plan = best(_by_peeling(state, terms, min(limit, merged.rank if merged else limit)), merged)
-    is_plain = terms.controlled or terms.fault_tolerant
-    if plan and not is_plain and count <= MOST_FITTED_QUBITS and any(map(inexact, plan.gates)):
-        return best(plan, by_fitting(state, terms, min(limit, plan.price)) if count > 2 else None)
-    return plan
+    limit = min(limit, merged.rank) if merged else limit
+    may_fit = not (terms.controlled or terms.fault_tolerant) and count in FITTED_CNOTS
+    if not may_fit or limit < FITTED_CNOTS[count] + 0.5:
+        return best(_by_peeling(state, terms, limit), merged)
+    # Fitting is slow, so it waits until the structure has failed to beat it.
+    plan = _by_peeling(state, terms, FITTED_CNOTS[count] + 0.5) or by_fitting(state, terms, limit)
+    return best(plan or _by_peeling(state, terms, limit), merged)
 
 
 def _prepared(state: State, terms: Terms, limit: float, *, is_new: bool) -> Plan | None:
