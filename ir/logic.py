@@ -100,6 +100,10 @@ class Network:
         """Without the gates that no output reads."""
         return Network(*kernels.prune(self.arrays))
 
+    def cone(self, outputs: Sequence[int]) -> "Network":
+        """With only the outputs at these positions."""
+        return Network(self.inputs, self.gates, self.outputs[list(outputs)]).pruned()
+
     def shared(self) -> "Network":
         """With nodes merged wherever linear algebra shows them equal."""
         return Network(*kernels.share(self.arrays))

@@ -146,6 +146,7 @@ class History:
     network: "Function | None" = None  # the `logic` form that was compiled
     verification: Verification = "unchecked"
     waypoints: tuple[logic.Network, ...] = ()  # the networks that it passed through, for the proof
+    esop: "Function | None" = None  # a wide ESOP that came after that network
     # Set if the source was made by a pass, which chose it among those that this one allows.
     specification: "Function | None" = None
 

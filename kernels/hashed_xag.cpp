@@ -8,6 +8,8 @@ namespace {
 
 // Giving up on a confirmation costs only a duplicate node.
 constexpr int kMostConfirmationSteps = 20000;
+// That two sums are equal may settle a proof, as for the cubes of a long ESOP in another order.
+constexpr int kMostStepsForEquality = 1 << 22;
 
 std::uint64_t span_key(std::uint64_t a, std::uint64_t b) {
   const std::uint64_t c = a ^ b;
@@ -44,11 +46,12 @@ bool HashedXag::cancels(Node a, Node b, Node c) {
     return node;
   };
   for (Node node : {a, b, c}) push(node);
+  const int most_steps = c == 0 ? kMostStepsForEquality : kMostConfirmationSteps;
   for (int step = 0; !heap_.empty(); ++step) {
     const Node node = pop();
     if (!heap_.empty() && heap_.front() == node) {
       pop();
-    } else if (gates_[node].op == Op::Xor && step < kMostConfirmationSteps) {
+    } else if (gates_[node].op == Op::Xor && step < most_steps) {
       push(node_of(gates_[node].a));
       push(node_of(gates_[node].b));
     } else {

@@ -3,7 +3,7 @@
 The check is a chain of links, and its verdict is that of the weakest:
 1. A source in `cfg` or `word` is put into the plainest logic, and both are run on samples.
 2. That network is compared with the one that was lowered to gates, by way of those in between.
-3. The latter is compared with the final gates.
+3. The latter is compared with the final gates, by way of a wide ESOP if there was one.
 
 Where a pass settled don't-cares, embedded the function or encoded it, a new chain starts, and one
 more link compares the two ends that meet there.
@@ -20,6 +20,7 @@ from qpipe.ir.analysis.behaviour import enabled_function_of, function_of, negate
 from qpipe.ir.analysis.blasting import blast
 from qpipe.ir.analysis.circuits import compare_circuits
 from qpipe.ir.analysis.equivalence import Verdict, compare, describe
+from qpipe.ir.analysis.esops import is_wide_esop
 from qpipe.ir.analysis.refinement import is_loose, refines, results_of
 from qpipe.ir.analysis.search import Effort
 from qpipe.ir.analysis.tables import specification_of
@@ -187,12 +188,16 @@ def _along_the_chain(function: Function, history: History, effort: Effort) -> Ve
         history.specification or source.encoding or len(source.body.angles)
     ):
         verdicts.append(_as_an_oracle(source, effort))
-    if history.network and isinstance(function.body, Circuit):
+    if history.network and (history.esop or isinstance(function.body, Circuit)):
         chain.append(history.network)
-    chain.append(_comparable(function))
-    for a, b in pairwise(chain):
-        if a.body != b.body:
-            verdicts.append(compare(a, b, effort, history.waypoints[:-1]))
+    links = list(pairwise(chain))
+    if history.esop:
+        verdicts.append(refines(chain[-1], history.esop, effort))
+    if not history.esop or function.body is not history.esop.body:
+        links.append((_comparable(history.esop or chain[-1]), _comparable(function)))
+    verdicts += [
+        compare(a, b, effort, history.waypoints[:-1]) for a, b in links if a.body != b.body
+    ]
     return _weakest(verdicts)
 
 
@@ -252,6 +257,9 @@ def _exactly(first: Function, second: Function, effort: Effort) -> Verdict:
     ]
     if shapes[0] != shapes[1]:
         return Verdict("different", f"the first has {shapes[0]}, and the second {shapes[1]}")
+    for esop, other in ((second, first), (first, second)):
+        if is_wide_esop(esop) and not isinstance(other.body, Circuit):
+            return refines(_comparable(other), esop, effort)
     verdict = compare(_comparable(first), _comparable(second), effort)
     if not verdict.detail and {first.form.oracle, second.form.oracle} == {"xor", "clean"}:
         return replace(verdict, detail="the two agree on the states that the clean one accepts")

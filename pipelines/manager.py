@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from qpipe.ir import cfg, logic, table, word
 from qpipe.ir.analysis.costs import costs_of
+from qpipe.ir.analysis.esops import is_wide_esop
 from qpipe.ir.analysis.refinement import is_loose
 from qpipe.ir.analysis.sat import NEVER, Deadline
 from qpipe.ir.analysis.search import Effort
@@ -104,13 +105,15 @@ def _remembered(before: Function, after: Function) -> Function:
     if after.dialect == Dialect.WORD and history.source.dialect == Dialect.CFG:
         history = replace(history, dataflow=history.dataflow or replace(after, history=None))
     if after.dialect == Dialect.LOGIC:
-        history = replace(history, network=replace(after, history=None))
+        history = replace(history, network=replace(after, history=None), esop=None)
         if after.body is not before.body:
             inner = after.history.waypoints[len(history.waypoints) :] if after.history else ()
             waypoints = *history.waypoints, *inner, after.body_as(logic.Network)
             history = replace(history, waypoints=waypoints)
     elif before.dialect == Dialect.LOGIC and after.history:  # it may have taken an earlier network
         history = replace(history, network=after.history.network, waypoints=after.history.waypoints)
+    if is_wide_esop(after):
+        history = replace(history, esop=replace(after, history=None))
     return replace(after, history=history, location=before.location)
 
 

@@ -35,10 +35,6 @@ def _miter(first: Network, second: Network) -> Network:
     return assembly.finish(assembly.each(XOR, *sides))
 
 
-def _only(network: Network, outputs: list[int]) -> Network:
-    return Network(network.inputs, network.gates, network.outputs[outputs]).pruned()
-
-
 class _Link:
     """Two networks, and the outputs in which they may yet differ. Each attempt closes some."""
 
@@ -50,10 +46,10 @@ class _Link:
         self.rest = _miter(first, second)  # has the open outputs
 
     def _keep(self, places: list[int]) -> None:
-        self.open, self.rest = [self.open[k] for k in places], _only(self.rest, places)
+        self.open, self.rest = [self.open[k] for k in places], self.rest.cone(places)
 
     def sweep(self, patience: Patience, *, within_first: bool = False, xors: bool = False) -> None:
-        first, second = (_only(network, self.open) for network in self._ends)
+        first, second = (network.cone(self.open) for network in self._ends)
         if xors:
             first, second = (Network(*kernels.expose_xors(end.arrays)) for end in (first, second))
         miter = _miter(first, second)

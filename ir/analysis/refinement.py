@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from qpipe.ir import logic
 from qpipe.ir.analysis.behaviour import Assembly, negated
 from qpipe.ir.analysis.equivalence import Verdict, describe
+from qpipe.ir.analysis.esops import find_wrong_sum, is_wide_esop
 from qpipe.ir.analysis.search import Effort, find_true_output
 from qpipe.ir.analysis.tables import specification_of
 from qpipe.ir.logic import AND, TRUE, XOR, Literals
@@ -44,7 +45,12 @@ def refines(specification: Function, chosen: Function, effort: Effort) -> Verdic
     (wanted, needed), (got, fixed) = (_results(assembly, f) for f in (specification, chosen))
     is_right = assembly.each(AND, negated(assembly.each(XOR, wanted, got)), fixed)
     miter = assembly.finish(assembly.each(AND, needed, negated(is_right)))
-    witness, complete = find_true_output(miter, effort)
+    witness, complete = None, False
+    if is_wide_esop(chosen) and results_of(chosen).all() and results_of(specification).all():
+        esop = chosen.body_as(Cubes)
+        witness, complete = find_wrong_sum(specification_of(specification), esop, miter, effort)
+    if not complete:
+        witness, complete = find_true_output(miter, effort)
     if witness is None:
         return Verdict("proved" if complete else "sampled")
     raised = logic.evaluate(miter, [witness])[0]

@@ -112,6 +112,11 @@ def _open_part(network: Network) -> Network:
     return Network(network.inputs, network.gates, network.outputs[network.outputs != 0]).pruned()
 
 
+def find_by_sampling(network: Network, seed: int) -> int | None:
+    found = (_first_true(network, patterns) for patterns in random_patterns(network.inputs, seed))
+    return next((witness for witness in found if witness is not None), None)
+
+
 def find_by_simulation(network: Network, effort: Effort) -> Finding:
     network = _open_part(network.shared())
     if len(network.outputs) == 0:
@@ -119,9 +124,8 @@ def find_by_simulation(network: Network, effort: Effort) -> Finding:
     support = network.support()
     if len(support) <= 16:
         return _exhaust(network, support, Effort())
-    for patterns in random_patterns(network.inputs, effort.seed):
-        if (witness := _first_true(network, patterns)) is not None:
-            return Finding(witness, True)
+    if (witness := find_by_sampling(network, effort.seed)) is not None:
+        return Finding(witness, True)
     if network.nodes << (len(support) - 6) <= _EXHAUSTIVE_WORK << (6 if effort.insist else 0):
         return _exhaust(network, support, effort)
     return Finding(None, False)

@@ -97,6 +97,14 @@ class Specification(NamedTuple):
     values: Network  # 0 where an output is free
     cares: Network | None  # None if no output is ever free
 
+    def joined(self) -> Network:
+        """Gives the values, and then whether each is cared for."""
+        assembly = Assembly(self.values.inputs)
+        values = assembly.inline(self.values, assembly.inputs)
+        always = np.full_like(values, TRUE)
+        cares = assembly.inline(self.cares, assembly.inputs) if self.cares else always
+        return assembly.finish(values, cares)
+
 
 def specification_of(function: Function) -> Specification:
     """Of a network or a table of bits."""
