@@ -27,17 +27,17 @@ CubeArrays to_arrays(const Cubes& cubes, std::size_t inputs, std::size_t outputs
 }  // namespace
 
 void bind_esop(py::module_& module) {
-  module.def("kronecker", [](const NetworkArrays& arrays, bool positive, double most_cubes,
-                             double steps_per_cube, std::uint64_t seed, double steps,
-                             double seconds) {
+  module.def("kronecker", [](const NetworkArrays& arrays, bool positive, bool with_cares,
+                             double most_cubes, double steps_per_cube, std::uint64_t seed,
+                             double steps, double seconds) {
     const NetworkView network = view(arrays);
+    require(!with_cares || network.outputs.size() % 2 == 0, "the cares do not fit");
+    const std::size_t outputs = network.outputs.size() >> with_cares;
     Meter meter(steps, seconds, check_signals);
-    const KroneckerOptions options{positive, most_cubes, steps_per_cube, seed};
+    const KroneckerOptions options{positive, with_cares, most_cubes, steps_per_cube, seed};
     const auto found = unlocked([&] { return kronecker(network, options, meter); });
     std::optional<std::pair<double, CubeArrays>> result;
-    if (found) {
-      result.emplace(found->count, to_arrays(found->cubes, network.inputs, network.outputs.size()));
-    }
+    if (found) result.emplace(found->count, to_arrays(found->cubes, network.inputs, outputs));
     return std::pair(result, meter.spent());
   });
   py::class_<Cares>(module, "Cares")

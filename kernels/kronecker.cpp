@@ -36,8 +36,9 @@ class Expander {
       : network_(network),
         inputs_(std::move(inputs)),
         options_(options),
+        outputs_(network.outputs.size() >> options.with_cares),
         meter_(meter),
-        bdd_(static_cast<std::uint32_t>(inputs_.size() + network.outputs.size()), meter) {}
+        bdd_(static_cast<std::uint32_t>(inputs_.size() + outputs_), meter) {}
 
   std::optional<Expression> run() {
     if (build()) search();
@@ -52,9 +53,18 @@ class Expander {
   };
 
   bool build() {
-    const auto outputs = diagrams_of(network_, inputs_, bdd_, meter_);
+    auto outputs = diagrams_of(network_, inputs_, bdd_, meter_);
     if (!outputs) return false;
     sift_fully(bdd_, *outputs);
+    if (options_.with_cares) {
+      Index done;
+      for (std::size_t k = 0; k < outputs_; ++k) {
+        (*outputs)[k] = restricted((*outputs)[k], (*outputs)[outputs_ + k], done);
+      }
+      if (gave_up()) return false;
+      outputs->resize(outputs_);
+      sift_fully(bdd_, *outputs);
+    }
     for (std::uint32_t variable : bdd_.order()) {
       if (variable < inputs_.size()) order_.push_back(variable);
     }
@@ -66,6 +76,35 @@ class Expander {
       if (gave_up()) return false;
     }
     return true;
+  }
+
+  // A function that agrees with this one where that is cared for. It skips each variable whose two
+  // cofactors never contradict each other.
+  Edge restricted(Edge value, Edge care, Index& done) {
+    if (care == kFalse || gave_up()) return kFalse;
+    if (care == kTrue || value <= kTrue) return value;
+    const std::uint64_t key = scramble(std::uint64_t{value} << 32 | care);
+    if (const std::uint32_t known = done.get(key)) return known - 1;
+    meter_.spend(100);
+    const std::uint32_t variable = bdd_.top(bdd_.level(value) < bdd_.level(care) ? value : care);
+    const auto halves = [&](Edge edge) {
+      return bdd_.top(edge) == variable ? std::pair(bdd_.low(edge), bdd_.high(edge))
+                                        : std::pair(edge, edge);
+    };
+    const auto both = [&](Edge a, Edge b) { return bdd_.apply(Op::And, a, b); };
+    const auto [off, on] = halves(value);
+    const auto [off_care, on_care] = halves(care);
+    const Edge apart = bdd_.apply(Op::Xor, off, on);
+    Edge result;
+    if (both(both(off_care, on_care), apart) == kFalse) {
+      const Edge joined = bdd_.apply(Op::Xor, off, both(on_care, apart));
+      result = restricted(joined, both(off_care ^ 1, on_care ^ 1) ^ 1, done);
+    } else {
+      const Edge low = restricted(off, off_care, done);
+      result = bdd_.make(variable, low, restricted(on, on_care, done));
+    }
+    done.set(key, result + 1);
+    return result;
   }
 
   bool gave_up() { return bdd_.overflowed() || meter_.exhausted(); }
@@ -136,11 +175,11 @@ class Expander {
   void emit(Edge edge, std::vector<std::uint8_t>& literals, Cubes& cubes) const {
     if (edge == kFalse) return;
     if (is_leaf(edge)) {
-      const std::size_t outputs = network_.outputs.size(), row = cubes.count++;
+      const std::size_t row = cubes.count++;
       cubes.literals.insert(cubes.literals.end(), literals.begin(), literals.end());
-      cubes.marks.resize(cubes.count * outputs);
+      cubes.marks.resize(cubes.count * outputs_);
       for (; edge != kFalse; edge = bdd_.low(edge)) {
-        cubes.marks[row * outputs + bdd_.top(edge) - inputs_.size()] = 1;
+        cubes.marks[row * outputs_ + bdd_.top(edge) - inputs_.size()] = 1;
       }
       return;
     }
@@ -156,6 +195,7 @@ class Expander {
   NetworkView network_;
   std::vector<Node> inputs_;
   KroneckerOptions options_;
+  std::size_t outputs_;
   Meter& meter_;
   Bdd bdd_;
   Edge root_ = kFalse;

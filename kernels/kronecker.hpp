@@ -10,7 +10,8 @@
 namespace qpipe {
 
 struct KroneckerOptions {
-  bool positive;  // only the positive Davio expansion
+  bool positive;    // only the positive Davio expansion
+  bool with_cares;  // the second half of the outputs says where the first is cared for
   double most_cubes;
   double steps_per_cube;  // for the search for an order of the variables
   std::uint64_t seed;

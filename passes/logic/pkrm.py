@@ -13,7 +13,7 @@ from qpipe.ir.analysis.budget import Budget
 from qpipe.ir.logic import XOR, Network
 from qpipe.ir.operations import mask
 
-_STEPS_PER_PRODUCT, _STEPS_PER_COPY = 1000, 100
+_STEPS_PER_PRODUCT, _STEPS_PER_COPY = 1000, 25
 
 
 class Cube(NamedTuple):
@@ -79,9 +79,13 @@ def multiplied_out(
     budget = budget or Budget(math.inf)
     inputs = (Cube(1 << k, 1 << k) for k in range(network.inputs))
     sums = [set[Cube](), *({cube} for cube in inputs)]
+    readers = network.readers().tolist()
 
     def read(literal: int) -> set[Cube]:
         cubes = sums[literal >> 1]
+        readers[literal >> 1] -= 1
+        if readers[literal >> 1] == 0:
+            sums[literal >> 1] = set()
         if literal & 1 and len(cubes) == 1 and (only := min(cubes)).care.bit_count() == 1:
             return {Cube(only.care, only.ones ^ only.care)}
         return cubes ^ {Cube(0, 0)} if literal & 1 else cubes

@@ -70,6 +70,7 @@ def decide_esop(
 def kronecker(
     network: _Network,
     positive: bool,
+    with_cares: bool,
     most_cubes: float,
     steps_per_cube: float,
     seed: int,

@@ -2,14 +2,14 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from qpipe.ir.analysis.budget import Budget
 from qpipe.ir.errors import CompileError
-from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.table import Cubes
 from qpipe.passes.base import Pass, PassContext, option
@@ -17,10 +17,10 @@ from qpipe.passes.table.esop.extraction import Extractor, TooManyCubesError
 from qpipe.passes.table.esop.job import Job, Method
 from qpipe.passes.table.esop.minimising import Minimiser
 from qpipe.passes.table.esop.sharing import Sharing, jointly
-from qpipe.passes.table.esop.sums import collected, side_by_side, without_negatives
+from qpipe.passes.table.esop.sums import collected, only, side_by_side, without_negatives
 
 _EFFORTS = {"none": 0.0, "low": 0.1, "medium": 1.0, "high": 10.0}
-_DIAGRAM_STEPS, _GATE_STEPS, _COFACTOR_STEPS = 1e9, 1e9, 3e9  # for one output
+_DIAGRAM_STEPS, _GATE_STEPS, _COFACTOR_STEPS = 1e9, 5e8, 2e9  # for one output
 _ORDER_STEPS_PER_CUBE = 3000
 
 
@@ -53,14 +53,14 @@ class Pprm(_ToCubes):
         job = Job(function, self.name, self.limit)
         extractor = Extractor(job.most_cubes, positive=True)
 
-        def from_gates(network: Network) -> Cubes:
-            mixed = extractor.from_gates(network, Budget(_GATE_STEPS))
+        def from_gates(output: int) -> Cubes:
+            mixed = extractor.from_gates(job.cone(output), Budget(_GATE_STEPS))
             if (positive := without_negatives(mixed, job.most_cubes)) is None:
                 raise TooManyCubesError
             return positive
 
-        def from_diagram(network: Network) -> Cubes:
-            return extractor.from_diagram(network, Budget(_DIAGRAM_STEPS))
+        def from_diagram(output: int) -> Cubes:
+            return extractor.from_diagram(job.cone(output), Budget(_DIAGRAM_STEPS))
 
         return side_by_side(job.each_output(from_diagram, from_gates))
 
@@ -74,7 +74,9 @@ class Pkrm(_ToCubes):
     def _esop(self, function: Function, context: PassContext) -> Cubes:
         job, deadline = Job(function, self.name, self.limit), context.deadline.for_a_search()
         extractor = Extractor(job.most_cubes, context.seed, 5 * _ORDER_STEPS_PER_CUBE, deadline)
-        parts = job.each_output(lambda cone: extractor.from_diagram(cone, Budget(_DIAGRAM_STEPS)))
+        parts = job.each_output(
+            lambda k: extractor.from_diagram(job.cone(k), Budget(_DIAGRAM_STEPS))
+        )
         found = [side_by_side(parts)]
         if len(parts) > 1:
             budget = Budget(math.inf, deadline)
@@ -100,17 +102,36 @@ class Esop(_ToCubes):
     support: int = option(default=20, minimum=0, help="most inputs of a part, when dividing")
 
     def _methods(self, job: Job, extractor: Extractor) -> list[Method]:
-        scale = max(_EFFORTS[self.effort], 1)
-        methods: dict[str, Method] = {
-            "bdd": lambda cone: extractor.from_diagram(cone, Budget(scale * _DIAGRAM_STEPS)),
-            "aig": lambda cone: extractor.from_gates(cone, Budget(scale * _GATE_STEPS)),
-            "divide": lambda cone: extractor.from_cofactors(
-                cone, Budget(scale * _COFACTOR_STEPS), self.support
-            ),
-        }
+        scale, too_long = max(_EFFORTS[self.effort], 1), set[int]()
+
+        def from_diagram(output: int, with_cares: bool = False) -> Cubes:
+            network, budget = (
+                job.cone(output, with_cares=with_cares),
+                Budget(scale * _DIAGRAM_STEPS),
+            )
+            try:
+                return replace(extractor, with_cares=with_cares).from_diagram(network, budget)
+            except TooManyCubesError:
+                too_long.add(output)
+                raise
+
+        def from_gates(output: int) -> Cubes:
+            return extractor.from_gates(job.cone(output), Budget(scale * _GATE_STEPS))
+
+        def from_cofactors(output: int) -> Cubes:
+            if output in too_long:  # division is for diagrams that do not fit
+                raise TooManyCubesError
+            budget = Budget(scale * _COFACTOR_STEPS)
+            return extractor.from_cofactors(job.cone(output), budget, self.support)
+
+        by_diagram: list[Method] = [from_diagram]
+        if job.wanted.cares:
+            by_diagram.insert(0, partial(from_diagram, with_cares=True))
+        if self.extract == "bdd" or (self.extract == "auto" and job.listed is not None):
+            return by_diagram
         if self.extract != "auto":
-            return [methods[self.extract]]
-        return list(methods.values()) if job.listed is None else [methods["bdd"]]
+            return [from_gates if self.extract == "aig" else from_cofactors]
+        return [*by_diagram, from_gates, from_cofactors]
 
     def _esop(self, function: Function, context: PassContext) -> Cubes:
         effort, deadline = _EFFORTS[self.effort], context.deadline.for_a_search()
@@ -125,7 +146,7 @@ class Esop(_ToCubes):
         except CompileError:
             if self.extract != "auto" or job.listed is None or len(job.listed) > job.most_cubes:
                 raise
-            return minimiser.minimised(job.listed)
+            parts = [only(job.listed, [k]) for k in range(function.output_bits)]
         if self.effort == "none":
             return side_by_side(parts)
         more_starts = extractor if self.extract in ("auto", "bdd") else None

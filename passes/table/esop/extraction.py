@@ -1,7 +1,6 @@
 """Three ways from a network to a first ESOP, as "Re-implementation of a Divide and Conquer method
 for ESOP synthesis" describes them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,10 +30,6 @@ class OutOfStepsError(Exception):
     pass
 
 
-def cone(network: Network, outputs: Sequence[int]) -> Network:
-    return Network(network.inputs, network.gates, network.outputs[list(outputs)]).pruned()
-
-
 def _cofactor(network: Network, variable: int, value: int) -> Network:
     def fixed(literals: np.ndarray) -> np.ndarray:
         return np.where(literals >> 1 == variable + 1, literals & 1 ^ value, literals)
@@ -62,11 +57,12 @@ class Extractor:
     steps_per_cube: float = 0  # for the order of a diagram's variables
     deadline: Deadline = NEVER  # for that search alone, as there has to be a result
     positive: bool = False  # whether a diagram takes only the positive Davio expansion
+    with_cares: bool = False  # whether it is given values and then their cares
 
     def from_diagram(self, network: Network, budget: Budget) -> Cubes:
         """Several outputs take the same expansions, and so share their cubes."""
         search = 0 if self.deadline.passed else self.steps_per_cube
-        options = self.positive, self.most_cubes, search, self.seed
+        options = self.positive, self.with_cares, self.most_cubes, search, self.seed
         if (found := budget.run(kernels.kronecker, network.arrays, *options)) is None:
             raise OutOfStepsError
         if found[0] > self.most_cubes:

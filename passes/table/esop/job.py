@@ -12,10 +12,10 @@ from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.native import kernels
 from qpipe.ir.table import ANY, ON, Cubes
-from qpipe.passes.table.esop.extraction import OutOfStepsError, TooManyCubesError, cone
+from qpipe.passes.table.esop.extraction import OutOfStepsError, TooManyCubesError
 from qpipe.passes.table.esop.sums import collected
 
-Method = Callable[[Network], Cubes]
+Method = Callable[[int], Cubes]  # takes the position of an output
 
 _MOST_CELLS = 1 << 28  # cubes times inputs and outputs
 
@@ -30,6 +30,15 @@ class Job:
     @cached_property
     def wanted(self) -> Specification:
         return specification_of(self.function)
+
+    @cached_property
+    def _joined(self) -> Network:
+        return self.wanted.joined()
+
+    def cone(self, *outputs: int, with_cares: bool = False) -> Network:
+        if with_cares:
+            return self._joined.cone([*outputs, *(self.function.output_bits + k for k in outputs)])
+        return self.wanted.values.cone(outputs)
 
     @property
     def most_cubes(self) -> int:
@@ -67,10 +76,9 @@ class Job:
 
     def _first_to_succeed(self, output: int, methods: Sequence[Method]) -> Cubes:
         errors: list[Exception] = []
-        network = cone(self.wanted.values, [output])
         for method in methods:
             try:
-                return method(network)
+                return method(output)
             except (TooManyCubesError, OutOfStepsError) as error:
                 errors.append(error)
         names = [name for port in self.function.outputs for name in port.bit_names()]

@@ -33,7 +33,7 @@ _MOST_HEATED_CUBES = 300  # more would not have the time to settle again
 
 _STEPS_PER_PAIR = 50_000
 _STEPS_PER_CUBE = 10_000
-_ENOUGH_STEPS, _MOST_STEPS = 2e8, 3e9
+_ENOUGH_STEPS, _MOST_STEPS = 2.5e8, 3e9
 _STEPS_FOR_CARES = 1e9
 _TRIAL, _SEARCH, _POLISH = 0.05, 0.75, 0.2  # shares of the steps
 

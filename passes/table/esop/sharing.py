@@ -4,16 +4,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from qpipe.ir.analysis.behaviour import Assembly, negated
 from qpipe.ir.analysis.budget import Budget
-from qpipe.ir.logic import XOR, Network
+from qpipe.ir.logic import Network
 from qpipe.ir.table import Cubes
-from qpipe.passes.table.esop.extraction import Extractor, OutOfStepsError, TooManyCubesError, cone
+from qpipe.passes.table.esop.extraction import Extractor, OutOfStepsError, TooManyCubesError
 from qpipe.passes.table.esop.job import Job
 from qpipe.passes.table.esop.minimising import Minimiser
 from qpipe.passes.table.esop.sums import only, side_by_side
 
 _JOINT_STEPS, _JOINT_STEPS_PER_CUBE, _MOST_JOINT_STEPS = 5e7, 8000, 1.5e9
+_JOINT_STEPS_PER_GATE = 50_000
 _MOST_FREELY_SHARED = 20_000  # cubes, of all outputs apart
 _MINOR_SHARE = 1 / 16  # of the cubes of the largest output
 _WORTH_SHARING = 0.9  # of the cost of the outputs apart
@@ -21,15 +21,10 @@ _WORTH_SHARING = 0.9  # of the cost of the outputs apart
 
 def jointly(extractor: Extractor, network: Network, cubes: int, budget: Budget) -> Iterator[Cubes]:
     """All outputs from one diagram, if that is found in fair time for the `cubes` at stake."""
-    steps = min(_JOINT_STEPS + _JOINT_STEPS_PER_CUBE * cubes, _MOST_JOINT_STEPS)
+    for_gates = _JOINT_STEPS_PER_GATE * len(network.gates)
+    steps = min(_JOINT_STEPS + _JOINT_STEPS_PER_CUBE * cubes + for_gates, _MOST_JOINT_STEPS)
     with suppress(TooManyCubesError, OutOfStepsError):
         yield extractor.from_diagram(network, budget.part(steps))
-
-
-def _with_ones_where_free(values: Network, cares: Network) -> Network:
-    assembly = Assembly(values.inputs)
-    on, cared = (assembly.inline(network, assembly.inputs) for network in (values, cares))
-    return assembly.finish(assembly.each(XOR, on, negated(cared)))
 
 
 @dataclass(frozen=True)
@@ -41,18 +36,19 @@ class Sharing:
 
     def _minimiser(self, outputs: Sequence[int]) -> Minimiser:
         cares = self.job.wanted.cares
-        return replace(self.minimiser, cares=cares and cone(cares, outputs))
+        return replace(self.minimiser, cares=cares and cares.cone(outputs))
 
     def _starts(self, outputs: Sequence[int], apart: Cubes) -> Iterator[Cubes]:
         yield apart
         if self.extractor is None:
             return
-        values, cares = self.job.wanted
         if self.job.listed is not None:
             yield only(self.job.listed, outputs)
-        networks = [values] * (len(outputs) > 1)
-        for network in networks + ([_with_ones_where_free(values, cares)] if cares else []):
-            yield from jointly(self.extractor, cone(network, outputs), len(apart), self.budget)
+        has_cares = self.job.wanted.cares is not None
+        for with_cares in (False, True)[: has_cares + (len(outputs) > 1)]:
+            extractor = replace(self.extractor, with_cares=with_cares)
+            network = self.job.cone(*outputs, with_cares=with_cares)
+            yield from jointly(extractor, network, len(apart), self.budget)
 
     def _start(self, outputs: Sequence[int], apart: Cubes) -> Cubes:
         return self._minimiser(outputs).most_promising(list(self._starts(outputs, apart)))
@@ -67,7 +63,8 @@ class Sharing:
         shared = [k for k in outputs if len(parts[k]) >= least]
         apart = side_by_side([parts[k] for k in shared])
         start, score = self._start(shared, apart), self.minimiser.score
-        if len(shared) == 1 or score(start)[0] > _WORTH_SHARING * score(apart)[0]:
+        alone = sum(score(parts[k])[0] for k in shared)
+        if score(start)[0] > _WORTH_SHARING * alone:
             shared = []
         groups = [(shared, start)] * bool(shared)
         groups += [([k], parts[k]) for k in outputs if k not in shared]
