@@ -149,6 +149,7 @@ class History:
     esop: "Function | None" = None  # a wide ESOP that came after that network
     # Set if the source was made by a pass, which chose it among those that this one allows.
     specification: "Function | None" = None
+    circuits: tuple[rev.Reversible | ct.CliffordT, ...] = ()  # earlier gates, for the proof
 
 
 @dataclass(frozen=True)

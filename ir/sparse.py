@@ -35,17 +35,17 @@ class SparseState:
             cases = [position << qubits | case for position, case in enumerate(cases)]
         words = max(qubits, max(cases).bit_length()) // 64 + 1
         raw = b"".join(case.to_bytes(8 * words, "little") for case in cases)
-        self._states = np.frombuffer(raw, dtype=np.uint64).reshape(-1, words)
-        self._amplitudes = np.array(amplitudes, dtype=np.complex128)
+        self.states = np.frombuffer(raw, dtype=np.uint64).reshape(-1, words)
+        self.amplitudes = np.array(amplitudes, dtype=np.complex128)
         self.exponent = 0.0  # the true amplitudes are 2**exponent times those of `terms`
         self.spent = 0  # steps, of about a nanosecond
 
     def terms(self) -> dict[tuple[int, int], complex]:
         """Amplitudes by the position of the case and the basis state."""
-        raw, size, limit = self._states.tobytes(), 8 * self._states.shape[1], 1 << self._qubits
+        raw, size, limit = self.states.tobytes(), 8 * self.states.shape[1], 1 << self._qubits
         return {
             divmod(int.from_bytes(raw[k * size : (k + 1) * size], "little"), limit): amplitude
-            for k, amplitude in enumerate(self._amplitudes.tolist())
+            for k, amplitude in enumerate(self.amplitudes.tolist())
         }
 
     def run(
@@ -66,15 +66,15 @@ class SparseState:
         result = kernels.evolve(
             circuit.arrays,
             circuit.angles,
-            self._states,
-            self._amplitudes,
+            self.states,
+            self.amplitudes,
             np.array(ends, dtype=np.uint8),
             int(random.integers(1 << 63)),
-            min(_MOST_TERMS, _MOST_WORDS // self._states.shape[1]),
+            min(_MOST_TERMS, _MOST_WORDS // self.states.shape[1]),
             steps,
             seconds,
         )
         if result is None:
             raise TooDenseError
-        self._states, self._amplitudes, exponent, spent = result
+        self.states, self.amplitudes, exponent, spent = result
         self.exponent, self.spent = self.exponent + exponent, self.spent + spent

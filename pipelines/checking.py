@@ -10,16 +10,16 @@ more link compares the two ends that meet there.
 """
 
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
-from qpipe.ir import cfg, floats, logic, table, word
-from qpipe.ir.analysis.behaviour import enabled_function_of, function_of, negated
+from qpipe.ir import cfg, ct, floats, logic, table, word
+from qpipe.ir.analysis.behaviour import behaviour_of, enabled_function_of, function_of, negated
 from qpipe.ir.analysis.blasting import blast
-from qpipe.ir.analysis.circuits import compare_circuits
-from qpipe.ir.analysis.equivalence import Verdict, compare, describe
+from qpipe.ir.analysis.circuits import compare_along, compare_circuits
+from qpipe.ir.analysis.equivalence import Verdict, compare, describe, settled, strongest, weakest
 from qpipe.ir.analysis.esops import is_wide_esop
 from qpipe.ir.analysis.refinement import is_loose, refines, results_of
 from qpipe.ir.analysis.search import Effort
@@ -35,7 +35,6 @@ from qpipe.pipelines.steps import built_in
 
 _SAMPLES = 256
 _INTERPRETER_STEPS = 300_000
-_STRENGTH = ("different", "unknown", "sampled", "proved")
 
 
 def _dataflow(function: Function) -> Function:
@@ -126,10 +125,6 @@ def _as_an_oracle(source: Function, effort: Effort) -> Verdict:
     return verdict if computed or verdict.status == "unknown" else Verdict("sampled")
 
 
-def _weakest(verdicts: Iterable[Verdict]) -> Verdict:
-    return min(verdicts, key=lambda v: _STRENGTH.index(v.status), default=Verdict("proved"))
-
-
 def _meets(specification: Function, function: Function, effort: Effort) -> Iterator[Verdict]:
     """Only the results that are cared for count."""
     if not isinstance(specification.body, table.Table):
@@ -159,7 +154,45 @@ def _plain_function(function: Function) -> Function | None:
     return enabled_function_of(function) if isinstance(function.body, Circuit) else function
 
 
+def _anchor(function: Function, history: History) -> int:
+    """The place in the trail of the circuit that is compared with the source: the first in `ct`.
+
+    A pass that optimises as it expands may leave gates that cannot be followed. Then it is the
+    one before.
+    """
+    trail = [*history.circuits, function.circuit]
+    if len(trail) == 1 or isinstance(trail[0], ct.CliffordT):
+        return 0
+    if isinstance(trail[1], ct.CliffordT) and not function.encoding:
+        return int(behaviour_of(function.with_body(trail[1]), function.port_qubits) is not None)
+    return 1
+
+
+def _attempts(function: Function, history: History, effort: Effort) -> Iterator[Verdict]:
+    """By way of the trail if that gives a proof, and else also directly."""
+    if not history.circuits or not (trail := history.circuits[_anchor(function, history) :]):
+        yield _against_the_source(function, history, effort)
+        return
+    steps, form = [*map(function.with_body, trail), function], function.form
+    links = compare_along(steps, effort)
+    if links.status == "proved":
+        yield _against_the_source(steps[0], history, effort)
+        return
+    yield _against_the_source(function, history, effort)
+    if links.status == "sampled":
+        yield weakest([_against_the_source(steps[0], history, effort), links])
+    elif form.oracle == "xor" or not form.adjoint:  # other adjoints accept only some starts
+        yield links
+
+
 def check_compiled(function: Function, history: History, effort: Effort) -> Verdict:
+    if function.form.oracle == "none" and history.specification is None:
+        steps = [*map(function.with_body, history.circuits), function]
+        return compare_along([history.source, *steps], effort)
+    return settled(_attempts(function, history, effort))
+
+
+def _against_the_source(function: Function, history: History, effort: Effort) -> Verdict:
     if (specification := history.specification) is None:
         if isinstance(function.encoding, Prepared) and function.body != history.source.body:
             return _as_states(history.source, function, effort)
@@ -169,9 +202,9 @@ def check_compiled(function: Function, history: History, effort: Effort) -> Verd
     if function.encoding:
         from qpipe.ir.analysis.loading import check_loaded
 
-        return _weakest([*verdicts, check_loaded(specification, function, effort)])
+        return weakest([*verdicts, check_loaded(specification, function, effort)])
     verdicts += _meets(specification, history.source, effort)
-    return _weakest([*verdicts, _along_the_chain(function, history, effort)])
+    return weakest([*verdicts, _along_the_chain(function, history, effort)])
 
 
 def _along_the_chain(function: Function, history: History, effort: Effort) -> Verdict:
@@ -198,7 +231,7 @@ def _along_the_chain(function: Function, history: History, effort: Effort) -> Ve
     verdicts += [
         compare(a, b, effort, history.waypoints[:-1]) for a, b in links if a.body != b.body
     ]
-    return _weakest(verdicts)
+    return weakest(verdicts)
 
 
 def _loosely(first: Function, second: Function, effort: Effort) -> Verdict:
@@ -214,8 +247,8 @@ def _loosely(first: Function, second: Function, effort: Effort) -> Verdict:
         for a, b in ((first, second), (second, first))
         if not isinstance(a.body, Circuit) or isinstance(b.body, Circuit)
     ]
-    verdicts = [_weakest(_meets(a, b, effort)) for a, b in orders]
-    return max(verdicts, key=lambda v: _STRENGTH.index(v.status))
+    verdicts = [weakest(_meets(a, b, effort)) for a, b in orders]
+    return strongest(verdicts)
 
 
 def _as_states(first: Function, second: Function, effort: Effort) -> Verdict:

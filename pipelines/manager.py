@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from qpipe.ir import cfg, logic, table, word
+from qpipe.ir import cfg, ct, logic, rev, table, word
 from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.analysis.esops import is_wide_esop
 from qpipe.ir.analysis.refinement import is_loose
@@ -88,6 +88,14 @@ def _shape(function: Function) -> tuple[object, ...]:
     return function.inputs, function.outputs, function.form, function.zeros, function.encoding
 
 
+def _trail(function: Function, history: History) -> tuple[rev.Reversible | ct.CliffordT, ...]:
+    """The check follows an oracle's reversible gates from its network, so only the last count."""
+    if not isinstance(function.body, Circuit) or history is not function.history:
+        return ()
+    is_followed = function.dialect == Dialect.REV and function.form.oracle != "none"
+    return (*(() if is_followed else history.circuits), function.circuit)
+
+
 def _remembered(before: Function, after: Function) -> Function:
     history = before.history
     assert history is not None
@@ -101,7 +109,7 @@ def _remembered(before: Function, after: Function) -> Function:
         network = source if source.dialect == Dialect.LOGIC else None
         return replace(source, history=History(source, network=network, specification=before))
     if after.body is not before.body:
-        history = replace(history, verification="unchecked")
+        history = replace(history, verification="unchecked", circuits=_trail(before, history))
     if after.dialect == Dialect.WORD and history.source.dialect == Dialect.CFG:
         history = replace(history, dataflow=history.dataflow or replace(after, history=None))
     if after.dialect == Dialect.LOGIC:

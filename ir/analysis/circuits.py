@@ -1,13 +1,50 @@
-"""Do two circuits that are no oracles do the same?"""
+"""Do two circuits do the same to their ports, and give the same results?
 
-from qpipe.ir.analysis.equivalence import Verdict, compare
+Ports that either circuit takes to start in |0> do so. Helpers start and end in |0>. Each value of
+the results has a global phase of its own, and the outcomes in other bits must make no difference.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from qpipe.ir.analysis.equivalence import Verdict, compare_on_basis_states, settled, weakest
+from qpipe.ir.analysis.mixtures import compare_by_simulation
+from qpipe.ir.analysis.records import Pair, paired
 from qpipe.ir.analysis.search import Effort
-from qpipe.ir.module import Function
+from qpipe.ir.module import Form, Function
+from qpipe.ir.rev import Reversible
+
+
+def _as_networks(pair: Pair, effort: Effort) -> Iterator[Verdict]:
+    if pair.wires.results or pair.wires.others:
+        return
+    first = pair.functions[0]
+    ports = tuple(register.port for register in first.disjoint_registers())
+    zeros = tuple(sorted({*pair.wires.ports} - {*pair.free}))
+    plain = replace(first, inputs=ports, outputs=(), form=Form("none"), zeros=zeros)
+    a, b = (plain.with_body(Reversible(**vars(circuit))) for circuit in pair.circuits)
+    if verdict := compare_on_basis_states(a, b, effort):
+        yield verdict
+
+
+def _attempts(first: Function, second: Function, effort: Effort) -> Iterator[Verdict]:
+    pair = paired(first, second, internal=False)
+    yield from _as_networks(pair, effort)
+    yield compare_by_simulation(pair, effort)
 
 
 def compare_circuits(first: Function, second: Function, effort: Effort) -> Verdict:
+    """Both must have the same numbers of port qubits and result bits."""
     if first.body == second.body:
         return Verdict("proved")
-    if first.outputs or first.zeros or not first.circuit.is_unitary:
-        return Verdict("unknown", "the circuits measure, or have constants")
-    return compare(first, second, effort)
+    return settled(_attempts(first, second, effort))
+
+
+def compare_along(steps: Sequence[Function], effort: Effort) -> Verdict:
+    """The first with the last, by way of the others, since each pass leaves much as it was."""
+    links = [(a, b) for a, b in pairwise(steps) if a.body != b.body]
+    verdict = weakest(compare_circuits(a, b, effort) for a, b in links)
+    if verdict.status in ("proved", "different") or len(links) == 1:
+        return verdict
+    return settled([verdict, compare_circuits(steps[0], steps[-1], effort)])

@@ -6,7 +6,7 @@ simulated instead.
 """
 
 import random
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -40,6 +40,27 @@ _SIMULATED_GATES = 200_000
 class Verdict:
     status: Literal["proved", "sampled", "different", "unknown"]
     detail: str = ""  # for "different", the counter-example
+
+
+_STRENGTH = ("different", "unknown", "sampled", "proved")
+
+
+def weakest(verdicts: Iterable[Verdict]) -> Verdict:
+    return min(verdicts, key=lambda v: _STRENGTH.index(v.status), default=Verdict("proved"))
+
+
+def strongest(verdicts: Iterable[Verdict]) -> Verdict:
+    return max(verdicts, key=lambda v: _STRENGTH.index(v.status))
+
+
+def settled(attempts: Iterable[Verdict]) -> Verdict:
+    """Of attempts at one question, the first that decides it, or else the strongest."""
+    made = []
+    for verdict in attempts:
+        if verdict.status in ("proved", "different"):
+            return verdict
+        made.append(verdict)
+    return strongest(made)
 
 
 def describe(function: Function, qubits: int) -> str:
@@ -90,7 +111,11 @@ class _Comparison:
         self.start = _start_of_the_adjoint(known) if known else None
         from_zero = any(f.form.oracle in ("clean", "in-place") for f in self.functions)
         self.free = self.arguments if from_zero and not self.undoes else self.ports
-        self.chosen = self.arguments if self.start else self.free
+        if fixed := sorted({*first.zeros, *second.zeros}):
+            assembly, starts = Assembly(self.ports - len(fixed)), zeros(self.ports)
+            starts[np.delete(np.arange(self.ports), fixed)] = assembly.inputs
+            self.start = assembly.finish(starts)
+        self.chosen = self.start.inputs if self.start else self.free
 
     def start_states(self, cases: Sequence[int]) -> list[int]:
         return logic.evaluate(self.start, cases) if self.start else list(cases)
@@ -223,3 +248,11 @@ def compare(
     if sides[0] and sides[1]:
         return comparison.symbolically([sides[0], sides[1]], suspect)
     return comparison.by_simulation()
+
+
+def compare_on_basis_states(first: Function, second: Function, effort: Effort) -> Verdict | None:
+    """For two circuits that are no oracles, if both keep close enough to basis states."""
+    comparison = _Comparison(first, second, effort)
+    if (a := behaviour_of(first, comparison.free)) and (b := behaviour_of(second, comparison.free)):
+        return comparison.symbolically([a, b], None)
+    return None
