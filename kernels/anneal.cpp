@@ -84,7 +84,9 @@ class Window {
       meter.spend(kStepsPerMove);
       // One sweep settles each gate, and the last tenth of the moves is cold.
       const double left = move < sweep ? 0 : 1 - 1.1 * (move - sweep) / moves;
-      temperature_ = left > 0 ? heat * (0.25 + 0.75 * left) : 0;
+      // On many wires, heat would breed CNOTs without end.
+      const bool is_crowded = links_.size() - unused_.size() > sweep + sweep / 4 + 10;
+      temperature_ = left > 0 && !is_crowded ? heat * (0.25 + 0.75 * left) : 0;
       const int id = static_cast<int>(move < sweep ? move : random_.below(links_.size()));
       if (links_[id].is_linked && links_[id].role != Role::Fixed) attempt(id, move < sweep);
     }
