@@ -256,12 +256,16 @@ def _as_states(first: Function, second: Function, effort: Effort) -> Verdict:
     from qpipe.ir.analysis.described import reading_of
     from qpipe.ir.analysis.states import check_state
 
-    given, other = sorted((first, second), key=lambda side: isinstance(side.body, Circuit))
+    given, other = sorted((first, second), key=_is_plain_gates)
     if not isinstance(other.body, Circuit):
         other = built_in("state-prep").run(_dataflow_as_logic(other), PassContext())
     if is_state(given) or not isinstance(given.body, table.Data) or not other.encoding:
         other = replace(other, encoding=Prepared(reading_of(given)))
     return check_state(_dataflow_as_logic(given), other, effort)
+
+
+def _is_plain_gates(function: Function) -> tuple[bool, bool]:
+    return isinstance(function.body, Circuit), function.form.oracle == "none"
 
 
 def _dataflow_as_logic(function: Function) -> Function:

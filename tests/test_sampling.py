@@ -88,7 +88,7 @@ def counts_of(report):
 def test_a_distribution(run, file, tmp_path):
     report, outcome = run(file("d.csv", SKEWED), "--plot", plot := tmp_path / "d.svg")
     counts = counts_of(report)
-    assert (report["shots"], [*counts]) == (10_000, [1, 4, 6])
+    assert (report["simulator"], report["shots"], [*counts]) == ("qirrunner", 10_000, [1, 4, 6])
     expected = stats.power_divergence([*counts.values()], [5000, 3000, 2000], lambda_=0)
     assert (report["g"], report["p_value"]) == pytest.approx(tuple(expected))
     assert report["p_value"] > 1e-3
@@ -119,8 +119,19 @@ def test_a_program_against_its_specification(run, cli, file):
     assert "records 3 values in a shot" in cli("run", filled, *flags, TRIANGLE).err
 
 
-def test_saved_gates_against_their_source(run, cli, file, tmp_path):
-    cli(source := file("d.csv", SKEWED), "-o", saved := tmp_path / "d.qp")
+def test_a_slow_circuit_is_simulated_once(run, file):
+    weights = np.random.default_rng(0).integers(20, 40, 256).tolist()
+    report, outcome = run(file("d.json", str(weights)), "-p", "state-prep")
+    assert (report["simulator"], report["shots"]) == ("qpipe", 10_000)
+    assert report["p_value"] > 1e-3
+    assert "qpipe simulates the gates itself" in outcome.err
+
+
+@pytest.mark.parametrize("name", ["d.qp", "d.qasm"])
+def test_saved_gates_against_their_source(name, run, cli, file, tmp_path):
+    cli(source := file("d.csv", SKEWED), "-o", saved := tmp_path / name)
+    assert cli("check", saved, source).out.startswith("proved")
+    assert cli("check", file("e.csv", SKEWED + "7,1\n"), saved).status == 1
     assert run(saved, "--against", source, "--shots", 500)[0]["p_value"] > 1e-3
     assert "--against" in cli("run", saved).err
 

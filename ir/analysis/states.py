@@ -9,7 +9,7 @@ import math
 import random
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from qpipe.ir.analysis.tables import expand, specification_of
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.encoding import Prepared
 from qpipe.ir.errors import counted
-from qpipe.ir.module import Function
+from qpipe.ir.module import Form, Function, Port
 from qpipe.ir.operations import mask
 from qpipe.ir.sparse import SparseState, TooDenseError
 
@@ -213,10 +213,19 @@ def _compare(specification: Function, function: Function, effort: Effort) -> Ver
     return _Preparation(function, effort).compare_samples(samples, backwards=False)
 
 
+def as_preparation(function: Function, bits: int) -> Function:
+    """Plain gates from a file start at |0>, and the state is on their first qubits."""
+    if function.form.oracle != "none" or function.circuit.qubits < bits:
+        return function
+    register, encoding = (Port("value", bits),), Prepared("amplitudes")
+    return replace(function, inputs=(), outputs=register, form=Form("clean"), encoding=encoding)
+
+
 def check_state(specification: Function, function: Function, effort: Effort) -> Verdict:
     """The specification is a network, a table, or another circuit that prepares a state."""
     is_circuit = isinstance(specification.body, Circuit)
     wanted = specification.output_bits if is_circuit else register_bits(specification)
+    function = replace(as_preparation(function, wanted), encoding=function.encoding)
     if (function.input_bits, function.output_bits) != (0, wanted) or (
         is_circuit and specification.inputs
     ):

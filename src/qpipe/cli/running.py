@@ -7,9 +7,11 @@ import warnings
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from qpipe import _api, _report
 from qpipe.cli.commands import options_for, params_of
@@ -19,6 +21,7 @@ from qpipe.interop import aer, runner
 from qpipe.ir import formats, table
 from qpipe.ir.analysis.described import reading_of, register_bits, state_of
 from qpipe.ir.analysis.sat import NEVER
+from qpipe.ir.analysis.states import as_preparation
 from qpipe.ir.analysis.statistics import fit_of
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.encoding import Prepared, Reading
@@ -30,11 +33,13 @@ from qpipe.ir.formats.qir.program import is_entry_point
 from qpipe.ir.formats.qir.reader import has_empty_oracles
 from qpipe.ir.formats.source import Source, write_files
 from qpipe.ir.module import Dialect, Form, Function
+from qpipe.ir.operations import mask
+from qpipe.ir.sparse import SparseState, TooDenseError
 
 _FOR_A_STATE = "state-prep,cx-basis"
 _MOST_VALUES = 1 << 20
 _USUAL_SHOTS, _FEWEST_SHOTS = 10_000, 100
-_WORK = 2e8  # shots times gates times terms, which a simulator takes some seconds for
+_WORK = 1e8  # shots times gates times terms, which takes qirrunner about ten seconds
 
 
 def _noise(text: str | None) -> aer.Noise | None:
@@ -72,13 +77,17 @@ def _filled(source: Source, args: Namespace) -> Source:
     return Source(source.name, result.to_bytes())
 
 
-def _prepared(source: Source, args: Namespace) -> _api.Result:
+def _prepared(source: Source, args: Namespace, bits: int) -> _api.Result:
     module = _api.read(source, **options_for(_api.read, args))
     given = only_function(module, "a sample")
+    if bits and isinstance(given.body, Circuit):
+        module = replace(module, functions=(given := as_preparation(given, bits),))
     is_numeric = isinstance(given.body, table.Data)
     if not (args.pipeline or is_numeric or given.encoding):
         message = "this is neither a QIR program nor a distribution or vector"
         hint = "to sample the inputs on which a function is true, add -p state-prep"
+        if isinstance(given.body, Circuit):
+            hint = "name the state that these gates prepare with --against"
         raise CompileError(Location(source.name), message, hint=hint)
     pipeline = args.pipeline or (_FOR_A_STATE if is_numeric else "lower-qir")
     result = _api.compile(module, pipeline, profile="adaptive")
@@ -91,15 +100,19 @@ def _prepared(source: Source, args: Namespace) -> _api.Result:
     return result
 
 
-def _specification(args: Namespace, prepared: Function | None) -> tuple[Function, Reading]:
-    if args.against:
-        module = _api.read(args.against, params=params_of(args.param))
-        given = only_function(module, "--against")
-        if isinstance(given.body, Circuit):
-            raise UsageError(given.location, "--against takes numbers or a function, not gates")
-        if Dialect.LOGIC.is_below(given.dialect):
-            given = _api.compile(module, "lower-logic", emit="qp").module.functions[0]
-        return given, reading_of(given)
+def _against(args: Namespace) -> Function | None:
+    if args.against is None:
+        return None
+    module = _api.read(args.against, params=params_of(args.param))
+    given = only_function(module, "--against")
+    if isinstance(given.body, Circuit):
+        raise UsageError(given.location, "--against takes numbers or a function, not gates")
+    if Dialect.LOGIC.is_below(given.dialect):
+        return _api.compile(module, "lower-logic", emit="qp").module.functions[0]
+    return given
+
+
+def _source_of(prepared: Function | None) -> tuple[Function, Reading]:
     assert prepared and prepared.history and isinstance(prepared.encoding, Prepared)
     if prepared.history.specification is None:
         message = f"the gates of @{prepared.name} do not say which state was meant"
@@ -149,28 +162,53 @@ def _compare(
     print(*histogram(bars), "", *statistics(fit), sep="\n")
 
 
+def _drawn_from_the_end(prepared: Function, shots: int, seed: int) -> Counter[int]:
+    """One simulation serves all shots, since measuring helpers does not change the state."""
+    state, random = SparseState([0], prepared.circuit.qubits), np.random.default_rng(seed % 2**64)
+    try:
+        state.run(prepared.circuit, random)
+    except TooDenseError:
+        raise CompileError(prepared.location, "the circuit is too large to simulate") from None
+    terms, counts = state.terms(), Counter[int]()
+    chances = np.abs([*terms.values()]) ** 2
+    drawn = random.multinomial(shots, chances / chances.sum()).tolist()
+    for (_, basis), count in zip(terms, drawn, strict=True):
+        counts[basis & mask(prepared.output_bits)] += count
+    return +counts
+
+
 def _sample(source: Source, args: Namespace, is_program: bool) -> None:
     require_outputs(args, ("report", "plot"), [args.input, args.against or args.input])
-    noise, result = _noise(args.noise), None if is_program else _prepared(source, args)
+    noise, against = _noise(args.noise), _against(args)
+    result = (
+        None if is_program else _prepared(source, args, register_bits(against) if against else 0)
+    )
     prepared = result.module.functions[0] if result else None
-    specification, reading = _specification(args, prepared)
+    specification, reading = (against, reading_of(against)) if against else _source_of(prepared)
     probabilities, bits = _probabilities(specification, reading), register_bits(specification)
     if prepared and prepared.output_bits != bits:
         message = f"the gates have {prepared.output_bits} qubits of state, and --against {bits}"
         raise CompileError(prepared.location, message, hint="set --param address_bits=N")
     gates = len(prepared.circuit) if prepared else 2 * len(probabilities)
-    affordable = float(f"{_WORK / ((gates + bits) * (len(probabilities) + 20)):.1g}")
-    shots = args.shots or int(min(max(affordable, _FEWEST_SHOTS), _USUAL_SHOTS))
+    affordable = _WORK / ((gates + bits) * (len(probabilities) + 20))
+    shots = args.shots or int(min(max(float(f"{affordable:.1g}"), _FEWEST_SHOTS), _USUAL_SHOTS))
+    is_steady = prepared and (prepared.circuit.is_unitary or not against)
     if result and noise:
-        text = result.to_bytes("qasm2").decode()
+        simulator, text = "qiskit-aer", result.to_bytes("qasm2").decode()
         counts = aer.sample(text, bits, noise, shots=shots, seed=args.seed)
+    elif prepared and is_steady and (args.shots or _USUAL_SHOTS) > affordable:
+        print("  qirrunner would be slow, so qpipe simulates the gates itself", file=sys.stderr)
+        simulator = "qpipe"
+        counts = _drawn_from_the_end(prepared, args.shots or _USUAL_SHOTS, args.seed)
     else:
+        simulator = "qirrunner"
         program = Source(source.name, result.to_bytes()) if result else _filled(source, args)
         counts = runner.sample(program, bits, shots=shots, seed=args.seed, entry=args.entry)
     report = {
         "version": _report.VERSION,
         "name": specification.name,
         "reading": reading,
+        "simulator": simulator,
         "noise": noise._asdict() if noise else None,
         "functions": result.report["functions"] if result else [],
     }
