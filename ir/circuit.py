@@ -106,6 +106,11 @@ class Circuit:
         return int(self.gates[:, BIT].max(initial=NONE)) + 1
 
     @property
+    def tested_bits(self) -> set[int]:
+        """Those on which a gate depends."""
+        return {*np.unique(self.gates[~self.of_kind(Kind.MEASURE), BIT]).tolist()} - {NONE}
+
+    @property
     def arrays(self) -> tuple[int, int, Integers, Integers]:
         return self.qubits, self.bits, self.gates, self.controls
 

@@ -285,12 +285,23 @@ class Slot:
 
 
 @dataclass(frozen=True)
+class Run:
+    """Calls of gates in the host program, and the circuit that takes their place."""
+
+    function: str
+    calls: tuple[int, ...]  # by their place among all direct calls of the text
+    qubits: tuple[int | str, ...]  # static numbers, or the names of values
+    was: rev.Reversible | None = field(default=None, compare=False)  # if the calls may also stay
+
+
+@dataclass(frozen=True)
 class Host:
     """The QIR program around the oracles, as text."""
 
     text: str
     slots: tuple[Slot, ...]
     file: str = field(default=NOWHERE.file, compare=False)
+    runs: tuple[Run, ...] = ()
 
 
 @dataclass(frozen=True)

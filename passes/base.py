@@ -78,6 +78,7 @@ class Pass(ABC):
     consumes: ClassVar[Dialect | tuple[Dialect, ...]]
     produces: ClassVar[Dialect | None] = None  # None if the dialect stays the same
     reshapes: ClassVar[bool] = False  # whether it may change the ports and the form of oracle
+    on_host: ClassVar[bool] = False  # whether naming it reaches a QIR program's own gates
     lowered_by: ClassVar[str] = "lower-table"  # if it makes a table: the pass that suits that
 
     @abstractmethod

@@ -24,9 +24,11 @@ from qpipe.ir.errors import (
     counted,
     require,
 )
+from qpipe.ir.formats import output_format
 from qpipe.ir.formats.base import Format
-from qpipe.ir.module import Dialect, Function, History, Module, Target, verify
+from qpipe.ir.module import Dialect, Function, History, Host, Module, Target, verify
 from qpipe.passes.base import Pass, PassContext
+from qpipe.pipelines import hosting
 from qpipe.pipelines.checking import check_compiled
 from qpipe.pipelines.choosing import Chooser
 from qpipe.pipelines.steps import Choice, Planner, Repeat, Step, built_in, passes_in
@@ -142,12 +144,34 @@ class Manager:
         self.settings = settings
         self.timings: list[Timing] = []
         self.routes: dict[str, str] = {}  # by function: the one that a named pipeline chose
+        self._has_sampled = False  # oracles that are now part of another function
 
     def run(self, module: Module, steps: Sequence[Step]) -> Module:
         """Runs the steps, without the final check."""
-        plans = [list(Planner(function).plan(steps)) for function in module.functions]
+        if module.host and (earlier := hosting.before_routing(steps)) is not None:
+            module = self._as_one_circuit(module, module.host, earlier)
+        elif module.host and hosting.host_steps(steps):
+            module = hosting.with_runs(module, module.host)
+        runs = {run.function for run in module.host.runs} if module.host else set()
+        plans = [
+            list(Planner(f).plan(hosting.host_steps(steps) if f.name in runs else steps))
+            for f in module.functions
+        ]
         functions = map(self._execute, module.functions, plans, [module.target] * len(plans))
         return _with_functions(module, tuple(functions))
+
+    def _as_one_circuit(self, module: Module, host: Host, steps: Sequence[Step]) -> Module:
+        """The steps before routing make the oracles, which are checked and filled in first."""
+        if host.slots:
+            functions = (
+                self._execute(f, list(Planner(f).plan(steps)), module.target)
+                for f in module.functions
+            )
+            module = _with_functions(module, tuple(functions))
+        module = self.check(self.lowerings(module, output_format("ll")))
+        verdicts = [f.history.verification for f in module.functions if f.history]
+        self._has_sampled = "sampled" in verdicts
+        return hosting.as_one_circuit(module, host, hosted=True)
 
     def lowerings(self, module: Module, output: Format) -> Module:
         """Runs what it takes for the module to be written in a format."""
@@ -276,4 +300,5 @@ class Manager:
                 note=verdict.detail or "no sample showed a difference",
                 hint="allow more time, or accept less with --check auto or --check off",
             )
-        return replace(function, history=replace(history, verification=verdict.status))
+        verification = "sampled" if self._has_sampled else verdict.status
+        return replace(function, history=replace(history, verification=verification))

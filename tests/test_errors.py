@@ -149,7 +149,7 @@ def test_a_qubit_that_is_passed_twice(cli, file):
 def test_an_operation_with_gates_is_neither_overwritten_nor_mistaken_for_checked(cli, file):
     filled = file("filled.ll", cli(MAJORITY).out)
     assert_refused(cli(filled), 1, "already has a body")
-    assert_refused(cli("check", MAJORITY, filled), 1, "does not read gates from QIR")
+    assert_refused(cli("check", MAJORITY, filled), 1, "already has a body")
 
 
 def test_no_output_is_replaced_if_the_report_cannot_be_written(cli, file):

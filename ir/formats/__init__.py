@@ -109,6 +109,8 @@ def read(source: Source, request: Request) -> Module:
 
 def refine(module: Module, request: Request) -> Module:
     """Keeps the function that was asked for, in the form that was asked for, and verifies it."""
+    if not module.functions:  # a program of gates alone
+        return module
     here = Location(module.functions[0].location.file)
     if request.function is not None and len(module.functions) > 1:
         named = {function.name: function for function in module.functions}
@@ -121,7 +123,8 @@ def refine(module: Module, request: Request) -> Module:
             raise UsageError(here, "that form of oracle does not fit the operation that it fills")
         names = {function.name for function in functions}
         slots = tuple(slot for slot in module.host.slots if slot.function in names)
-        module = replace(module, host=replace(module.host, slots=slots))
+        runs = tuple(run for run in module.host.runs if run.function in names)
+        module = replace(module, host=replace(module.host, slots=slots, runs=runs))
     for function in functions:
         try:
             verify(function)

@@ -24,6 +24,7 @@ class Request:
     hosted: bool = True  # False asks for the functions alone, without a program around them
     params: Mapping[str, Parameter] = field(default_factory=dict)
     site: Sequence[Layout] = ()  # what a call passes to the operation that the function is for
+    gates: bool = False  # whether a program's gates are meant, rather than a function in it
     strict: bool = True  # whether a parameter that the function lacks is an error
 
 
@@ -40,8 +41,15 @@ class Format:
     plain_gates: bool = False  # `write` takes only the gates that `lower-qir` leaves
     takes_params: bool = False  # `read` heeds all of the request
 
+    @property
+    def holds_a_host(self) -> bool:
+        return self.name in ("ll", "bc", "qp")
+
 
 def only_function(module: Module, format_name: str) -> Function:
+    if module.host and not module.functions:
+        message = f"{format_name} holds one function, and the program has no oracle"
+        raise UsageError(Location(module.host.file), message)
     if len(module.functions) != 1:
         raise UsageError(
             Location(module.functions[0].location.file),

@@ -157,11 +157,16 @@ def _read(source: Source, request: Request) -> Module:
     return Module((_Reader(source).read(),))
 
 
+def _is_pla(source: Source) -> bool:
+    has_a_header = re.search(r"^[ \t]*\.[io][ \t]+\d", source.text, re.MULTILINE)
+    return bool(has_a_header) or source.name.lower().endswith(".pla")
+
+
 PLA = Format(
     name="pla",
     extensions=(".pla", ".esop"),
     read=_read,
-    recognises=lambda source: bool(re.search(r"^[ \t]*\.[io][ \t]+\d", source.text, re.MULTILINE)),
+    recognises=_is_pla,
     write=_write,
     dialects=(Dialect.TABLE,),
 )

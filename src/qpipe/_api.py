@@ -21,6 +21,7 @@ from qpipe.ir.formats.source import Source, is_inline, write_files
 from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Layout, Module, OracleKind, Verification
 from qpipe.ir.oracle import Oracle
 from qpipe.pipelines.checking import check_pair
+from qpipe.pipelines.hosting import as_one_circuit, host_steps
 from qpipe.pipelines.manager import Check, Manager, Settings
 from qpipe.pipelines.pipeline import Pipeline
 
@@ -122,6 +123,14 @@ def _settings(check: Check, seed: int, jobs: int, time_limit: float | None) -> S
     return Settings(check, seed, jobs, Deadline.after(time_limit))
 
 
+def _read_with_floats(source: Input, request: Request, float_model: FloatModel) -> Module:
+    _require_choice("float_model", float_model, get_args(FloatModel))
+    module = _read(source, request)
+    if float_model == "truncate":
+        module = replace(module, functions=tuple(map(with_truncation, module.functions)))
+    return module
+
+
 def read(
     source: Input,
     *,
@@ -134,11 +143,8 @@ def read(
     float_model: FloatModel = "ieee",
 ) -> Module:
     """Reads a file, a Python function or a pyqir module, without compiling it."""
-    _require_choice("float_model", float_model, get_args(FloatModel))
-    module = _read(source, _request(function, bind, params, _form(oracle, controls, adjoint)))
-    if float_model == "truncate":
-        module = replace(module, functions=tuple(map(with_truncation, module.functions)))
-    return module
+    request = _request(function, bind, params, _form(oracle, controls, adjoint))
+    return _read_with_floats(source, request, float_model)
 
 
 class Result:
@@ -172,7 +178,7 @@ class Result:
     def verification(self) -> Verification:
         """The weakest verdict of any function."""
         verdicts = map(_report.verification_of, self._module.functions)
-        return max(verdicts, key=get_args(Verification).index)
+        return max(verdicts, key=get_args(Verification).index, default="proved")
 
     @property
     def report(self) -> dict[str, Any]:
@@ -224,16 +230,11 @@ def compile(
     settings = replace(_settings(check, seed, jobs, time_limit), print_after_all=print_after_all)
     steps, output = Pipeline(pipeline)._steps, formats.output_format(emit)
     _require_choice("profile", profile, (None, *get_args(Profile)))
-    module = read(
-        source,
-        function=function,
-        bind=bind,
-        oracle=oracle,
-        controls=controls,
-        adjoint=adjoint,
-        params=params,
-        float_model=float_model,
-    )
+    request = _request(function, bind, params, _form(oracle, controls, adjoint))
+    request = replace(request, gates=0 < len(steps) == len(host_steps(steps)))
+    module = _read_with_floats(source, request, float_model)
+    if module.host and not module.functions and not output.holds_a_host:
+        module = as_one_circuit(module, module.host, hosted=False)
     if module.host and (profile or typed_pointers):
         raise UsageError(
             Location(module.host.file),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, get_args
 
 from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.errors import counted, printable
@@ -110,3 +110,19 @@ def summary(entry: dict[str, Any]) -> str:
         for approximation in entry["approximations"]
     ]
     return "\n".join(lines)
+
+
+def summaries(module: Module, whole: dict[str, Any]) -> str:
+    """A program may have many runs of gates, so those are added up."""
+    names = {run.function for run in module.host.runs} if module.host else set()
+    runs = [entry for entry in whole["functions"] if entry["name"] in names and len(names) > 1]
+    lines = [summary(e) for e in whole["functions"] if not runs or e["name"] not in names]
+    if runs:
+        nouns = {"toffoli": "Toffoli", "rotations": "rotation", "t_count": "T gate", "cnot": "CNOT"}
+        totals = {key: sum(entry[key] for entry in runs) for key in nouns}
+        parts = [
+            counted(n, nouns[key]) for key, n in totals.items() if n or key in ("t_count", "cnot")
+        ]
+        verdict = max((e["verification"] for e in runs), key=get_args(Verification).index)
+        lines.append(f"{len(runs):,} runs of gates: {', '.join([*parts, verdict])}")
+    return "\n".join(lines) or "the program has nothing that this pipeline changes"

@@ -2,7 +2,7 @@
 
 import re
 
-from qpipe.ir.circuit import BIT, NONE, Gate, Kind
+from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.formats.base import distinct, only_function
 from qpipe.ir.module import Function, Module, Port, Register
 
@@ -62,8 +62,7 @@ def _declarations(version: int, qubits: dict[str, int], bits: dict[str, int]) ->
 def _bit_registers(function: Function, version: int) -> list[Port]:
     """A condition of version 2 reads a whole register, so a bit that is tested gets its own."""
     circuit, ports = function.circuit, []
-    tested = set(circuit.gates[~circuit.of_kind(Kind.MEASURE), BIT].tolist())
-    start = 0
+    tested, start = circuit.tested_bits, 0
     for port in function.outputs if function.form.oracle == "none" else ():
         own = range(start, start := start + port.width)
         is_split = version == 2 and port.width > 1 and not tested.isdisjoint(own)

@@ -188,13 +188,14 @@ class Emitter:
         call = self.callee(names, "void", self.qubit, result, flags=' "irreversible"')
         return f"{call}({qubit}, {self.static(result, number)})"
 
-    def _measure(self, qubit: str, bit: int, outcome: str) -> Iterator[str]:
+    def _measure(self, qubit: str, bit: int, outcome: str, *, is_tested: bool) -> Iterator[str]:
         result = self.pointer("%Result")
         if self.numbering.first_result is not None:
             number = self.numbering.first_result + bit
-            read = self.callee([f"{RT}read_result", f"{QIS}read_result__body"], "i1", result)
             yield self.measure_into(qubit, number)
-            yield f"{outcome} = {read}({self.static(result, number)})"
+            if is_tested:  # the Base profile cannot read a result
+                read = self.callee([f"{RT}read_result", f"{QIS}read_result__body"], "i1", result)
+                yield f"{outcome} = {read}({self.static(result, number)})"
             return
         got, one = f"{result} {outcome}.result", f"{result} {outcome}.one"
         yield f"{outcome}.result = {self.callee([f'{QIS}m__body'], result, self.qubit)}({qubit})"
@@ -233,6 +234,7 @@ class Emitter:
         """Appends the oracle's instructions and labels, without a terminator."""
         helpers = self._helpers(function.helpers, lines)
         qubits, outcomes = [*ports, *helpers], dict[int, str]()
+        tested = function.circuit.tested_bits
         runs = groupby(function.circuit, lambda g: NONE if g.kind == Kind.MEASURE else g.bit)
         for condition, gates in runs:
             if condition != NONE:
@@ -244,7 +246,8 @@ class Emitter:
             for gate in gates:
                 if gate.kind == Kind.MEASURE:
                     outcomes[gate.bit] = f"%{self.fresh()}"
-                    lines += self._measure(qubits[gate.target], gate.bit, outcomes[gate.bit])
+                    place = qubits[gate.target], gate.bit, outcomes[gate.bit]
+                    lines += self._measure(*place, is_tested=gate.bit in tested)
                 else:
                     lines.append(self._gate(gate, qubits))
         self._release(helpers, lines)

@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple
 
 from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.llvm.listing import Listing
-from qpipe.ir.formats.llvm.loading import LlvmFile
+from qpipe.ir.formats.llvm.loading import LlvmFile, load_text
 from qpipe.ir.formats.llvm.tokens import NAME
+from qpipe.ir.module import Host
 
 QIS = "__quantum__qis__"
 RT = "__quantum__rt__"
@@ -125,3 +126,7 @@ class Program:
         if any(re.fullmatch(rf"{RT}qubit_\w*allocate\w*", call.callee) for call in self.calls):
             return True
         return self.count("qubits") == 0 and not self.is_base_profile
+
+
+def program_of(host: Host) -> Program:
+    return Program(load_text(host.file, host.text))

@@ -9,8 +9,9 @@ from qpipe.ir.formats.llvm import types
 from qpipe.ir.formats.llvm.importer import Importer
 from qpipe.ir.formats.llvm.loading import LlvmFile, load
 from qpipe.ir.formats.qir.probe import as_function, is_probe
-from qpipe.ir.formats.qir.program import Program, is_entry_point
+from qpipe.ir.formats.qir.program import QIS, Program, is_entry_point
 from qpipe.ir.formats.qir.slots import Filler, Template, is_empty
+from qpipe.ir.formats.qir.whole import circuit_of
 from qpipe.ir.formats.source import Source
 from qpipe.ir.module import Function, Host, Module, Target
 
@@ -52,6 +53,38 @@ def _could_give_a_result(file: LlvmFile, name: str) -> bool:
     may_write = any(parameter.type == types.Pointer() for parameter in parameters)
     is_quantum = any(used.startswith("__quantum__qis__") for used in file.normal.mentions(name))
     return result != types.VOID or (may_write and not is_quantum)
+
+
+def _quantum(file: LlvmFile) -> set[str]:
+    """The functions from which a call can lead to a gate."""
+    mentions = {name: file.normal.mentions(name) for name in _defined(file)}
+    found = {name for name in file.normal.functions if name.startswith(QIS)}
+    while more := {name for name in mentions.keys() - found if mentions[name] & found}:
+        found |= more
+    return found & mentions.keys()
+
+
+def _means_gates(file: LlvmFile, request: Request) -> bool:
+    """Whether the file's gates are what is to be compiled, and not a classical function."""
+    if not (quantum := _quantum(file)):
+        return False
+    if request.function is not None:
+        function = _named_function(file, request.function)
+        operation = None if "Classical" in request.function else _operation_for(function)
+        return not request.hosted and (operation or function) in quantum
+    others = [name for name in _defined(file) if name not in quantum]
+    has_a_function = any(_could_give_a_result(file, name) for name in others)
+    return request.gates or not (has_a_function or any(is_probe(file, name) for name in quantum))
+
+
+def main_function(file: LlvmFile) -> str:
+    """The entry point, or else the one function with gates."""
+    quantum = sorted(_quantum(file))
+    found = [name for name in quantum if is_entry_point(file.normal, name)] or quantum
+    if len(found) != 1:
+        message = f"there are {len(found)} functions whose gates could be meant"
+        raise CompileError(Location(file.name), message, note=", ".join(found[:20]))
+    return found[0]
 
 
 def _only_candidate(file: LlvmFile) -> str:
@@ -99,8 +132,9 @@ def _require_unfilled(file: LlvmFile, function: str) -> None:
     if operation in file.normal.functions and not is_empty(file, operation):
         raise CompileError(
             file.location(operation),
-            f"@{operation} already has a body, and qpipe does not read gates from QIR",
-            hint=f"empty it, or ask for its classical function with -f {function}",
+            f"@{operation} already has a body",
+            hint=f"empty it, name t-opt or cnot-opt to work on its gates, "
+            f"or ask for its classical function with -f {function}",
         )
 
 
@@ -148,16 +182,22 @@ def _alone(importer: Importer, request: Request) -> Function:
 
 def read_file(file: LlvmFile, request: Request) -> Module:
     importer, program = Importer(file), Program(file)
+    target = Target(measurement=not program.is_base_profile)
     if not (request.hosted and (requested := _requested(importer, request))):
-        if request.function is None and request.hosted:
+        if request.function is None and request.hosted and not request.gates:
             _require_nothing_unbound(program)
-        return Module((_alone(importer, request),))
+        if not _means_gates(file, request):
+            return Module((_alone(importer, request),))
+        if request.hosted:
+            return Module((), target, Host(file.text, (), file.name))
+        name = _named_function(file, request.function) if request.function else main_function(file)
+        return Module((circuit_of(program, _operation_for(name) or name)[0],))
     program.require_known_qubits()
     filler = Filler(importer, program, request.form)
     for operation, template in requested.items():
         filler.fill(operation, template)
     host = Host(file.text, tuple(filler.slots), file.name)
-    return Module(tuple(filler.functions), Target(measurement=not program.is_base_profile), host)
+    return Module(tuple(filler.functions), target, host)
 
 
 def read(source: Source, request: Request) -> Module:

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
-from qpipe.ir.errors import CompileError, UnsupportedError
-from qpipe.ir.formats.llvm.loading import load_text
+from qpipe.ir.analysis.costs import costs_of
+from qpipe.ir.errors import CompileError, Location, UnsupportedError
 from qpipe.ir.formats.llvm.tokens import NAME, quote
 from qpipe.ir.formats.qir.emitter import Emitter, Numbering, indented
-from qpipe.ir.formats.qir.program import QIS, Call, Program, Resource, count_attribute
+from qpipe.ir.formats.qir.instructions import MEASURES
+from qpipe.ir.formats.qir.program import QIS, Call, Resource, count_attribute, program_of
 from qpipe.ir.formats.qir.sites import classical
-from qpipe.ir.module import Classical, Function, Host, Layout, QubitArray, Slot, leaves
+from qpipe.ir.module import Classical, Function, Host, Layout, QubitArray, Run, Slot, leaves
 
 _TERMINATOR = re.compile(r"(?<![-\w$.%@!])(br|ret|switch|unreachable|invoke)(?![-\w$.:])")
 _LABEL = re.compile(rf"({NAME}):")
@@ -18,9 +20,9 @@ _INCOMING = re.compile(rf",\s*%({NAME})\s*\]")
 
 class _Splicer:
     def __init__(self, host: Host, functions: Sequence[Function]) -> None:
-        self.slots = host.slots
+        self.slots, self.runs = host.slots, host.runs
         self.functions = {function.name: function for function in functions}
-        self.program = Program(load_text(host.file, host.text))
+        self.program = program_of(host)
         self.listing = self.program.file.written
         self.edits: list[tuple[slice, str]] = []
         self.emitter = Emitter(self.listing, self._numbering(), self._qubit_type())
@@ -28,7 +30,8 @@ class _Splicer:
     def _numbering(self) -> Numbering:
         program, measure = self.program, f"{QIS}m__body"
         if not program.allocates:
-            return Numbering(program.count("qubits"), program.count("results"))
+            is_whole = any(function.result_bits for function in self.functions.values())
+            return Numbering(program.count("qubits"), 0 if is_whole else program.count("results"))
         declared = program.file.normal.functions
         static = measure in declared and len(program.file.normal.signature(measure).parameters) == 2
         return Numbering(
@@ -42,6 +45,10 @@ class _Splicer:
             for parameter, layout in zip(self._parameter_types(slot), slot.parameters, strict=True):
                 if layout is None:
                     return parameter
+        for run in self.runs:
+            return (
+                self.program.calls[run.calls[0]].arguments[-1].split()[0].replace("Result", "Qubit")
+            )
         return "%Qubit*"
 
     def _parameter_types(self, slot: Slot) -> list[str]:
@@ -65,8 +72,11 @@ class _Splicer:
             else:
                 self._define(slots)
         continued: dict[str, dict[str, str]] = {}  # by function: where each block now ends
-        for call in self.program.calls:
-            if call.callee in inlined and (last_block := self._inline(call, inlined[call.callee])):
+        filled = (call for call in self.program.calls if call.callee in inlined)
+        ends = [(call, self._inline(call, inlined[call.callee])) for call in filled]
+        ends += map(self._replace, self.runs)
+        for call, last_block in sorted(ends, key=lambda end: end[0].span.start):
+            if last_block:
                 continued.setdefault(call.caller, {})[self._block_of(call)] = last_block
         for caller, renamed in continued.items():
             self._redirect_phis(caller, renamed)
@@ -146,8 +156,46 @@ class _Splicer:
         assert slot is not None
         arguments = zip(slot.parameters, call.arguments, strict=True)
         self.emitter.call(self.functions[slot.function], arguments, lines)
-        self.edits.append((call.span, indented(lines).strip()))
+        return self._put(call, lines)
+
+    def _put(self, call: Call, lines: Sequence[str]) -> str | None:
+        """Puts lines in the place of a call, and gives the last block that they open, if any."""
+        start = call.span.start
+        if (
+            not lines
+            and not self.listing.text[
+                (line := self.listing.text.rfind("\n", 0, start)) : start
+            ].strip()
+        ):
+            is_alone = self.listing.text[call.span.stop : call.span.stop + 1] == "\n"
+            start = line if is_alone else start
+        self.edits.append((slice(start, call.span.stop), indented(lines).strip()))
         return next((line[:-1] for line in reversed(lines) if line.endswith(":")), None)
+
+    def _replace(self, run: Run) -> tuple[Call, str | None]:
+        """The gates go where the last call was, as all their qubits are known there.
+
+        A whole program goes where the first was, before any result is read. Its measurements at
+        the end stay apart, for the Base profile gives them a block of their own.
+        """
+        function, calls = self.functions[run.function], [self.program.calls[k] for k in run.calls]
+        emitter, lines = self.emitter, list[str]()
+        if run.was is not None and costs_of(function) == costs_of(function.with_body(run.was)):
+            return calls[0], None  # which keeps gates such as swap
+        qubits = [
+            emitter.static(emitter.qubit, q) if isinstance(q, int) else f"{emitter.qubit} {q}"
+            for q in run.qubits
+        ]
+        emitter.oracle(function, qubits, lines)
+        first, parts = 0 if function.result_bits else len(calls) - 1, {}
+        measures = [k for k, call in enumerate(calls) if MEASURES.fullmatch(call.callee)]
+        if measures and first < measures[0] == len(calls) - len(measures):
+            tail = len(list(takewhile(MEASURES.search, reversed(lines))))
+            lines, parts[measures[0]] = lines[: len(lines) - tail], lines[len(lines) - tail :]
+        opened = [
+            self._put(call, ({first: lines} | parts).get(k, [])) for k, call in enumerate(calls)
+        ]
+        return calls[first], opened[first]
 
     def _block_of(self, call: Call) -> str:
         body = self.listing.functions[call.caller].body
@@ -174,10 +222,11 @@ class _Splicer:
         for resource, (first, more) in added.items():
             if first is None or more == 0:
                 continue
+            total = max(first + more, self.program.count(resource))
             stated = self._in_code(count_attribute(resource))
-            self.edits += [(slice(*match.span(1)), str(first + more)) for match in stated]
+            self.edits += [(slice(*match.span(1)), str(total)) for match in stated]
             if not stated:
-                attribute = f' "required_num_{resource}"="{first + more}"'
+                attribute = f' "required_num_{resource}"="{total}"'
                 entries = self._in_code(re.compile(r'"(entry_point|EntryPoint)"(\s*=\s*"[^"]*")?'))
                 self.edits += [(slice(match.end(), match.end()), attribute) for match in entries]
 
@@ -187,9 +236,12 @@ class _Splicer:
 
 
 def splice(host: Host, functions: Sequence[Function]) -> str:
+    if not functions:
+        return host.text
     splicer = _Splicer(host, functions)
     try:
         return splicer.text()
     except UnsupportedError as error:
-        location = splicer.program.file.location(host.slots[0].operation)
-        raise CompileError(location, f"cannot fill in the oracle: {error}") from None
+        file, what = splicer.program.file, "oracle" if host.slots else "gates"
+        location = file.location(host.slots[0].operation) if host.slots else Location(file.name)
+        raise CompileError(location, f"cannot fill in the {what}: {error}") from None

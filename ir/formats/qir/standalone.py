@@ -1,5 +1,7 @@
 """Writes QIR for oracles that have no host program."""
 
+from qpipe.ir.circuit import Kind
+from qpipe.ir.errors import CompileError
 from qpipe.ir.formats.base import distinct, only_function
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.llvm.tokens import quote
@@ -30,10 +32,20 @@ def library(module: Module) -> str:
 
 
 def program(module: Module) -> str:
-    """A whole program in the target's profile: it applies the oracle and measures its ports."""
+    """A whole program in the target's profile: it applies the oracle and measures its ports.
+
+    A circuit that measures for itself records its own bits instead.
+    """
     function = only_function(module, "a program in a profile")
     ports, typed = function.port_qubits, module.target.typed_pointers
-    emitter = _emitter(module, Numbering(ports, ports))
+    measured, recorded = (0, function.result_bits) if function.result_bits else (ports, ports)
+    profile = module.target.profile or "adaptive"
+    if profile == "base" and (
+        function.circuit.tested_bits or function.circuit.of_kind(Kind.RESET).any()
+    ):
+        message = f"@{function.name} resets a qubit or branches, which the Base profile forbids"
+        raise CompileError(function.location, message, hint="use --profile adaptive")
+    emitter = _emitter(module, Numbering(ports, measured))
     text, result = emitter.pointer("i8"), emitter.pointer("%Result")
     qubits = [emitter.static(emitter.qubit, k) for k in range(ports)]
     labels: list[str] = []
@@ -48,17 +60,17 @@ def program(module: Module) -> str:
     lines += ["br label %body", "body:"]
     emitter.oracle(function, qubits, lines)
     lines += ["br label %measurements", "measurements:"]
-    lines += [emitter.measure_into(qubit, k) for k, qubit in enumerate(qubits)]
+    lines += [emitter.measure_into(qubit, k) for k, qubit in enumerate(qubits[:measured])]
     lines += ["br label %output", "output:"]
     record_array = emitter.callee([f"{RT}array_record_output"], "void", "i64", text)
     record = emitter.callee([f"{RT}result_record_output"], "void", result, text)
-    lines.append(f"{record_array}(i64 {ports}, {label('qubits')})")
-    lines += [f"{record}({emitter.static(result, k)}, {label(f'q{k}')})" for k in range(ports)]
+    lines.append(f"{record_array}(i64 {recorded}, {label('qubits')})")
+    lines += [f"{record}({emitter.static(result, k)}, {label(f'q{k}')})" for k in range(recorded)]
 
     attributes = (
-        f'"entry_point" "output_labeling_schema" "qir_profiles"="{module.target.profile}_profile" '
+        f'"entry_point" "output_labeling_schema" "qir_profiles"="{profile}_profile" '
         f'"required_num_qubits"="{function.circuit.qubits}" '
-        f'"required_num_results"="{ports + function.circuit.bits}"'
+        f'"required_num_results"="{max(recorded, measured + function.circuit.bits)}"'
     )
     return f"""{"".join(labels)}
 define i64 @main() #0 {{

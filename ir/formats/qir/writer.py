@@ -9,7 +9,8 @@ from qpipe.ir.module import Module
 
 def write(module: Module) -> str:
     if module.host is None:
-        return standalone.program(module) if module.target.profile else standalone.library(module)
+        is_program = module.target.profile or any(f.result_bits for f in module.functions)
+        return standalone.program(module) if is_program else standalone.library(module)
     text = splice(module.host, module.functions)
     try:
         parse(text)  # the host could hold anything, so have LLVM confirm our edits

@@ -29,6 +29,7 @@ from qpipe.ir.module import (
     OracleKind,
     Port,
     QubitArray,
+    Run,
     Slot,
     Target,
     qubits_in,
@@ -140,8 +141,25 @@ def _layout(scanner: Scanner, depth: int) -> Layout:
     return scanner.choice({"qubit": None, "controls": ControlArray()}, "a kind of parameter")
 
 
+def _run(scanner: Scanner, functions: Mapping[str, Function], free_calls: set[int]) -> Run:
+    calls = scanner.attribute()
+    scanner.expect("on")
+    qubits = tuple(
+        scanner.string() if scanner.next.startswith('"') else scanner.number(1 << 62)
+        for _ in scanner.bracketed("(", ")")
+    )
+    scanner.expect("with")
+    function = functions.get(scanner.name("@"))
+    if not function or (function.form.oracle, function.port_qubits) != ("none", len({*qubits})):
+        raise scanner.error("this is no circuit on those qubits")
+    if not calls or len(free_calls.intersection(calls)) < len(calls):
+        raise scanner.error("the host has no such calls of gates")
+    free_calls.difference_update(calls)
+    return Run(function.name, calls, qubits)
+
+
 def _host(scanner: Scanner, file: str, functions: Mapping[str, Function]) -> Host:
-    from qpipe.ir.formats.llvm.loading import load_text
+    from qpipe.ir.formats.qir.program import QIS, program_of
 
     scanner.expect("{", "\n")
     lines, slots = [], list[Slot]()
@@ -149,9 +167,15 @@ def _host(scanner: Scanner, file: str, functions: Mapping[str, Function]) -> Hos
         lines.append(scanner.string())
         scanner.expect("\n")
     text = "\n".join(lines)
-    listing = load_text(f"{file} (host)", text).normal
+    program, runs = program_of(Host(text, (), f"{file} (host)")), list[Run]()
+    listing = program.file.normal
+    gates = {k for k, c in enumerate(program.calls) if c.callee.startswith(QIS) and c.arguments}
     scanner.expect("\n")
-    while not slots or scanner.next:
+    while (functions and not slots and not runs) or scanner.next:
+        if scanner.accept("replace"):
+            runs.append(_run(scanner, functions, gates))
+            scanner.expect("\n")
+            continue
         scanner.expect("fill")
         operation, parameters = scanner.name("@"), _layouts(scanner)
         scanner.expect("with")
@@ -163,7 +187,7 @@ def _host(scanner: Scanner, file: str, functions: Mapping[str, Function]) -> Hos
             raise scanner.error(f"these parameters do not fit both @{operation} and @{name}")
         slots.append(Slot(operation, name, parameters))
         scanner.expect("\n")
-    return Host(text, tuple(slots), file)
+    return Host(text, tuple(slots), file, tuple(runs))
 
 
 def parse(source: Source) -> Module:
@@ -184,7 +208,7 @@ def parse(source: Source) -> Module:
         if functions.setdefault(function.name, function) is not function:
             raise CompileError(function.location, f"@{function.name} is defined twice")
         scanner.expect("\n")
-    if not functions:
+    if not functions and scanner.next != "host":
         raise CompileError(Location(source.name), "the file has no function")
     host = _host(scanner, source.name, functions) if scanner.accept("host") else None
     return Module(tuple(functions.values()), target, host)

@@ -196,5 +196,10 @@ def print_module(module: Module) -> str:
             f"fill {_name('@', s.operation)}{_layout(s.parameters)} with {_name('@', s.function)}\n"
             for s in host.slots
         )
+        fills += "".join(
+            f"replace {{{', '.join(map(str, run.calls))}}} on "
+            f"({', '.join(map(json.dumps, run.qubits))}) with {_name('@', run.function)}\n"
+            for run in host.runs
+        )
         parts += [f"host {{\n{lines}}}\n", fills]
     return "\n".join(parts)

@@ -86,8 +86,7 @@ def compile_(args: Namespace) -> int:
     if not path:
         sys.stdout.buffer.write(data)
         sys.stdout.flush()
-    for entry in report["functions"]:
-        print(_report.summary(entry), file=sys.stderr)
+    print(_report.summaries(result.module, report), file=sys.stderr)
     if args.time_passes:
         _print_times(report["passes"])
     return 0

@@ -1,0 +1,203 @@
+"""Reads a QIR function as one circuit: gates, measurements, and branches that hold only gates."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from qpipe.ir.circuit import NONE, Gate, Kind
+from qpipe.ir.errors import CompileError, UnsupportedError
+from qpipe.ir.formats.gate_library import gates_of, inverse
+from qpipe.ir.formats.llvm.tokens import NAME, unquote
+from qpipe.ir.formats.qir.instructions import ALLOCATE, MEASURES, RESETS, Operand, gate_of, operand
+from qpipe.ir.formats.qir.program import QIS, RT, Call, Program, is_entry_point
+from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Port, Run
+from qpipe.ir.rev import Reversible
+
+_CALL = re.compile(rf"(?:(%{NAME}) = )?(?:\w+ )?call [^@]*@{NAME}\(")
+_BRANCH = re.compile(rf"br (?:i1 (\S+), label %({NAME}), )?label %({NAME})")
+_READS = re.compile(rf"({RT}|{QIS})read_result(__body)?")
+_NEGATION = re.compile(rf"(%{NAME}) = (?:icmp eq i1 (\S+), false|xor i1 (\S+), true)")
+
+
+class _Test(NamedTuple):
+    bit: int
+    wanted: bool
+    measured: int  # how often the bit had been measured when it was read
+
+
+class _Line(NamedTuple):
+    text: str
+    call: Call | None
+
+
+def _blocks(program: Program, name: str) -> dict[str, list[_Line]]:
+    calls = (c for c in program.calls if c.caller == name and not c.callee.startswith("llvm.dbg."))
+    return {
+        label: [_Line(text, next(calls) if _CALL.match(text) else None) for text in lines]
+        for label, lines in program.file.normal.blocks(name).items()
+    }
+
+
+def _is_quantum(call: Call) -> bool:
+    return call.callee.startswith(QIS) and not _READS.fullmatch(call.callee)
+
+
+class _Walker:
+    def __init__(self, program: Program, name: str) -> None:
+        self._program, self._blocks = program, _blocks(program, name)
+        is_entry = is_entry_point(program.file.normal, name)
+        parameters = [] if is_entry else program.file.normal.signature(name).parameters
+        self.ports = [Port(parameter.name) for parameter in parameters]
+        self.static_qubits, self.static_bits = (
+            0 if parameters else program.count(resource) for resource in ("qubits", "results")
+        )
+        if max(self.static_qubits, self.static_bits) > MOST_PORT_BITS:
+            raise UnsupportedError(
+                f"it has more than the limit of {MOST_PORT_BITS} qubits or results"
+            )
+        self._places = {port.name: k for k, port in enumerate(self.ports)}
+        self.out = Reversible.builder(len(self.ports) + self.static_qubits)
+        self.bits: dict[Operand, int] = {k: k for k in range(self.static_bits)}
+        self._released: list[int] = []
+        self._constants: dict[Operand | None, bool] = {}
+        self._tests: dict[str, _Test] = {}
+        self._measured: dict[int, int] = {}
+        self._recorded: set[int | None] = set()
+        self._unused_reads: dict[str, int] = {}
+        self.overwrites_an_output = False
+
+    def _qubit(self, qubit: Operand | None) -> int:
+        if isinstance(qubit, int) and qubit < self.static_qubits:
+            return qubit
+        if isinstance(qubit, str) and unquote(qubit[1:]) in self._places:
+            return self._places[unquote(qubit[1:])]
+        raise UnsupportedError(f"the qubit {qubit} is known only when the program runs")
+
+    def _gates(self, call: Call, test: _Test | None) -> Iterator[Gate]:
+        if (gate := gate_of(self._program, call)) is None:
+            raise UnsupportedError(f"@{call.callee} is no known gate with constant angles")
+        steps = gate.steps(list(map(self._qubit, gate.qubits)))
+        parts = [(steps, test.bit if test else NONE)]
+        if test and not test.wanted:
+            parts = [(steps, NONE), (inverse(steps), test.bit)]
+        return (each for part, bit in parts for step in part for each in gates_of(step, bit))
+
+    def _measure(self, qubit: int, result: Operand | None) -> None:
+        if result is None or (isinstance(result, int) and result not in self.bits):
+            raise UnsupportedError("a result is known only when the program runs")
+        bit = self.bits.setdefault(result, len(self.bits))
+        self.overwrites_an_output |= bit in self._recorded or bit in self._unused_reads.values()
+        self._measured[bit] = self._measured.get(bit, 0) + 1
+        self.out.add(Kind.MEASURE, qubit, bit=bit)
+
+    def _read(self, name: str, result: Operand | None, wanted: bool) -> None:
+        if result in self.bits and (bit := self.bits[result]) in self._measured:
+            self._tests[name] = _Test(bit, wanted, self._measured[bit])
+            self._unused_reads[name] = bit
+
+    def _classical(self, name: str, callee: str, operands: list[Operand | None]) -> None:
+        if callee == ALLOCATE:
+            self._places[unquote(name[1:])] = (self._released or [self.out.qubits]).pop()
+            self.out.qubits = max(self.out.qubits, self._places[unquote(name[1:])] + 1)
+        elif callee == f"{RT}qubit_release":
+            self._released.append(self._qubit(operands[0]))
+        elif _READS.fullmatch(callee):
+            self._read(name, operands[0], wanted=True)
+        elif callee in (f"{RT}result_get_one", f"{RT}result_get_zero"):
+            self._constants[name] = callee.endswith("one")
+        elif callee == f"{RT}result_equal":
+            for result, other in (operands, operands[::-1]):
+                if other in self._constants:
+                    self._read(name, result, self._constants[other])
+        elif callee == f"{RT}result_record_output":
+            self._recorded.add(self.bits.get(operands[0] or 0))
+        elif not callee.startswith((RT, "llvm.")) or "callable" in callee:
+            raise UnsupportedError(f"it calls @{callee}")
+
+    def _line(self, line: _Line, test: _Test | None) -> None:
+        text, call = line
+        if call is None:
+            if (found := _NEGATION.match(text)) and (
+                known := self._tests.get(found[2] or found[3])
+            ):
+                self._tests[found[1]] = known._replace(wanted=not known.wanted)
+            if re.search(r"\b(call|invoke) ", text):
+                raise UnsupportedError("it calls a function through a pointer")
+            return
+        name, operands = text.partition(" = ")[0], list(map(operand, call.arguments))
+        measures, resets = MEASURES.fullmatch(call.callee), RESETS.fullmatch(call.callee)
+        if test and (measures or resets or not call.callee.startswith(QIS)):
+            raise UnsupportedError(f"it calls @{call.callee} in a branch")
+        if not _is_quantum(call):
+            self._classical(name, call.callee, operands)
+        elif operands and (measures or resets):
+            if measures:
+                self._measure(self._qubit(operands[0]), [*operands, name][1])
+            if resets:
+                self.out.add(Kind.RESET, self._qubit(operands[0]))
+        else:
+            for gate in self._gates(call, test):
+                self.out.add(*gate)
+
+    def _block(self, label: str, test: _Test | None = None) -> re.Match[str] | None:
+        """Gives its branch, or None if it returns."""
+        if label not in self._blocks:
+            raise UnsupportedError("it has a loop")
+        *lines, last = self._blocks.pop(label)
+        for line in lines:
+            self._line(line, test)
+        if not (branch := _BRANCH.match(last.text)) and not last.text.startswith("ret"):
+            raise UnsupportedError(f"it has a '{last.text.split()[0]}'")
+        return branch
+
+    def _next(self, label: str) -> str | None:
+        last = _BRANCH.match(self._blocks[label][-1].text) if label in self._blocks else None
+        return unquote(last[3]) if last and not last[1] else None
+
+    def _fork(self, condition: str, yes: str, no: str) -> str:
+        """Gives the block where the two ways meet."""
+        join = no if self._next(yes) == no else yes if self._next(no) == yes else self._next(yes)
+        arms = [(arm, arm == yes) for arm in (yes, no) if arm != join]
+        if join is None or any(self._next(arm) != join for arm, _ in arms):
+            raise UnsupportedError("its branches nest, or form a loop")
+        test = self._tests.get(condition)
+        is_idle = not any(line.call for arm, _ in arms for line in self._blocks[arm])
+        if not is_idle and (test is None or test.measured != self._measured[test.bit]):
+            raise UnsupportedError("a branch depends on more than the last outcome of one result")
+        for arm, is_taken in arms:
+            self._block(arm, test and test._replace(wanted=test.wanted == is_taken))
+        if not any(" = phi " in line.text for line in self._blocks.get(join, [])):
+            self._unused_reads.pop(condition, None)
+        return join
+
+    def walk(self) -> None:
+        label = next(iter(self._blocks))
+        while branch := self._block(label):
+            condition, yes, label = branch[1], unquote(branch[2] or ""), unquote(branch[3])
+            if condition and yes != label:
+                label = self._fork(condition, yes, label)
+
+
+def circuit_of(program: Program, name: str) -> tuple[Function, Run | None]:
+    """Allocated qubits become helpers. There is a Run if other gates could take its place."""
+    here = program.file.location(name)
+    try:
+        walker = _Walker(Program(program.file.as_printed()), name)
+        walker.walk()
+    except UnsupportedError as error:
+        raise CompileError(here, f"cannot read @{name} as one circuit: {error}") from None
+    except CompileError as error:
+        raise CompileError(here, error.message) from None
+    count, is_library = walker.out.qubits, bool(walker.ports)
+    if count == 0:
+        raise CompileError(here, f"@{name} has no qubits")
+    inputs = (*walker.ports,) if is_library else (Port("q", count),)
+    outputs = (Port("c", len(walker.bits)),) * (bool(walker.bits) and not is_library)
+    zeros = () if is_library else tuple(range(walker.static_qubits, count))
+    function = Function(name, inputs, outputs, walker.out.finish(), Form("none"), None, here)
+    calls = tuple(k for k, c in enumerate(program.calls) if c.caller == name and _is_quantum(c))
+    is_static = (count, len(walker.bits)) == (walker.static_qubits, walker.static_bits)
+    is_replaceable = calls and is_static and not walker.overwrites_an_output
+    run = Run(name, calls, tuple(range(count))) if is_replaceable else None
+    return replace(function, zeros=zeros), run

@@ -1,0 +1,66 @@
+"""Which steps reach the gates that a QIR program has of its own, and those gates as functions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.formats.base import distinct
+from qpipe.ir.module import Function, Host, Module, Run
+from qpipe.passes.base import Pass
+from qpipe.pipelines.steps import Repeat, Step
+
+
+def _reaches(step: Step) -> bool:
+    """A named pipeline does not, whatever passes it holds."""
+    if isinstance(step, Repeat):
+        return any(map(_reaches, step.steps))
+    return isinstance(step, Pass) and step.on_host
+
+
+def host_steps(steps: Sequence[Step]) -> Sequence[Step]:
+    """From the first pass that reaches the host."""
+    return next((steps[k:] for k, step in enumerate(steps) if _reaches(step)), ())
+
+
+def before_routing(steps: Sequence[Step]) -> Sequence[Step] | None:
+    """None if no step needs the whole program as one circuit."""
+    routes = (k for k, step in enumerate(steps) if isinstance(step, Pass) and step.name == "route")
+    return next((steps[:k] for k in routes), None)
+
+
+def _with(module: Module, host: Host, found: Sequence[tuple[Function, Run]]) -> Module:
+    names = distinct(f.name for f in (*module.functions, *(function for function, _ in found)))
+    named = list(zip(names[len(module.functions) :], found, strict=True))
+    functions = (replace(function, name=name) for name, (function, _) in named)
+    runs = tuple(replace(run, function=name) for name, (_, run) in named)
+    return replace(module, functions=(*module.functions, *functions), host=replace(host, runs=runs))
+
+
+def with_runs(module: Module, host: Host) -> Module:
+    from qpipe.ir.formats.qir.program import program_of
+    from qpipe.ir.formats.qir.runs import runs_of
+
+    return module if host.runs else _with(module, host, runs_of(program_of(host)))
+
+
+def as_one_circuit(module: Module, host: Host, *, hosted: bool) -> Module:
+    """Its oracles must be plain gates by now. They become part of the circuit."""
+    from qpipe.ir.formats.qir.program import program_of
+    from qpipe.ir.formats.qir.reader import main_function
+    from qpipe.ir.formats.qir.whole import circuit_of
+    from qpipe.ir.formats.qir.writer import write
+
+    host = Host(write(module), (), host.file)
+    program = program_of(host)
+    function, run = circuit_of(program, main_function(program.file))
+    if not hosted:
+        return Module((function,), module.target)
+    if run is None:
+        raise CompileError(
+            Location(host.file),
+            f"cannot put other qubits into @{function.name}",
+            note="it must have gates, number its qubits and results, and record no result "
+            "that it measures into again",
+            hint="write OpenQASM instead, or compile it for the Base or Adaptive profile",
+        )
+    return _with(replace(module, functions=()), host, [(function, run)])

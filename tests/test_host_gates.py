@@ -1,0 +1,162 @@
+"""A QIR program's own gates: which runs are found, and that the program still does the same."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import pytest
+
+import qpipe
+from qpipe.ir.circuit import Kind
+from qpipe.passes import Dialect, Pass
+from support.judges import load_qasm, run_qir
+from support.outside import EXAMPLES
+
+DECLARED = {
+    "h": 1,
+    "x": 1,
+    "z": 1,
+    "t": 1,
+    "y": 1,
+    "reset": 1,
+    "cx": 2,
+    "swap": 2,
+    "mz": 2,
+    "ccx": 3,
+}
+TAIL = "".join(
+    f"declare void @__quantum__qis__{name}__body({', '.join(['ptr'] * count)})\n"
+    for name, count in DECLARED.items()
+)
+TAIL += """declare void @__quantum__qis__t__adj(ptr)
+declare void @__quantum__qis__rz__body(double, ptr)
+declare ptr @__quantum__rt__qubit_allocate()
+declare i1 @__quantum__rt__read_result(ptr)
+declare void @__quantum__rt__result_record_output(ptr, ptr)
+attributes #0 = { "entry_point" "required_num_qubits"="3" "required_num_results"="3" }
+"""
+
+
+def line(text):
+    """`cx 0 %q` is a call, and anything else stays."""
+    name, *words = text.split()
+    operands = [f"ptr {w}" if w[0] == "%" else f"ptr inttoptr (i64 {w} to ptr)" for w in words]
+    if name == "rz":
+        operands[0] = f"double {words[0]}"
+    if name == "record":
+        return f"call void @__quantum__rt__result_record_output({operands[0]}, ptr null)"
+    callee = "t__adj" if name == "tdg" else f"{name}__body" if name in (*DECLARED, "rz") else None
+    return f"call void @__quantum__qis__{callee}({', '.join(operands)})" if callee else text
+
+
+@pytest.fixture
+def program(file):
+    def write(body, header="@main() #0"):
+        lines = "\n  ".join(map(line, body.split(";")))
+        return file("p.ll", f"define void {header} {{\nentry:\n  {lines}\n  ret void\n}}\n{TAIL}")
+
+    return write
+
+
+@dataclass(frozen=True, kw_only=True)
+class Padded(Pass):
+    """Makes each run dearer, so that it is written anew."""
+
+    name, consumes, on_host = "padded", Dialect.REV, True
+
+    def run(self, function, context):
+        out = function.circuit.builder(function.circuit.qubits)
+        for gate in [(Kind.X, 0), (Kind.X, 0), *function.circuit]:
+            out.add(*gate)
+        return function.with_body(out.finish())
+
+
+def padded(source, **options):
+    return qpipe.compile(source, qpipe.Pipeline([Padded()]), **options)
+
+
+def runs(source):
+    return [([p.name for p in f.inputs], f.zeros) for f in padded(source).module.functions]
+
+
+READ = "%r = call i1 @__quantum__rt__read_result(ptr null)"
+TELEPORT = f"""x 0; h 1; cx 1 2; cx 0 1; h 0; mz 1 0; {READ}; br i1 %r, label %fix, label %on;
+fix:; x 2; br label %on; on:; mz 2 1; record 1"""
+
+
+def test_what_ends_a_run(program):
+    body = "h 0; cx 0 1; mz 0 0; t 1; %a = fadd double 1.0, 2.0; t 1; rz %a 1; reset 2; cx 1 2"
+    assert runs(program(body)) == [(["q0", "q1"], ()), (["q1"], ()), (["q1", "q2"], (1,))]
+    assert len(runs(program(TELEPORT))) == 2
+
+
+def test_operands_that_may_be_one_qubit_stay_apart(program):
+    header = "@f(ptr %a, ptr %b, ptr %c)"
+    assert runs(program("t %a; h %b; tdg %a", header)) == [(["%a"], ()), (["%b"], ()), (["%a"], ())]
+    assert runs(program("t %a; h %b; cx %a %b", header)) == [(["%a", "%b"], ())]
+    assert runs(program("reset %a; x %b; mz %b 0; h %a", header))[-1] == (["%a"], ())
+    fresh = "%p = call ptr @__quantum__rt__qubit_allocate()"
+    assert runs(program(f"{fresh}; h %p; {fresh.replace('%p', '%q')}; t %q")) == [
+        (["%p", "%q"], (0, 1))
+    ]
+
+
+def test_new_gates_take_the_place_of_the_old(program, file):
+    source = program(
+        "y 0; swap 0 2; h 1; rz 0x400921FB54442D18 1; h 1; mz 2 0; record 0;"
+        + TELEPORT.replace("x 0", "reset 1; reset 2; x 0")
+    )
+    result = padded(source)
+    assert (
+        run_qir(result.to_bytes(), shots=8) == run_qir(source.read_text(), shots=8) == [[1, 1]] * 8
+    )
+    assert b"qis__swap__body(ptr int" not in result.to_bytes()
+    again = qpipe.compile(file("p.qp", result.to_bytes("qp")), "")
+    assert again.to_bytes() == result.to_bytes()
+
+
+def test_default_leaves_the_gates_alone(program, cli):
+    source = program("t 0; tdg 0; swap 0 1")
+    assert cli(source).out == source.read_text()
+    host = EXAMPLES / "qir/base_profile.ll"
+    bind = {"Maj": f"{EXAMPLES}/qir/functions.ll:majority"}
+    assert (
+        len(qpipe.compile(host, bind=bind).module.functions)
+        == 1
+        < len(padded(host, bind=bind).module.functions)
+    )
+
+
+def test_a_program_as_openqasm_and_back(program, file):
+    text = qpipe.compile(program(TELEPORT), emit="qasm").to_bytes()
+    assert Counter(load_qasm(text).count_ops()) == {
+        "x": 1,
+        "h": 2,
+        "cx": 2,
+        "measure": 2,
+        "if_else": 1,
+    }
+    shots = run_qir(qpipe.compile(file("p.qasm", text)).to_bytes(), shots=30)
+    assert {tuple(shot) for shot in shots} == {(0, 1, 0), (1, 1, 0)}
+
+
+@pytest.mark.parametrize(
+    ("body", "complaint"),
+    [
+        ("h 0; br label %again; again:; h 0; br label %again; never:", "it has a loop"),
+        ("%a = fadd double 1.0, 2.0; rz %a 0", "no known gate with constant angles"),
+        (
+            f"mz 0 0; {READ}; mz 1 0; br i1 %r, label %a, label %b; a:; x 0; br label %b; b:",
+            "last outcome",
+        ),
+        ("cx 1 1", "names the qubit 1 twice"),
+    ],
+)
+def test_programs_that_are_not_one_circuit(body, complaint, program):
+    with pytest.raises(qpipe.CompileError, match=re.escape(complaint)):
+        qpipe.compile(program(body), emit="qasm")
+
+
+def test_a_repeated_qubit_is_placed(program):
+    with pytest.raises(qpipe.CompileError, match=r"p.ll:4: error: .* names the qubit 1 twice"):
+        padded(program("h 0; cx 1 1"))
