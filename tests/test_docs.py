@@ -35,7 +35,9 @@ def test_links(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [h.lower().replace(" ", "-").replace("`", "") for h in headings]
+            assert anchor in [
+                h.lower().replace(" ", "-").replace("`", "").replace("'", "") for h in headings
+            ]
 
 
 def test_every_pass_is_in_the_manual_and_the_api():

@@ -103,8 +103,9 @@ def test_operands_that_may_be_one_qubit_stay_apart(program):
 
 def test_new_gates_take_the_place_of_the_old(program, file):
     source = program(
-        "y 0; swap 0 2; h 1; rz 0x400921FB54442D18 1; h 1; mz 2 0; record 0;"
-        + TELEPORT.replace("x 0", "reset 1; reset 2; x 0")
+        "y 0; swap 0 2; h 1; rz 0x400921FB54442D18 1; h 1; mz 2 0; record 0; "
+        + "reset 1; reset 2; "
+        + TELEPORT
     )
     result = padded(source)
     assert (
@@ -119,7 +120,7 @@ def test_default_leaves_the_gates_alone(program, cli):
     source = program("t 0; tdg 0; swap 0 1")
     assert cli(source).out == source.read_text()
     host = EXAMPLES / "qir/base_profile.ll"
-    bind = {"Maj": f"{EXAMPLES}/qir/functions.ll:majority"}
+    bind = {"Add": f"{EXAMPLES}/qir/functions.ll:full_adder"}
     assert (
         len(qpipe.compile(host, bind=bind).module.functions)
         == 1

@@ -72,7 +72,8 @@ def _means_gates(file: LlvmFile, request: Request) -> bool:
         function = _named_function(file, request.function)
         operation = None if "Classical" in request.function else _operation_for(function)
         return not request.hosted and (operation or function) in quantum
-    others = [name for name in _defined(file) if name not in quantum]
+    is_program = any(is_entry_point(file.normal, name) for name in quantum)
+    others = [name for name in _defined(file) if not (is_program and name in quantum)]
     has_a_function = any(_could_give_a_result(file, name) for name in others)
     return request.gates or not (has_a_function or any(is_probe(file, name) for name in quantum))
 
