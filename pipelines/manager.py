@@ -36,6 +36,7 @@ from qpipe.pipelines.steps import Choice, Planner, Repeat, Step, built_in, passe
 Check = Literal["auto", "prove", "off"]
 
 _MOST_ROUNDS = 1000
+_ENDS_IN = {Dialect.TABLE: "esop", Dialect.REV: "xag-opt,pebble"}
 
 
 @dataclass(frozen=True)
@@ -177,13 +178,13 @@ class Manager:
         """Runs what it takes for the module to be written in a format."""
         functions = []
         for function in module.functions:
-            planner = Planner(function)
+            planner, last = Planner(function), output.dialects[-1]
             if not planner.can_reach(output.dialects):
                 raise UsageError(
                     function.location,
-                    f"the format {output.name} holds the {output.dialects[-1].value} dialect, "
+                    f"the format {output.name} holds the {last.value} dialect, "
                     f"and the pipeline ends in {function.dialect.value}",
-                    hint="end the pipeline earlier, as in -p xag-opt",
+                    hint=f"end the pipeline earlier, as in -p {_ENDS_IN.get(last, 'xag-opt')}",
                 )
             plan = list(planner.lower_to(output.dialects))
             if output.plain_gates and not (

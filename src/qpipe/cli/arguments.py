@@ -18,6 +18,8 @@ examples:
   qpipe -p "xag-opt,pebble=20,lower-qir" program.ll | qpipe run -
   qpipe host.ll --bind Maj=functions.ll:majority -o filled.ll
   qpipe circuit.aig --unitary -o circuit.qasm --report costs.json
+  qpipe -p esop,rev-opt table.pla -o oracle.qasm
+  qpipe -p t-opt,cnot-opt program.ll -o cheaper.ll
   qpipe "expr:a & (b | ~c)" --oracle phase -o mark.qasm
 """
 
@@ -96,7 +98,11 @@ def compile_parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("-p", "--pipeline", default="default", help="the passes to run; see 'qpipe passes'")
     add("-o", "--output", help="where to write; standard output by default")
-    add("--emit", metavar="FORMAT", help="ll, bc, qasm, qasm2, qp, aig, aag, blif, v or bristol")
+    add(
+        "--emit",
+        metavar="FORMAT",
+        help="ll, bc, qasm, qasm2, qc, real, qp, pla, aig, aag, blif, v or bristol",
+    )
     add("--report", metavar="FILE.json", help="write the costs and times")
     parser.add_oracle()
     add("--profile", choices=["base", "adaptive"], help="with no host, write a whole program")
