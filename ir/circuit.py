@@ -12,7 +12,7 @@ Invariants:
 """
 
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from itertools import islice
@@ -151,6 +151,13 @@ class Circuit:
     @classmethod
     def builder(cls, qubits: int) -> "Builder[Self]":
         return Builder(cls, qubits)
+
+    @classmethod
+    def of(cls, qubits: int, gates: Iterable[Gate]) -> Self:
+        out = cls.builder(qubits)
+        for gate in gates:
+            out.add(*gate)
+        return out.finish()
 
 
 C = TypeVar("C", bound=Circuit)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Literal, NamedTuple, TypeVar
 
-from qpipe.ir import cfg, ct, logic, luts, rev, table, word
+from qpipe.ir import cfg, ct, logic, luts, placement, rev, table, word
 from qpipe.ir.encoding import Encoding
 from qpipe.ir.errors import NOWHERE, Location, counted, require
+from qpipe.ir.placement import Placement
 
 Body = cfg.Program | word.Dataflow | logic.Network | table.Table | rev.Reversible | ct.CliffordT
 OracleKind = Literal["xor", "clean", "phase", "in-place"]
@@ -137,6 +138,20 @@ class Native(NamedTuple):
     float_outputs: tuple[int, ...]  # there, any NaN stands for any other
 
 
+class Inexact(NamedTuple):
+    """How far the gates may be from exact ones, in the operator norm and up to a global phase."""
+
+    bound: float
+    achieved: float
+
+
+class Stage(NamedTuple):
+    """A function before and after a pass placed it on a device, or made it inexact."""
+
+    before: "Function"
+    after: "Function"
+
+
 @dataclass(frozen=True)
 class History:
     """What a function was compiled from. The pass manager keeps this for the check and report."""
@@ -150,6 +165,7 @@ class History:
     # Set if the source was made by a pass, which chose it among those that this one allows.
     specification: "Function | None" = None
     circuits: tuple[rev.Reversible | ct.CliffordT, ...] = ()  # earlier gates, for the proof
+    stages: tuple[Stage, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -167,6 +183,8 @@ class Function:
     and_bound: AndBound | None = field(default=None, compare=False, repr=False)
     zeros: tuple[int, ...] = ()  # with no oracle: the qubits of the ports that start in |0>
     encoding: Encoding | None = field(default=None, compare=False, repr=False)
+    placement: Placement | None = None
+    inexact: Inexact | None = None
 
     @property
     def dialect(self) -> Dialect:
@@ -375,6 +393,10 @@ def verify(function: Function) -> None:
         case _:
             require(False, f"a {type(body).__name__} is not the body of any dialect")
     require(fits, "the body does not fit the ports")
+    if function.placement or function.inexact:
+        require(function.dialect == Dialect.CT, "only ct gates can have a layout or an error")
+    if function.placement:
+        placement.verify(function.placement, function.circuit)
 
 
 def _verify_helpers(function: Function) -> bool:

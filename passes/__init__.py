@@ -9,7 +9,9 @@ from qpipe.passes.base import Pass, PassContext, option
 if TYPE_CHECKING:
     from qpipe.passes.cfg.lower_word import LowerWord
     from qpipe.passes.cfg.reg2mem import Reg2Mem
+    from qpipe.passes.ct.gridsynth import Rotations
     from qpipe.passes.ct.lower_qir import LowerQir
+    from qpipe.passes.ct.route import Route
     from qpipe.passes.logic.cbs import Cbs
     from qpipe.passes.logic.collapse import Collapse
     from qpipe.passes.logic.cut_rewrite import CutRewrite
@@ -72,6 +74,8 @@ __all__ = [
     "Reg2Mem",
     "Resub",
     "RevOpt",
+    "Rotations",
+    "Route",
     "Spectrum",
     "StatePrep",
     "Sweep",
@@ -119,6 +123,8 @@ _BUILT_IN = {
     "t-depth": "qpipe.passes.rev.t_depth:TDepth",
     "clifford-t": "qpipe.passes.rev.clifford_t:CliffordT",
     "cx-basis": "qpipe.passes.rev.cx_basis:CxBasis",
+    "rotations": "qpipe.passes.ct.gridsynth:Rotations",
+    "route": "qpipe.passes.ct.route:Route",
     "lower-qir": "qpipe.passes.ct.lower_qir:LowerQir",
 }
 

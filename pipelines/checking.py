@@ -30,7 +30,9 @@ from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.interpreter import Interpreter, NoResultError
 from qpipe.ir.module import Dialect, Form, Function, History, is_state
 from qpipe.ir.operations import FLOAT_OPERATIONS, mask, pack, unpack
+from qpipe.ir.views import unplaced
 from qpipe.passes.base import PassContext
+from qpipe.pipelines.stages import check_stages
 from qpipe.pipelines.steps import built_in
 
 _SAMPLES = 256
@@ -186,6 +188,8 @@ def _attempts(function: Function, history: History, effort: Effort) -> Iterator[
 
 
 def check_compiled(function: Function, history: History, effort: Effort) -> Verdict:
+    if history.stages or history.source.placement or history.source.inexact:
+        return check_stages(function, history, effort, check_compiled)
     if function.form.oracle == "none" and history.specification is None:
         steps = [*map(function.with_body, history.circuits), function]
         return compare_along([history.source, *steps], effort)
@@ -273,6 +277,7 @@ def _dataflow_as_logic(function: Function) -> Function:
 
 
 def check_pair(first: Function, second: Function, effort: Effort) -> Verdict:
+    first, second = unplaced(first), unplaced(second)
     if any(is_state(side) or isinstance(side.encoding, Prepared) for side in (first, second)):
         return _as_states(first, second, effort)
     if is_loose(first) or is_loose(second):

@@ -26,7 +26,8 @@ from qpipe.ir.errors import (
 )
 from qpipe.ir.formats import output_format
 from qpipe.ir.formats.base import Format
-from qpipe.ir.module import Dialect, Function, History, Host, Module, Target, verify
+from qpipe.ir.module import Dialect, Function, History, Host, Module, Stage, Target, verify
+from qpipe.ir.views import as_gates
 from qpipe.passes.base import Pass, PassContext
 from qpipe.pipelines import hosting
 from qpipe.pipelines.checking import check_compiled
@@ -113,6 +114,9 @@ def _remembered(before: Function, after: Function) -> Function:
         return replace(source, history=History(source, network=network, specification=before))
     if after.body is not before.body:
         history = replace(history, verification="unchecked", circuits=_trail(before, history))
+    if (after.placement, after.inexact) != (before.placement, before.inexact):
+        stages = *history.stages, Stage(before, after)
+        history = replace(history, stages=stages, circuits=(), verification="unchecked")
     if after.dialect == Dialect.WORD and history.source.dialect == Dialect.CFG:
         history = replace(history, dataflow=history.dataflow or replace(after, history=None))
     if after.dialect == Dialect.LOGIC:
@@ -126,6 +130,21 @@ def _remembered(before: Function, after: Function) -> Function:
     if is_wide_esop(after):
         history = replace(history, esop=replace(after, history=None))
     return replace(after, history=history, location=before.location)
+
+
+def _run(step: Pass, function: Function, context: PassContext) -> Function:
+    """Routed or inexact gates are no oracle to a pass: their helpers need not end at 0."""
+    if not ((placement := function.placement) or function.inexact):
+        return step.run(function, context)
+    result = step.run(replace(as_gates(function), inexact=function.inexact), context)
+    if placement and result.placement:
+        message = f"@{function.name} is on a device already"
+        raise CompileError(function.location, message, hint="route it once, from its source")
+    if placement and (result.helpers or placement.missing_edge(result.circuit)):
+        message = f"{step.name} takes @{function.name} off the edges of its device"
+        raise CompileError(function.location, message, hint=f"put {step.name} before route")
+    placement, inexact = placement or result.placement, result.inexact or function.inexact
+    return replace(function, body=result.body, placement=placement, inexact=inexact)
 
 
 def _with_functions(module: Module, functions: tuple[Function, ...]) -> Module:
@@ -241,7 +260,7 @@ class Manager:
     def _apply(self, step: Pass, function: Function, context: PassContext) -> Function:
         started = time.perf_counter()
         try:
-            result = step.run(function, context)
+            result = _run(step, function, context)
             self.timings.append(Timing(step.name, time.perf_counter() - started))
             require(isinstance(result, Function), "it returned no function")
             verify(result)

@@ -13,6 +13,7 @@ from qpipe.ir.formats.qasm.expressions import real
 from qpipe.ir.formats.source import Source, encode
 from qpipe.ir.module import Dialect, Form, Function, Module
 from qpipe.ir.rev import Reversible
+from qpipe.ir.views import on_device
 
 # Each acts on its last qubits, and any before those are controls.
 _NAMES = {name: name for name in ("x", "y", "z", "h", "s", "t", "rx", "ry", "rz", "swap")}
@@ -128,7 +129,7 @@ def _line(gate: Gate, names: list[str]) -> str:
 
 
 def _write(module: Module) -> bytes:
-    function = only_function(module, ".qc")
+    function = on_device(only_function(module, ".qc"))
     if not function.circuit.is_unitary:
         message = f"@{function.name} measures or resets, and .qc holds only gates"
         raise CompileError(function.location, message, hint="use --unitary, or write OpenQASM")

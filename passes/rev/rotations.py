@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from typing import TypeVar
 
@@ -53,6 +53,13 @@ def _exact(gate: Gate) -> tuple[Kind, ...] | None:
     return _QUARTER_TURNS.get(eighths) or (Kind.SDG, *about_x, Kind.S)
 
 
+def exact_gates(gates: Iterable[Gate]) -> Iterator[Gate]:
+    """Without U3, and without the rotations that Clifford+T has."""
+    for gate in (part for whole in gates for part in _about_axes(whole)):
+        kinds = _exact(gate)
+        yield from [gate] if kinds is None else (Gate(kind, gate.target) for kind in kinds)
+
+
 def about_axes(circuit: C, *, exact: bool = False) -> C:
     """Without U3. With `exact`, also without the rotations that Clifford+T has.
 
@@ -60,14 +67,8 @@ def about_axes(circuit: C, *, exact: bool = False) -> C:
     """
     if not len(circuit.angles):
         return circuit
-    out = type(circuit).builder(circuit.qubits)
-    for gate in (part for whole in circuit for part in _about_axes(whole)):
-        kinds = _exact(gate) if exact else None
-        for kind in kinds or ():
-            out.add(kind, gate.target)
-        if kinds is None:
-            out.add(*gate)
-    return out.finish()
+    parts = (part for whole in circuit for part in _about_axes(whole))
+    return circuit.of(circuit.qubits, exact_gates(circuit) if exact else parts)
 
 
 def _as_one(run: list[Gate]) -> list[Gate]:

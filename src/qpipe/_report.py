@@ -12,6 +12,7 @@ from qpipe.pipelines.manager import Timing
 
 VERSION = 1
 
+_MOST_LISTED = 12
 _LIMITS = {
     "size": "the function is too large for exact",
     "effort": "exact gave up, and a higher 'effort' searches longer",
@@ -36,12 +37,30 @@ def _minimum(function: Function) -> dict[str, Any] | None:
     return {"proved": proved, "at_least": bound.ands, "limit": None if proved else bound.limit}
 
 
+def _layout(function: Function) -> dict[str, Any] | None:
+    if (placement := function.placement) is None:
+        return None
+    return {
+        "device_qubits": placement.qubits,
+        "edges": list(map(list, placement.edges)),
+        "initial": list(placement.start),
+        "final": list(placement.end),
+    }
+
+
+def _places(function: Function, qubits: range) -> dict[str, list[int]]:
+    if (placement := function.placement) is None:
+        return {"qubits": [*qubits]}
+    sides = {"qubits": placement.start, "final_qubits": placement.end}
+    return {key: [places[qubit] for qubit in qubits] for key, places in sides.items()}
+
+
 def _entry(function: Function, route: str | None) -> dict[str, Any]:
     ports = [
         {
             "name": r.port.name,
             "role": "garbage" if r.port.garbage else r.role,
-            "qubits": [*r.qubits],
+            **_places(function, r.qubits),
         }
         for r in function.registers()
     ]
@@ -54,6 +73,8 @@ def _entry(function: Function, route: str | None) -> dict[str, Any]:
         "encoding": asdict(function.encoding) if function.encoding else None,
         "verification": verification_of(function),
         "ports": ports,
+        "layout": _layout(function),
+        "rotation_error": function.inexact._asdict() if function.inexact else None,
         "approximations": list(map(asdict, function.caveats.approximations)),
         "assumptions": [
             *["no loop outruns the promised bound"] * (function.caveats.beyond_promise is not None),
@@ -75,6 +96,10 @@ def _short_of_minimum(at_least: int, limit: str | None) -> str:
         return f"the minimum is {counted(at_least, 'AND')}, and a later pass added more"
     known = f", but is at least {counted(at_least, 'AND')}" if at_least else ""
     return f"the minimum is not known{known}: {_LIMITS[limit]}"
+
+
+def _listed(qubits: list[int]) -> str:
+    return " ".join(map(str, qubits[:_MOST_LISTED])) + " ..." * (len(qubits) > _MOST_LISTED)
 
 
 def summary(entry: dict[str, Any]) -> str:
@@ -103,6 +128,14 @@ def summary(entry: dict[str, Any]) -> str:
     lines = [f"{printable(entry['name'])}: {', '.join([*parts, entry['verification']])}"]
     if minimum and not minimum["proved"]:
         lines.append(f"  {_short_of_minimum(minimum['at_least'], minimum['limit'])}")
+    if layout := entry["layout"]:
+        start, end = (_listed(layout[side]) for side in ("initial", "final"))
+        ends = "there" if layout["initial"] == layout["final"] else f"on {end}"
+        lines.append(
+            f"  of {layout['device_qubits']:,} device qubits, starts on {start} and ends {ends}"
+        )
+    if error := entry["rotation_error"]:
+        lines.append("  rotations: error {achieved:.3g} of {bound:g}".format(**error))
     lines += [f"  assuming that {assumption}" for assumption in entry["assumptions"]]
     lines += [
         "  {function} on [{low:g}, {high:g}]: worst error {worst_error:.3g} of {bound:g} on "

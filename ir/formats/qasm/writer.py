@@ -1,10 +1,12 @@
 """Writes OpenQASM 3 and 2: flat, with standard gates only."""
 
+import math
 import re
 
 from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.formats.base import distinct, only_function
 from qpipe.ir.module import Function, Module, Port, Register
+from qpipe.ir.views import on_device
 
 _PREFIXES = {"control": "", "input": "in_", "output": "out_"}  # bare names could be gates'
 _RESERVED = re.compile(
@@ -75,6 +77,7 @@ def _bit_registers(function: Function, version: int) -> list[Port]:
 
 def write(module: Module, version: int) -> bytes:
     function = only_function(module, "OpenQASM")
+    has_sx, function = function.placement and version == 3, on_device(function)
     quantum, classical = _qubit_registers(function), _bit_registers(function, version)
     names = iter(distinct(_legal(port.name) for port in quantum + classical))
     sizes = [{next(names): port.width for port in ports} for ports in (quantum, classical)]
@@ -82,6 +85,8 @@ def write(module: Module, version: int) -> bytes:
     lines = _declarations(version, *sizes)
     for gate in function.circuit:
         operands = ", ".join([*(qubits[c >> 1] for c in gate.controls), qubits[gate.target]])
+        if has_sx and gate.kind == Kind.RX and gate.angles[0] == math.pi / 2:
+            gate = Gate(Kind.V, gate.target)
         if gate.bit == NONE:
             lines.append(f"{_gate_name(gate)} {operands};")
             continue

@@ -8,6 +8,7 @@ from qpipe.ir.formats.llvm.tokens import quote
 from qpipe.ir.formats.qir.emitter import Emitter, Numbering, indented
 from qpipe.ir.formats.qir.program import RT
 from qpipe.ir.module import Module
+from qpipe.ir.views import on_device, places_at_end
 
 
 def _emitter(module: Module, numbering: Numbering) -> Emitter:
@@ -21,7 +22,7 @@ def _emitter(module: Module, numbering: Numbering) -> Emitter:
 def library(module: Module) -> str:
     """A definition per oracle, to link with a program. It takes a qubit per bit of its ports."""
     emitter, definitions = _emitter(module, Numbering(None, None)), []
-    for function in module.functions:
+    for function in map(on_device, module.functions):
         names = (name.replace("[", ".").replace("]", "") for name in function.qubit_names())
         qubits = [f"{emitter.qubit} %{quote(name)}" for name in distinct(names)]
         lines = [f"{emitter.fresh()}:"]
@@ -45,9 +46,10 @@ def program(module: Module) -> str:
     ):
         message = f"@{function.name} resets a qubit or branches, which the Base profile forbids"
         raise CompileError(function.location, message, hint="use --profile adaptive")
-    emitter = _emitter(module, Numbering(ports, measured))
+    ends, function = places_at_end(function), on_device(function)
+    emitter = _emitter(module, Numbering(function.port_qubits, measured))
     text, result = emitter.pointer("i8"), emitter.pointer("%Result")
-    qubits = [emitter.static(emitter.qubit, k) for k in range(ports)]
+    qubits = [emitter.static(emitter.qubit, k) for k in range(function.port_qubits)]
     labels: list[str] = []
 
     def label(name: str) -> str:
@@ -60,7 +62,7 @@ def program(module: Module) -> str:
     lines += ["br label %body", "body:"]
     emitter.oracle(function, qubits, lines)
     lines += ["br label %measurements", "measurements:"]
-    lines += [emitter.measure_into(qubit, k) for k, qubit in enumerate(qubits[:measured])]
+    lines += [emitter.measure_into(qubits[end], k) for k, end in enumerate(ends[:measured])]
     lines += ["br label %output", "output:"]
     record_array = emitter.callee([f"{RT}array_record_output"], "void", "i64", text)
     record = emitter.callee([f"{RT}result_record_output"], "void", result, text)

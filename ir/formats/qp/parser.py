@@ -1,5 +1,6 @@
 """Parses `.qp` text."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -24,6 +25,7 @@ from qpipe.ir.module import (
     Form,
     Function,
     Host,
+    Inexact,
     Layout,
     Module,
     OracleKind,
@@ -34,6 +36,7 @@ from qpipe.ir.module import (
     Target,
     qubits_in,
 )
+from qpipe.ir.placement import Placement
 from qpipe.ir.rev import Reversible
 
 Reader = Callable[[Scanner], object]
@@ -45,6 +48,27 @@ _MOST_HELPERS = 1 << 26
 
 def _one_of(options: Mapping[str, object]) -> Reader:
     return lambda scanner: scanner.choice(options, "a value of this setting")
+
+
+def _inexact(scanner: Scanner) -> Inexact:
+    errors = [scanner.real() for _ in scanner.bracketed("(", ")")]
+    if len(errors) != 2 or not 0 <= errors[1] <= errors[0] < math.inf:
+        raise scanner.error("an error is its bound, and what was achieved within that")
+    return Inexact(*errors)
+
+
+def _placement(scanner: Scanner) -> Placement:
+    scanner.expect("(")
+    qubits, layouts = scanner.number(), []
+    for _ in range(2):
+        scanner.expect(",")
+        layouts.append(scanner.attribute())
+    scanner.expect(",")
+    edges = [scanner.attribute() for _ in scanner.bracketed("{", "}")]
+    if any(len(edge) != 2 for edge in edges):
+        raise scanner.error("an edge has two qubits")
+    scanner.expect(")")
+    return Placement(qubits, tuple((a, b) for a, b in edges), *layouts)
 
 
 _FLAG = _one_of({"true": True, "false": False})
@@ -63,6 +87,8 @@ _FUNCTION_SETTINGS: dict[str, Reader] = {
     "budget": Scanner.number,
     "prepared": _one_of({reading: Prepared(reading) for reading in get_args(Reading)}),
     "zeros": Scanner.attribute,
+    "error": _inexact,
+    "device": _placement,
 }
 
 
@@ -101,6 +127,7 @@ def _function(scanner: Scanner) -> Function:
     if encoding and (inputs or settings.get("oracle") != "clean" or dialect not in _GATES):
         raise scanner.error("only gates with no inputs and oracle=clean can be 'prepared'")
     zeros = settings.pop("zeros", ())
+    placement, inexact = settings.pop("device", None), settings.pop("error", None)
     empty = logic.Builder(0).finish([])
     function = Function(
         name, inputs, outputs, empty, Form(**settings), budget, location, zeros=zeros
@@ -113,7 +140,8 @@ def _function(scanner: Scanner) -> Function:
         Dialect.REV: lambda: bodies.read_gates(scanner, function, Reversible, "rev", helpers),
         Dialect.CT: lambda: bodies.read_gates(scanner, function, CliffordT, "ct", helpers),
     }
-    function = replace(function, body=readers[dialect](), encoding=encoding)
+    body = readers[dialect]()
+    function = replace(function, body=body, encoding=encoding, placement=placement, inexact=inexact)
     scanner.expect("}")
     return function
 

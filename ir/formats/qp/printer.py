@@ -25,6 +25,10 @@ def _number(number: int) -> str:
     return str(number) if number < 1 << 16 else hex(number)
 
 
+def _numbers(numbers: Iterable[int]) -> str:
+    return f"{{{', '.join(map(str, numbers))}}}"
+
+
 def _type(width: int) -> str:
     return "bit" if width == 1 else f"bits<{width}>"
 
@@ -164,11 +168,17 @@ def print_function(function: Function) -> str:
             lines = _gates(function, body)
             settings.append(f"helpers={function.helpers}")
     if function.zeros:
-        settings.append(f"zeros={{{', '.join(map(str, function.zeros))}}}")
+        settings.append(f"zeros={_numbers(function.zeros)}")
     if function.budget is not None:
         settings.append(f"budget={function.budget}")
     if isinstance(function.encoding, Prepared):
         settings.append(f"prepared={function.encoding.reading}")
+    if function.inexact:
+        settings.append(f"error=({function.inexact.bound!r}, {function.inexact.achieved!r})")
+    if placement := function.placement:
+        edges = ", ".join(map(_numbers, placement.edges))
+        start, end = _numbers(placement.start), _numbers(placement.end)
+        settings.append(f"device=({placement.qubits}, {start}, {end}, {{{edges}}})")
     ports = f"{_typed(function.inputs)} -> {_typed(function.outputs)}"
     header = f"func {_name('@', function.name)}{ports} [{', '.join(settings)}] {{\n"
     return header + "".join(f"  {line}\n" for line in lines) + "}\n"

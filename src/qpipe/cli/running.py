@@ -35,6 +35,7 @@ from qpipe.ir.formats.source import Source, write_files
 from qpipe.ir.module import Dialect, Form, Function
 from qpipe.ir.operations import mask
 from qpipe.ir.sparse import SparseState, TooDenseError
+from qpipe.ir.views import places_at_end, unplaced
 
 _FOR_A_STATE = "state-prep,cx-basis"
 _MOST_VALUES = 1 << 20
@@ -195,11 +196,12 @@ def _sample(source: Source, args: Namespace, is_program: bool) -> None:
     is_steady = prepared and (prepared.circuit.is_unitary or not against)
     if result and noise:
         simulator, text = "qiskit-aer", result.to_bytes("qasm2").decode()
-        counts = aer.sample(text, bits, noise, shots=shots, seed=args.seed)
+        qubits = places_at_end(result.module.functions[0])
+        counts = aer.sample(text, qubits, noise, shots=shots, seed=args.seed)
     elif prepared and is_steady and (args.shots or _USUAL_SHOTS) > affordable:
         print("  qirrunner would be slow, so qpipe simulates the gates itself", file=sys.stderr)
         simulator = "qpipe"
-        counts = _drawn_from_the_end(prepared, args.shots or _USUAL_SHOTS, args.seed)
+        counts = _drawn_from_the_end(unplaced(prepared), args.shots or _USUAL_SHOTS, args.seed)
     else:
         simulator = "qirrunner"
         program = Source(source.name, result.to_bytes()) if result else _filled(source, args)

@@ -1,6 +1,7 @@
 """Samples a circuit under noise, on qiskit-aer."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from qpipe.ir.errors import NOWHERE, CompileError
@@ -14,8 +15,10 @@ class Noise(NamedTuple):
     readout: float  # the chance that a measurement reports the other value
 
 
-def sample(qasm2: str, bits: int, noise: Noise, *, shots: int, seed: int) -> Counter[int]:
-    """How often the first so many qubits give each value."""
+def sample(
+    qasm2: str, qubits: Sequence[int], noise: Noise, *, shots: int, seed: int
+) -> Counter[int]:
+    """How often those qubits give each value."""
     import qiskit.qasm2
     from qiskit_aer import AerSimulator
     from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
@@ -28,8 +31,8 @@ def sample(qasm2: str, bits: int, noise: Noise, *, shots: int, seed: int) -> Cou
             model.add_all_qubit_quantum_error(depolarizing_error(rate, width), name)
     if wrong := noise.readout:
         model.add_all_qubit_readout_error(ReadoutError([[1 - wrong, wrong], [wrong, 1 - wrong]]))
-    circuit.add_register(register := qiskit.ClassicalRegister(bits, "sampled"))
-    circuit.measure(range(bits), register)
+    circuit.add_register(register := qiskit.ClassicalRegister(len(qubits), "sampled"))
+    circuit.measure(qubits, register)
     method = "automatic" if circuit.num_qubits <= _MOST_DENSE_QUBITS else "matrix_product_state"
     simulator = AerSimulator(noise_model=model, method=method)
     result = simulator.run(circuit, shots=shots, seed_simulator=seed * shots % 2**63).result()

@@ -1,0 +1,63 @@
+"""Other ways to see a function whose gates were routed or approximated."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qpipe.ir.circuit import TARGET
+from qpipe.ir.module import Form, Function, Port
+
+
+def as_gates(function: Function, ports: int | None = None) -> Function:
+    """As a circuit that promises nothing of its end. Qubits beyond `ports` stay helpers."""
+    ports = function.circuit.qubits if ports is None else ports
+    outputs = function.outputs if function.form.oracle == "none" else ()
+    name = "q"
+    while any(port.name == name for port in outputs):
+        name += "_"
+    budget = function.budget
+    if function.placement:
+        budget = 0
+    elif budget is not None:
+        budget += function.port_qubits - ports
+    zeros = tuple(sorted(qubit for qubit in function.qubits_at_zero if qubit < ports))
+    inputs = (Port(name, ports),) * (ports > 0)
+    body, location = function.body, function.location
+    return Function(
+        function.name, inputs, outputs, body, Form("none"), budget, location, zeros=zeros
+    )
+
+
+def on_device(function: Function) -> Function:
+    """If it is placed: as plain gates on one register, which holds all of the device's qubits."""
+    if (placement := function.placement) is None:
+        return function
+    circuit, places = function.circuit, np.array(placement.start, dtype=np.int32)
+    gates = circuit.gates.copy()
+    gates[:, TARGET] = places[gates[:, TARGET]]
+    controls = 2 * places[circuit.controls >> 1]
+    body = replace(circuit, qubits=placement.qubits, gates=gates, controls=controls)
+    zeros = tuple(sorted(placement.start[qubit] for qubit in function.qubits_at_zero))
+    return replace(as_gates(function.with_body(body)), zeros=zeros)
+
+
+def unplaced(function: Function) -> Function:
+    """With swaps at the end, on no device, that take each state back to its own qubit."""
+    if function.placement is None:
+        return function
+    out, holds = function.circuit.builder(function.circuit.qubits), function.placement.moves
+    for gate in function.circuit:
+        out.add(*gate)
+    for qubit in range(len(holds)):
+        other = holds[qubit]
+        while other < qubit:  # an earlier swap has moved it on
+            other = holds[other]
+        for pair in ((qubit, other), (other, qubit), (qubit, other)) * (other != qubit):
+            out.cnot(*pair)
+    return replace(function, body=out.finish(), placement=None)
+
+
+def places_at_end(function: Function) -> list[int]:
+    """Where the qubits of the ports are measured."""
+    ends = function.placement.end if function.placement else range(function.port_qubits)
+    return list(ends[: function.port_qubits])

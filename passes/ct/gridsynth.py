@@ -1,0 +1,142 @@
+"""Approximates rotations in Clifford+T, with pygridsynth.
+
+That package implements "Optimal ancilla-free Clifford+T approximation of z-rotations".
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from qpipe.ir.analysis.strands import distance, gap, product
+from qpipe.ir.circuit import Gate, Kind
+from qpipe.ir.ct import CliffordT
+from qpipe.ir.errors import CompileError, UsageError, counted, require
+from qpipe.ir.extras import require_package
+from qpipe.ir.module import Dialect, Function, Inexact
+from qpipe.passes import progress
+from qpipe.passes.base import Pass, PassContext, option
+from qpipe.passes.ct.runs import as_u3, with_runs
+from qpipe.passes.rev.rotations import about_axes, exact_gates
+
+Word = tuple[Kind, ...]
+
+_ROUNDING = 1e-14  # is kept back from each share, for the sums and products of floats
+_LEAST_SHARE = 1e-12
+_DIGITS = 14  # angles that agree on so many are equal
+_LETTERS = {"H": Kind.H, "S": Kind.S, "T": Kind.T, "X": Kind.X}
+_QUARTERS: tuple[Word, ...] = (), (Kind.S,), (Kind.Z,), (Kind.SDG,)
+_FROM_Z: dict[Kind, tuple[Word, Word]] = {
+    Kind.RZ: ((), ()),
+    Kind.RX: ((Kind.H,), (Kind.H,)),
+    Kind.RY: ((Kind.SDG, Kind.H), (Kind.H, Kind.S)),
+}
+
+
+def _reduced(angle: float) -> tuple[int, float]:
+    """Quarter turns, which are Clifford gates, and the rest of at most an eighth either way."""
+    angle = math.atan2(math.sin(angle), math.cos(angle))  # right even for a huge angle
+    quarters = round(angle / (math.pi / 2))
+    return quarters % 4, round(angle - quarters * math.pi / 2, _DIGITS)
+
+
+def _fewest_rotations(run: list[Gate]) -> list[Gate]:
+    if (rotations := sum(len(gate.angles) for gate in run)) < 2:
+        return run
+    merged = list(exact_gates([as_u3(run)]))
+    return merged if sum(len(gate.angles) for gate in merged) < rotations else run
+
+
+def _error(word: Word, angle: float) -> float:
+    wanted = product([Gate(Kind.RZ, 0, angles=(angle,))])
+    return distance(product(Gate(kind, 0) for kind in word), wanted)
+
+
+def _rounded(angle: float) -> Word:
+    return (Kind.T,) * (angle > math.pi / 8)
+
+
+def _synthesised(angle: float, error: float, seed: int) -> Word:
+    from mpmath import mpf
+    from pygridsynth.gridsynth import gridsynth_gates
+
+    # Its epsilon is the diamond distance, which is about twice that in the operator norm.
+    epsilon = 2 * error * math.sqrt(1 - error**2 / 4)
+    letters = gridsynth_gates(mpf(angle), mpf(epsilon), seed=seed, up_to_phase=True)
+    return tuple(_LETTERS[letter] for letter in reversed(letters) if letter != "W")  # W is a phase
+
+
+def _words(
+    angles: Counter[float], error: float, function: Function, seed: int
+) -> Iterator[tuple[float, Word]]:
+    """Rotations share the error evenly, and what one leaves of its share goes to the later ones."""
+    left, what = angles.total(), f"rotations @{function.name}: {counted(len(angles), 'angle')}"
+    nearest = {angle: _error(_rounded(angle), angle) for angle in angles}
+    for done, angle in enumerate(sorted(angles, key=nearest.__getitem__)):
+        share, word = error / left - _ROUNDING, _rounded(angle)
+        if nearest[angle] > share:
+            require_package("pygridsynth", function.location, "rotations")
+            progress.tell(what, done / len(angles))
+            word = _synthesised(angle, share - _ROUNDING, seed)
+        require((off := _error(word, angle)) <= share, f"RZ({angle}) is off by {off:g}")
+        error -= angles[angle] * (off + _ROUNDING)
+        left -= angles[angle]
+        yield angle, word
+    progress.tell(what, 1)
+
+
+def _replaced(circuit: CliffordT, words: Mapping[float, Word]) -> Iterator[Gate]:
+    for gate in circuit:
+        if not gate.angles:
+            yield gate
+            continue
+        quarters, rest = _reduced(gate.angles[0])
+        word, (before, after) = words[abs(rest)], _FROM_Z[gate.kind]
+        if rest < 0 and word:
+            word = (Kind.TDG,) if word == (Kind.T,) else (Kind.X, *word, Kind.X)
+        if word := (*word, *_QUARTERS[quarters]):
+            yield from (Gate(kind, gate.target) for kind in (*before, *word, *after))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rotations(Pass):
+    """Approximate all rotations in Clifford+T, within a total error."""
+
+    name = "rotations"
+    consumes = Dialect.CT
+    produces = Dialect.CT
+    on_host = True
+
+    error: float | None = option(
+        default=None,
+        primary=True,
+        minimum=0,
+        help="of the whole circuit, in the operator norm and up to a global phase",
+    )
+
+    def run(self, function: Function, context: PassContext) -> Function:
+        given = function.body_as(CliffordT)
+        circuit = about_axes(given, exact=True)
+        if len(circuit.angles):
+            circuit = with_runs(circuit, circuit.qubits, _fewest_rotations)
+        if not (count := len(circuit.angles)):
+            return function.with_body(circuit)
+        if self.error is None or self.error >= 1:
+            message = (
+                f"@{function.name} has {counted(count, 'rotation')}, so state an error below 1"
+            )
+            raise UsageError(function.location, message, hint="for instance rotations=1e-6")
+        spent = gap(given, circuit)  # on angles that were all but exact
+        if self.error < (least := spent + count * _LEAST_SHARE):
+            raise CompileError(
+                function.location,
+                f"an error of {self.error:g} is too small for {counted(count, 'rotation')}",
+                note=f"angles have double precision, so each needs a share of {_LEAST_SHARE:g}",
+                hint=f"use rotations={1.1 * least:.2g} or more",
+            )
+        angles = Counter(abs(_reduced(angle)[1]) for angle in circuit.angles.tolist())
+        words = dict(_words(angles, self.error - spent, function, context.seed))
+        body = CliffordT.of(circuit.qubits, _replaced(circuit, words))
+        bound, achieved = function.inexact or (0, 0)
+        inexact = Inexact(bound + self.error, achieved + gap(given, body))
+        return replace(function, body=body, inexact=inexact)
