@@ -193,8 +193,8 @@ def test_the_top_sum_bit_with_shuffled_inputs():
 
 
 def test_sharing_that_gains_little_lengthens_no_output():
-    esop = Written(adder(13))
-    assert all(esop.marking(k) <= 2**k + 1 for k in range(13))
+    esop = Written(adder(14))  # above 20,000 cubes
+    assert all(esop.marking(k) <= 2**k + 1 for k in range(14))
 
 
 def test_dividing_a_wide_function():

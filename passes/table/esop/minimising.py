@@ -1,7 +1,7 @@
 """Schedules the annealing of an ESOP: which start, at which prices, how hot and for how long."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -30,10 +30,11 @@ _PRICES: dict[Cost, Prices] = {
 # A rise in price of this much is taken half of the time.
 _HOT, _WARM, _COLD = 300.0, 130.0, 10.0
 _MOST_HEATED_CUBES = 300  # more would not have the time to settle again
+_RUNS = 3  # of a small ESOP, as one may end in a poor valley
 
 _STEPS_PER_PAIR = 50_000
 _STEPS_PER_CUBE = 10_000
-_ENOUGH_STEPS, _MOST_STEPS = 2.5e8, 3e9
+_ENOUGH_STEPS, _MOST_STEPS = 3e8, 3e9
 _STEPS_FOR_CARES = 1e9
 _TRIAL, _SEARCH, _POLISH = 0.05, 0.75, 0.2  # shares of the steps
 
@@ -61,10 +62,14 @@ class Minimiser:
         price = int(np.dot(_PRICES[self.cost], (len(esop), esop.literal_count, negatives, marks)))
         return len(esop) if self.cost == "cubes" else price, price
 
-    def _anneal(self, esop: Cubes, cost: Cost, steps: float, hot: float, cold: float) -> Cubes:
+    def _anneal(
+        self, esop: Cubes, cost: Cost, steps: float, hot: float, cold: float, run: int = 0
+    ) -> Cubes:
         arrays = np.ascontiguousarray(esop.literals), np.ascontiguousarray(esop.marks)
         goal, limits = (_PRICES[cost], cost == "cubes"), (steps, self.deadline.remaining)
-        found = kernels.anneal(arrays, self._cares, *goal, hot, cold, self.seed, *limits)
+        found = kernels.anneal(
+            arrays, self._cares, *goal, hot, cold, self.seed ^ run << 32, *limits
+        )
         return Cubes(*found, "esop")
 
     def most_promising(self, starts: Sequence[Cubes]) -> Cubes:
@@ -80,7 +85,10 @@ class Minimiser:
         heat = min(_MOST_HEATED_CUBES / among, 1.0)
         hot = _WARM + heat * (_HOT - _WARM)
         # Few cubes are a good start for the other costs too.
-        found = self._anneal(esop, "cubes", _SEARCH * steps, hot, heat * _WARM)
+        runs = _RUNS if heat == 1 and self.effort >= 1 else 1
+        schedule = _SEARCH * steps / runs, hot, heat * _WARM
+        ends = (self._anneal(esop, "cubes", *schedule, run=k) for k in range(runs))
+        found = min(ends, key=replace(self, cost="cubes").score)
         if self.cost != "cubes":
             found = min(esop, found, key=self.score)
             found = self._anneal(found, self.cost, _SEARCH * steps, hot, heat * _WARM)
