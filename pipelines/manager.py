@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -26,7 +26,17 @@ from qpipe.ir.errors import (
 )
 from qpipe.ir.formats import output_format
 from qpipe.ir.formats.base import Format
-from qpipe.ir.module import Dialect, Function, History, Host, Module, Stage, Target, verify
+from qpipe.ir.module import (
+    Dialect,
+    Function,
+    History,
+    Host,
+    Module,
+    Stage,
+    Target,
+    qubits_in,
+    verify,
+)
 from qpipe.ir.views import as_gates
 from qpipe.passes.base import Pass, PassContext
 from qpipe.pipelines import hosting
@@ -148,15 +158,29 @@ def _run(step: Pass, function: Function, context: PassContext) -> Function:
 
 
 def _with_functions(module: Module, functions: tuple[Function, ...]) -> Module:
-    for before, after in zip(module.functions, functions, strict=True):
-        if module.host and after.port_qubits != before.port_qubits:
+    passed = (
+        {slot.function: qubits_in(slot.parameters) for slot in module.host.slots}
+        if module.host
+        else {}
+    )
+    for after in functions:
+        if passed.get(after.name, after.port_qubits) != after.port_qubits:
             raise CompileError(
                 after.location,
                 f"the pipeline gives @{after.name} {counted(after.port_qubits, 'qubit')}, "
-                f"and the operation that it fills has {before.port_qubits}",
-                hint="compile it alone, and link the program with that",
+                f"and the operation that it fills has {passed[after.name]}",
+                hint="give the operation a qubit for each bit of the ports that the report lists",
             )
     return replace(module, functions=functions)
+
+
+def reshaping(steps: Sequence[Step], settings: Settings) -> Callable[[Function], Function] | None:
+    """Tries the steps out, as far as they may change a function's ports."""
+    ends = [k + 1 for k, step in enumerate(steps) if isinstance(step, Pass) and step.reshapes]
+    if not ends:
+        return None
+    trial = Manager(replace(settings, print_after_all=False))
+    return lambda function: trial.run(Module((function,)), steps[: ends[-1]]).functions[0]
 
 
 class Manager:

@@ -13,7 +13,7 @@ import qpipe
 from qpipe.ir.table import Data
 from qpipe.passes import Dialect, LowerTable, Pass
 from support.compiled import Compiled
-from support.judges import assert_oracle, referee
+from support.judges import assert_oracle, referee, run_qir
 from support.outside import EXAMPLES, REFERENCE, reference
 
 PLAS = sorted(path.name for path in REFERENCE.glob("data/pla/*.pla")) or ["absent.pla"]
@@ -263,3 +263,37 @@ def test_the_search_in_a_deck_of_cards(tmp_path, capsys):
     example["main"](str(tmp_path / "cards.svg"))
     assert "ten of diamonds: 99.7% after iteration 6" in capsys.readouterr().out
     assert "Grover iterations" in (tmp_path / "cards.svg").read_text()
+
+
+HOST = """define void @main() #0 {
+  call void @__quantum__qis__x__body(ptr null)
+  call void @Load(ptr null, ptr inttoptr (i64 1 to ptr), ptr inttoptr (i64 2 to ptr))
+  call void @__quantum__qis__mz__body(ptr inttoptr (i64 2 to ptr), ptr null)
+  call void @__quantum__rt__result_record_output(ptr null, ptr null)
+  ret void
+}
+declare void @Load(ptr, ptr, ptr)
+declare void @__quantum__qis__x__body(ptr)
+declare void @__quantum__qis__mz__body(ptr, ptr)
+declare void @__quantum__rt__result_record_output(ptr, ptr)
+attributes #0 = { "entry_point" "required_num_qubits"="3" "required_num_results"="1" }
+"""
+
+
+@pytest.mark.parametrize("pipeline", ["qrom{encoding=angle,normalise=probability}", "tbs"])
+def test_an_operation_takes_the_ports_that_the_pipeline_makes(pipeline, file):
+    bind = {"Load": file("m.json", "[0, 7, 2, 3]")}
+    result = qpipe.compile(file("host.ll", HOST), pipeline, bind=bind)
+    assert run_qir(result.to_bytes(), shots=5) == [[1]] * 5
+
+
+def test_an_operation_that_fits_only_before_the_pipeline(file):
+    with pytest.raises(qpipe.CompileError, match="2 qubits, and the operation that it fills has 3"):
+        qpipe.compile(file("host.ll", HOST), "state-prep", bind={"Load": "expr:a | b"})
+
+
+def test_an_esop_stays_on_its_ports_in_qir(file):
+    source = file("f.pla", ".i 4\n.o 2\n1111 10\n1-01 01\n")
+    helpers = [qpipe.compile(source, p).costs.helpers for p in ("esop", "esop,decompose")]
+    assert helpers == [0, 2]
+    assert qpipe.compile("expr:a & b & c", "esop").costs.helpers == 1

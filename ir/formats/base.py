@@ -24,6 +24,8 @@ class Request:
     hosted: bool = True  # False asks for the functions alone, without a program around them
     params: Mapping[str, Parameter] = field(default_factory=dict)
     site: Sequence[Layout] = ()  # what a call passes to the operation that the function is for
+    # What the pipeline will make of a function, if that may have other ports.
+    reshaped: Callable[[Function], Function] | None = None
     gates: bool = False  # whether a program's gates are meant, rather than a function in it
     strict: bool = True  # whether a parameter that the function lacks is an error
 

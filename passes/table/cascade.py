@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qpipe.ir.circuit import NONE, Kind
+from qpipe.ir.circuit import ARITY, NONE, Kind
 from qpipe.ir.errors import CompileError
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.rev import Reversible
 from qpipe.ir.table import ANY, ON, Bytes, Cubes
 from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.budgets import budget_of, over_budget
+from qpipe.passes.budgets import budget_of, expansion, over_budget
 
 
 def _circuit(qubits: int, kinds: Bytes, targets: np.ndarray, literals: Bytes) -> Reversible:
@@ -82,4 +82,10 @@ class Cascade(OnItsPorts):
             from qpipe.passes.table.esop import Pkrm
 
             esop = Pkrm().run(function, context).body_as(Cubes)
-        return function.with_body(cascade(function, esop))
+        circuit, budget = cascade(function, esop), function.budget
+        if budget is None and not expansion(context) and "decompose" not in context.upcoming:
+            # It stays on its ports in any format, unless a wide gate leaves no qubit to borrow.
+            budget = int(
+                circuit.qubits > 2 and circuit.gates[:, ARITY].max(initial=0) + 1 == circuit.qubits
+            )
+        return replace(function, body=circuit, budget=budget)

@@ -22,7 +22,7 @@ from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Layout, Module, Orac
 from qpipe.ir.oracle import Oracle
 from qpipe.pipelines.checking import check_pair
 from qpipe.pipelines.hosting import as_one_circuit, host_steps
-from qpipe.pipelines.manager import Check, Manager, Settings
+from qpipe.pipelines.manager import Check, Manager, Settings, reshaping
 from qpipe.pipelines.pipeline import Pipeline
 
 if TYPE_CHECKING:
@@ -231,7 +231,8 @@ def compile(
     steps, output = Pipeline(pipeline)._steps, formats.output_format(emit)
     _require_choice("profile", profile, (None, *get_args(Profile)))
     request = _request(function, bind, params, _form(oracle, controls, adjoint))
-    request = replace(request, gates=0 < len(steps) == len(host_steps(steps)))
+    means_gates = 0 < len(steps) == len(host_steps(steps))
+    request = replace(request, gates=means_gates, reshaped=reshaping(steps, settings))
     module = _read_with_floats(source, request, float_model)
     if module.host and not module.functions and not output.holds_a_host:
         module = as_one_circuit(module, module.host, hosted=False)

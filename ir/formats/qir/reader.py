@@ -194,7 +194,7 @@ def read_file(file: LlvmFile, request: Request) -> Module:
         name = _named_function(file, request.function) if request.function else main_function(file)
         return Module((circuit_of(program, _operation_for(name) or name)[0],))
     program.require_known_qubits()
-    filler = Filler(importer, program, request.form)
+    filler = Filler(importer, program, request)
     for operation, template in requested.items():
         filler.fill(operation, template)
     host = Host(file.text, tuple(filler.slots), file.name)

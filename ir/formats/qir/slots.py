@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from qpipe.ir.errors import CompileError, UnsupportedError
-from qpipe.ir.formats.base import distinct, in_form
+from qpipe.ir.formats.base import Request, distinct, in_form
 from qpipe.ir.formats.llvm import runtime, types
 from qpipe.ir.formats.llvm.importer import Importer
 from qpipe.ir.formats.llvm.loading import LlvmFile
@@ -39,10 +39,11 @@ def _uncontrolled(site: Signature, arity: int) -> Signature:
 
 
 class Filler:
-    def __init__(self, importer: Importer, program: Program, form: Form | None) -> None:
+    def __init__(self, importer: Importer, program: Program, request: Request) -> None:
         self.functions: list[Function] = []
         self.slots: list[Slot] = []
-        self._importer, self._program, self._form = importer, program, form
+        self._importer, self._program, self._form = importer, program, request.form
+        self._reshaped = request.reshaped
         self._file, self._sites = importer.file, Sites(program)
 
     def _require_sound_calls(self, operation: str) -> None:
@@ -135,6 +136,17 @@ class Filler:
         again = [leaf for leaf in passed if not isinstance(leaf, Classical)]
         return passed + again if form.oracle == "in-place" else passed
 
+    def _fit(
+        self, site: Signature, function: Function, operation: str, unexplained: bool
+    ) -> Signature:
+        here = self._file.location(operation)
+        try:
+            return fit(site, function, operation, here, unexplained=unexplained)
+        except CompileError:
+            if self._reshaped is None:
+                raise
+        return fit(site, self._reshaped(function), operation, here, unexplained=unexplained)
+
     def _specialise(
         self, operation: str, template: Template, calls: list[list[Signature]], unexplained: bool
     ) -> dict[Signature, Function]:
@@ -146,10 +158,7 @@ class Filler:
         for site in sites:
             try:
                 function = in_form(template(self._for_the_ports(site)), self._form)
-                location = self._file.location(operation)
-                oracles[fit(site, function, operation, location, unexplained=unexplained)] = (
-                    function
-                )
+                oracles[self._fit(site, function, operation, unexplained)] = function
             except CompileError as error:
                 failures[site] = error
         for call in calls:
