@@ -161,3 +161,27 @@ def test_programs_that_are_not_one_circuit(body, complaint, program):
 def test_a_repeated_qubit_is_placed(program):
     with pytest.raises(qpipe.CompileError, match=r"p.ll:4: error: .* names the qubit 1 twice"):
         padded(program("h 0; cx 1 1"))
+
+
+def edges_used(text):
+    calls = re.findall(r"call void @__quantum__qis__c[xz]__body(.*)", text.decode())
+    numbers = ([int(n or 0) for n in re.findall(r"null|i64 (\d+)", call)] for call in calls)
+    return {abs(a - b) for a, b in numbers}
+
+
+def test_a_routed_program_keeps_its_outputs(program):
+    source = program(TELEPORT.replace("x 0;", "x 0; cx 0 2; cx 0 2;"))
+    text = qpipe.compile(source, "route=line-5").to_bytes()
+    assert (run_qir(text, shots=20), edges_used(text)) == ([[1]] * 20, {1})
+    assert b'"required_num_qubits"="5"' in text
+
+
+def test_oracles_are_filled_before_routing():
+    host = EXAMPLES / "qir/base_profile.ll"
+    bind = {"Add": f"{EXAMPLES}/qir/functions.ll:full_adder"}
+    plain, routed = (
+        qpipe.compile(host, p, bind=bind).to_bytes() for p in ("default", "default,route")
+    )
+    assert (run_qir(routed), edges_used(routed)) == (run_qir(plain), {1})
+    calls = re.findall(r"call void @__quantum__qis__(\w+?)__", routed.decode())
+    assert set(calls[calls.index("mz") :]) == {"mz"}

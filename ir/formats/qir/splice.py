@@ -219,6 +219,9 @@ class _Splicer:
             "qubits": (numbering.first_helper, max(f.helpers + f.form.gathered for f in functions)),
             "results": (numbering.first_result, max(f.circuit.bits for f in functions)),
         }
+        named = (qubit + 1 for run in self.runs for qubit in run.qubits if isinstance(qubit, int))
+        if (beyond := max(named, default=0) - (numbering.first_helper or 0)) > 0:
+            added["qubits"] = numbering.first_helper, beyond  # a device is larger than the program
         for resource, (first, more) in added.items():
             if first is None or more == 0:
                 continue

@@ -1,21 +1,33 @@
 """Writes a module as QIR text."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from qpipe.ir.errors import CompileError, InternalError, Location
 from qpipe.ir.formats.llvm.loading import parse
 from qpipe.ir.formats.qir import standalone
 from qpipe.ir.formats.qir.splice import splice
-from qpipe.ir.module import Module
+from qpipe.ir.module import Function, Host, Module
+from qpipe.ir.views import on_device
+
+
+def _on_the_device(host: Host, functions: Sequence[Function]) -> tuple[Host, Sequence[Function]]:
+    """The static qubits of a program that was routed whole become those of the device."""
+    for function in functions:
+        if function.placement and (len(functions), len(host.runs)) != (1, 1):
+            message = f"@{function.name} is on a device, and the program around it is not"
+            raise CompileError(function.location, message)
+        if function.placement:
+            run = replace(host.runs[0], qubits=tuple(range(function.placement.qubits)), was=None)
+            return replace(host, runs=(run,)), [on_device(function)]
+    return host, functions
 
 
 def write(module: Module) -> str:
     if module.host is None:
         is_program = module.target.profile or any(f.result_bits for f in module.functions)
         return standalone.program(module) if is_program else standalone.library(module)
-    for function in module.functions:
-        if function.placement:
-            message = f"@{function.name} is on a device, and the program around it is not"
-            raise CompileError(function.location, message)
-    text = splice(module.host, module.functions)
+    text = splice(*_on_the_device(module.host, module.functions))
     try:
         parse(text)  # the host could hold anything, so have LLVM confirm our edits
     except RuntimeError as error:
