@@ -10,12 +10,6 @@ namespace {
 // The prices by width and of reuse, then the moves, temperature and seed of the annealing.
 using Search = std::tuple<std::vector<int>, int, double, double, std::uint64_t>;
 
-template <typename Row>
-Array<std::int32_t> flattened(const std::vector<Row>& rows) {
-  const auto size = static_cast<py::ssize_t>(rows.size() * sizeof(Row) / sizeof(std::int32_t));
-  return Array<std::int32_t>(size, reinterpret_cast<const std::int32_t*>(rows.data()));
-}
-
 py::tuple shorten(const CircuitArrays& arrays, const std::vector<std::uint32_t>& zeros,
                   bool fix_toffolis, const std::optional<Search>& search, double seconds) {
   const CircuitView circuit = view(arrays);

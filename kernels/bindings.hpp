@@ -75,6 +75,12 @@ inline Array<std::uint32_t> to_array(const std::vector<std::uint32_t>& values) {
   return Array<std::uint32_t>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+template <typename Row>
+Array<std::int32_t> flattened(const std::vector<Row>& rows) {
+  const auto size = static_cast<py::ssize_t>(rows.size() * sizeof(Row) / sizeof(std::int32_t));
+  return Array<std::int32_t>(size, reinterpret_cast<const std::int32_t*>(rows.data()));
+}
+
 inline NetworkArrays to_arrays(const Network& network) {
   const Array<std::uint32_t> gates({static_cast<py::ssize_t>(network.gates.size()), py::ssize_t{3}},
                                    reinterpret_cast<const std::uint32_t*>(network.gates.data()));
@@ -89,6 +95,7 @@ void bind_pebbling(py::module_& module);
 void bind_shallow(py::module_& module);
 void bind_six_inputs(py::module_& module);
 void bind_states(py::module_& module);
+void bind_t_count(py::module_& module);
 void bind_transform(py::module_& module);
 
 }  // namespace qpipe

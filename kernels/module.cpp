@@ -51,6 +51,7 @@ PYBIND11_MODULE(_kernels, module) {
   bind_shallow(module);
   bind_six_inputs(module);
   bind_states(module);
+  bind_t_count(module);
   bind_transform(module);
   module.def("class_representatives", &class_representatives);
   py::class_<RecipeBook>(module, "RecipeBook")

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from qpipe.passes.ct.gridsynth import Rotations
     from qpipe.passes.ct.lower_qir import LowerQir
     from qpipe.passes.ct.route import Route
+    from qpipe.passes.ct.t_opt import TOpt
     from qpipe.passes.logic.cbs import Cbs
     from qpipe.passes.logic.collapse import Collapse
     from qpipe.passes.logic.cut_rewrite import CutRewrite
@@ -80,6 +81,7 @@ __all__ = [
     "StatePrep",
     "Sweep",
     "TDepth",
+    "TOpt",
     "Tabulate",
     "Tbs",
     "WordOpt",
@@ -125,6 +127,7 @@ _BUILT_IN = {
     "cx-basis": "qpipe.passes.rev.cx_basis:CxBasis",
     "rotations": "qpipe.passes.ct.gridsynth:Rotations",
     "route": "qpipe.passes.ct.route:Route",
+    "t-opt": "qpipe.passes.ct.t_opt:TOpt",
     "lower-qir": "qpipe.passes.ct.lower_qir:LowerQir",
 }
 

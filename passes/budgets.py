@@ -1,12 +1,14 @@
 """What all passes that make gates within a budget of helpers share."""
 
 import sys
+from dataclasses import replace
 from itertools import takewhile
 
 from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.module import Function
 from qpipe.passes.base import PassContext
 
+_EXPANSIONS = {"clifford-t": "clifford-t", "t-opt": "clifford-t", "cx-basis": "cx-basis"}
 _KNOW_MEASUREMENTS = {
     "decompose",
     "t-depth",
@@ -43,9 +45,19 @@ def over_budget(
     return error
 
 
+def within_budget(function: Function, helpers: int | None, pass_name: str) -> Function:
+    """For a pass that can add helpers to a circuit, but take none away."""
+    budget = budget_of(function, helpers)
+    if budget is not None and function.helpers > budget:
+        error = over_budget(function, budget, function.helpers, pass_name)
+        error.hint = "give the budget to the pass that makes the gates, as in pebble=N"
+        raise error
+    return replace(function, budget=budget)
+
+
 def expansion(context: PassContext) -> str | None:
-    """The pass that will take the circuit to Clifford+T."""
-    return next((name for name in context.upcoming if name in ("clifford-t", "cx-basis")), None)
+    """The pass that will take the circuit to Clifford+T. `t-opt` does it as `clifford-t` does."""
+    return next((_EXPANSIONS[name] for name in context.upcoming if name in _EXPANSIONS), None)
 
 
 def measures(context: PassContext) -> bool:
@@ -55,6 +67,6 @@ def measures(context: PassContext) -> bool:
 
 def may_drop(function: Function, context: PassContext) -> bool:
     """Whether a helper may be measured away, as in the spooky pebble game."""
-    between = takewhile(lambda name: name != "clifford-t", context.upcoming)
+    between = takewhile(lambda name: name not in _EXPANSIONS, context.upcoming)
     is_inverted = function.form.adjoint and function.form.oracle == "clean"
     return measures(context) and not is_inverted and _KNOW_MEASUREMENTS.issuperset(between)

@@ -67,6 +67,10 @@ def about_axes(circuit: C, *, exact: bool = False) -> C:
     """
     if not len(circuit.angles):
         return circuit
+    eighths = circuit.angles / (math.pi / 4)
+    may_be_exact = exact and (abs(eighths - eighths.round()) < 1e-6).any()
+    if not may_be_exact and not circuit.of_kind(Kind.U3).any():
+        return circuit
     parts = (part for whole in circuit for part in _about_axes(whole))
     return circuit.of(circuit.qubits, exact_gates(circuit) if exact else parts)
 

@@ -5,6 +5,7 @@ another AND uses too, is copied to a helper, and each AND gets a spare helper fo
 """
 
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,10 +16,14 @@ from qpipe.ir.analysis.costs import t_depth
 from qpipe.ir.analysis.equivalence import compare
 from qpipe.ir.analysis.search import Effort
 from qpipe.ir.circuit import SPARE, Kind, control
+from qpipe.ir.ct import CliffordT
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.rev import Reversible
-from qpipe.passes.base import Pass, PassContext
+from qpipe.passes.base import Pass, PassContext, option
+from qpipe.passes.budgets import within_budget
+from qpipe.passes.ct.expansions import expansions
+from qpipe.passes.ct.layering import layered
 from qpipe.passes.logic.pebble.emit import Emitter
 from qpipe.passes.logic.pebble.graph import ONE, Graph, Sum, graphs, terms
 from qpipe.passes.rev.decompose import decompose
@@ -119,9 +124,9 @@ def _candidates(function: Function, measuring: bool) -> Iterator[Reversible]:
         width = max(map(len, _levels(graph)))
         while width and function.port_qubits + len(graph.steps) <= limit:
             undoes = function.form.adjoint and function.form.oracle == "clean"
-            layered = _layered(graph, function, width, measuring=measuring and not undoes)
-            if layered.qubits <= limit:
-                yield layered
+            built = _layered(graph, function, width, measuring=measuring and not undoes)
+            if built.qubits <= limit:
+                yield built
                 break
             width = min(width * 2 // 3, int(limit) - function.port_qubits)
     ands = int(np.count_nonzero(circuit.of_kind(Kind.AND, Kind.UNAND)))
@@ -129,14 +134,30 @@ def _candidates(function: Function, measuring: bool) -> Iterator[Reversible]:
         yield _with_spares(circuit, spares)
 
 
+def _commuted(function: Function, context: PassContext) -> Function:
+    """For gates with no network behind them. They stay in their dialect."""
+    limit = sys.maxsize if function.budget is None else function.port_qubits + function.budget
+    deadline, found = context.deadline.for_a_search(), list[CliffordT]()
+    for start in expansions(function, measuring=False, spends=True):
+        candidates = [*found, start, *layered(start, limit - start.qubits, deadline)]
+        found = [min(candidates, key=lambda c: (t_depth(c), c.qubits, len(c)))]
+    return function.with_body(type(function.circuit)(**vars(found[0])))
+
+
 @dataclass(frozen=True, kw_only=True)
 class TDepth(Pass):
-    """Spend helpers, within the budget, on one layer of T gates per level of ANDs."""
+    """Spend helpers, within the budget, on few layers of T gates: one per level of ANDs."""
 
     name = "t-depth"
-    consumes = Dialect.REV
+    consumes = (Dialect.REV, Dialect.CT)
+    on_host = True
+
+    helpers: int | None = option(default=None, primary=True, minimum=0, help="the most helpers")
 
     def run(self, function: Function, context: PassContext) -> Function:
+        function = within_budget(function, self.helpers, self.name)
+        if function.dialect == Dialect.CT or function.form.oracle == "none":
+            return _commuted(function, context)
         measuring = context.target.measurement
 
         def depth(circuit: Reversible) -> tuple[int, int]:

@@ -148,6 +148,21 @@ def spread_rows(
     seconds: float,
     /,
 ) -> tuple[list[list[int]] | None, int]: ...
+def fold_rotations(
+    circuit: _Circuit, angles: NDArray[np.float64], zeros: list[int], seconds: float, /
+) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float64]]: ...
+
+MOST_PARITY_VARIABLES: int
+
+def shorten_polynomial(
+    parities: list[tuple[int, int]],
+    variables: int,
+    patience: int,
+    seed: int,
+    steps: float,
+    seconds: float,
+    /,
+) -> list[tuple[int, int]]: ...
 def expose_xors(network: _Network, /) -> _Network: ...
 def map_luts(
     network: _Network, leaves: int, cuts: int, free_xors: bool, seconds: float, /
