@@ -7,9 +7,14 @@ namespace {
 
 // How many gates from here on must stay together: the three that measure a qubit away.
 std::size_t length_at(std::span<const Operation> operations, std::size_t position) {
-  const bool measures = position + 2 < operations.size() && operations[position].kind == Kind::H &&
-                        operations[position + 1].kind == Kind::Measure;
-  return measures ? 3 : 1;
+  constexpr Kind kRow[] = {Kind::H, Kind::Measure, Kind::Reset};
+  for (std::size_t k = 0; k < std::size(kRow); ++k) {
+    if (position + k >= operations.size() || operations[position + k].kind != kRow[k] ||
+        operations[position + k].target != operations[position].target) {
+      return 1;
+    }
+  }
+  return std::size(kRow);
 }
 
 }  // namespace

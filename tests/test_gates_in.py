@@ -174,3 +174,42 @@ def test_public_circuits_are_read_alike_from_both_formats(name):
 def test_bad_circuits(name, text, complaint, cli, file):
     outcome = cli(file(name, text))
     assert (outcome.status, complaint in outcome.err) == (1, True), outcome.err
+
+
+def measuring_circuit(seed, *, midway):
+    draw, lines = random.Random(seed), ["qubit[5] q; bit[5] c"]
+    names = {
+        "x": 1,
+        "h": 1,
+        "t": 1,
+        "sx": 1,
+        "ry(0.3)": 1,
+        "cx": 2,
+        "cz": 2,
+        "crz(0.7)": 2,
+        "ccx": 3,
+    }
+    names |= {"negctrl @ ctrl @ x": 3, "c3x": 4}
+    for name in draw.choices(list(names), k=24):
+        qubits, bit = [f"q[{k}]" for k in draw.sample(range(5), names[name])], draw.randrange(2)
+        gate = f"{name} {', '.join(qubits)}"
+        others = [f"h {qubits[0]}; c[{bit}] = measure {qubits[-1]}", f"reset {qubits[0]}"]
+        lines.append(draw.choice([gate] * 5 + [*others, *[f"if (c[{bit}]) {gate}"] * 2] * midway))
+    return ";\n".join([*lines, "c = measure q;"])
+
+
+@pytest.mark.parametrize(
+    "pipeline", ["rev-opt=200", "t-depth,clifford-t", "cx-basis", "decompose{to=v}"]
+)
+@pytest.mark.parametrize("seed", range(4))
+def test_passes_keep_measurements_and_conditions(pipeline, seed, file):
+    source = file("f.qasm", measuring_circuit(seed, midway=True))
+    assert qpipe.compile(source, pipeline, emit="qasm", unitary=True).verification == "proved"
+
+
+@pytest.mark.parametrize("pipeline", ["route", "route{restore=true}"])
+def test_no_swap_follows_the_last_measurements(pipeline, file):
+    result = qpipe.compile(
+        file("f.qasm", measuring_circuit(0, midway=False)), pipeline, emit="qasm"
+    )
+    assert [step.name for step in load_qasm(result.to_bytes()).data[-5:]] == ["measure"] * 5

@@ -34,11 +34,11 @@ class _Mapping:
         self._tails = defaultdict[int, list[int]](list)
         for move in moves:
             if isinstance(move, Gate):
-                self._add(move)
+                self.add(move)
             else:
                 self.swap(move)
 
-    def _add(self, gate: Gate) -> None:
+    def add(self, gate: Gate) -> None:
         controls = [control(self.places[c >> 1]) for c in gate.controls]
         self._append([gate._replace(target=self.places[gate.target], controls=controls)])
 
@@ -85,6 +85,19 @@ def _permutation(circuit: CliffordT) -> list[int] | None:
     return strands.names if strands.only_swaps else None
 
 
+def _last_measurements(circuit: CliffordT) -> tuple[list[Gate], list[Gate]]:
+    """The other gates, and the measurements that nothing follows, not even a swap."""
+    gates, last, qubits, bits = list[Gate](), list[Gate](), set[int](), set[int]()
+    for gate in reversed(list(circuit)):
+        if gate.kind == Kind.MEASURE and gate.target not in qubits and gate.bit not in bits:
+            last.append(gate)
+        else:
+            gates.append(gate)
+            qubits.update([gate.target, *(c >> 1 for c in gate.controls)])
+            bits.add(gate.bit)
+    return gates[::-1], last[::-1]
+
+
 def _on(
     graph: Graph, circuit: CliffordT, context: PassContext, in_order: bool, restore: bool
 ) -> _Mapping:
@@ -94,15 +107,20 @@ def _on(
         goals = {start[source]: node for source, node in zip(sources, start, strict=True)}
         mapping = _Mapping(start, swaps_for(graph, goals, seed, deadline))
     else:
+        gates, last = _last_measurements(circuit)
         start, moves = routed(
-            list(circuit), qubits, graph, in_order=in_order, seed=seed, hurry=deadline.passed
+            gates, qubits, graph, in_order=in_order, seed=seed, hurry=deadline.passed
         )
         mapping = _Mapping(start, moves)
+        goals = {mapping.nodes[mapping.places[k]]: node for k, node in enumerate(start)}
+        for edge in (
+            swaps_for(part_of(graph, mapping.nodes), goals, seed, deadline) if restore else ()
+        ):
+            mapping.swap(edge)
+        for gate in last:
+            mapping.add(gate)
         if not restore:
             return mapping
-        goals = {mapping.nodes[mapping.places[k]]: node for k, node in enumerate(start)}
-        for edge in swaps_for(part_of(graph, mapping.nodes), goals, seed, deadline):
-            mapping.swap(edge)
     mapping.places = list(range(len(mapping.nodes)))  # added qubits are all in |0>, and so alike
     return mapping
 
