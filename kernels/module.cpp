@@ -28,6 +28,7 @@ PYBIND11_MODULE(_kernels, module) {
   bind_esop(module);
   bind_cascade(module);
   bind_lut_map(module);
+  bind_miter(module);
   bind_optimise(module);
   bind_pebbling(module);
 

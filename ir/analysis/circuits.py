@@ -12,6 +12,7 @@ from qpipe.ir.analysis.equivalence import Verdict, compare_on_basis_states, sett
 from qpipe.ir.analysis.mixtures import compare_by_simulation
 from qpipe.ir.analysis.records import Pair, paired
 from qpipe.ir.analysis.search import Effort
+from qpipe.ir.analysis.symbolic import Miter
 from qpipe.ir.module import Form, Function
 from qpipe.ir.rev import Reversible
 
@@ -29,9 +30,15 @@ def _as_networks(pair: Pair, effort: Effort) -> Iterator[Verdict]:
 
 
 def _attempts(first: Function, second: Function, effort: Effort) -> Iterator[Verdict]:
+    miter = Miter(paired(first, second, internal=True), effort)
+    yield from miter.by_rotations()
     pair = paired(first, second, internal=False)
     yield from _as_networks(pair, effort)
+    if are_equal := miter.by_paths():
+        yield Verdict("proved")
     yield compare_by_simulation(pair, effort)
+    if are_equal is False and not pair.wires.others:  # else the state need not be pure
+        yield miter.witness()
 
 
 def compare_circuits(first: Function, second: Function, effort: Effort) -> Verdict:

@@ -170,6 +170,22 @@ def map_luts(
 def diagram(
     network: _Network, steps: float, seconds: float, /
 ) -> tuple[list[int], NDArray[np.uint32], int] | None: ...
+def same_rotations(
+    first: tuple[_Circuit, NDArray[np.float64]],
+    second: tuple[_Circuit, NDArray[np.float64]],
+    roles: NDArray[np.uint8],
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[bool, int]: ...
+def overlap(
+    first: tuple[_Circuit, NDArray[np.float64]],
+    second: tuple[_Circuit, NDArray[np.float64]],
+    roles: NDArray[np.uint8],
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[tuple[float, bool] | None, int]: ...
 def evolve(
     circuit: _Circuit,
     angles: NDArray[np.float64],
