@@ -1,4 +1,4 @@
-"""Checks a compiled function against its source, and any two functions against each other.
+"""Checks a compiled function against its source.
 
 The check is a chain of links, and its verdict is that of the weakest:
 1. A source in `cfg` or `word` is put into the plainest logic, and both are run on samples.
@@ -16,43 +16,23 @@ from dataclasses import replace
 from itertools import pairwise
 
 from qpipe.ir import cfg, ct, floats, logic, table, word
-from qpipe.ir.analysis.behaviour import behaviour_of, enabled_function_of, function_of, negated
+from qpipe.ir.analysis.behaviour import behaviour_of, function_of
 from qpipe.ir.analysis.blasting import blast
 from qpipe.ir.analysis.circuits import compare_along, compare_circuits
-from qpipe.ir.analysis.equivalence import Verdict, compare, describe, settled, strongest, weakest
-from qpipe.ir.analysis.esops import is_wide_esop
-from qpipe.ir.analysis.refinement import is_loose, refines, results_of
+from qpipe.ir.analysis.equivalence import Verdict, compare, describe, settled, weakest
+from qpipe.ir.analysis.refinement import refines
 from qpipe.ir.analysis.search import Effort
-from qpipe.ir.analysis.tables import specification_of
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.encoding import Prepared
-from qpipe.ir.errors import CompileError, counted
+from qpipe.ir.errors import CompileError
 from qpipe.ir.interpreter import Interpreter, NoResultError
-from qpipe.ir.module import Dialect, Form, Function, History, is_state
+from qpipe.ir.module import Form, Function, History
 from qpipe.ir.operations import FLOAT_OPERATIONS, mask, pack, unpack
-from qpipe.ir.views import unplaced
-from qpipe.passes.base import PassContext
+from qpipe.pipelines.comparing import as_states, comparable, dataflow_of, meets
 from qpipe.pipelines.stages import check_stages
-from qpipe.pipelines.steps import built_in
 
 _SAMPLES = 256
 _INTERPRETER_STEPS = 300_000
-
-
-def _dataflow(function: Function) -> Function:
-    if function.dialect == Dialect.CFG:
-        return built_in("lower-word").run(function, PassContext())
-    return function
-
-
-def _comparable(function: Function) -> Function:
-    """As a logic network or a circuit."""
-    function = _dataflow(function)
-    if isinstance(function.body, word.Dataflow):
-        return function.with_body(blast(function.body))
-    if isinstance(function.body, table.Table):
-        return function.with_body(specification_of(function).values)
-    return function
 
 
 def _samples(function: Function, seed: int) -> Iterator[int]:
@@ -127,35 +107,6 @@ def _as_an_oracle(source: Function, effort: Effort) -> Verdict:
     return verdict if computed or verdict.status == "unknown" else Verdict("sampled")
 
 
-def _meets(specification: Function, function: Function, effort: Effort) -> Iterator[Verdict]:
-    """Only the results that are cared for count."""
-    if not isinstance(specification.body, table.Table):
-        specification = _plain_function(specification) or specification
-    chosen = function if isinstance(function.body, table.Table) else _plain_function(function)
-    if chosen is None or isinstance(specification.body, Circuit):
-        # It may still be the function that has 0 wherever it is free.
-        verdict = _exactly(specification, function, effort)
-        is_open = verdict.status == "different"
-        yield Verdict("unknown", "the circuit does not show its function") if is_open else verdict
-        return
-    verdict = refines(specification, chosen, effort)
-    is_sign = function.form.oracle == "phase" and isinstance(function.body, Circuit)
-    if verdict.status == "different" and is_sign:  # which shows only up to a sign on all states
-        network = chosen.body_as(logic.Network)
-        opposite = chosen.with_body(replace(network, outputs=negated(network.outputs)))
-        if (other := refines(specification, opposite, effort)).status != "different":
-            chosen, verdict = opposite, other
-    yield verdict
-    if isinstance(function.body, Circuit):
-        yield compare(chosen, function, effort)
-
-
-def _plain_function(function: Function) -> Function | None:
-    """In `logic`. Of a circuit, it is what that computes when all its controls are 1."""
-    function = _comparable(function)
-    return enabled_function_of(function) if isinstance(function.body, Circuit) else function
-
-
 def _anchor(function: Function, history: History) -> int:
     """The place in the trail of the circuit that is compared with the source: the first in `ct`.
 
@@ -199,7 +150,7 @@ def check_compiled(function: Function, history: History, effort: Effort) -> Verd
 def _against_the_source(function: Function, history: History, effort: Effort) -> Verdict:
     if (specification := history.specification) is None:
         if isinstance(function.encoding, Prepared) and function.body != history.source.body:
-            return _as_states(history.source, function, effort)
+            return as_states(history.source, function, effort)
         return _along_the_chain(function, history, effort)
     assert specification.history is not None
     verdicts = [check_compiled(specification, specification.history, effort)]
@@ -207,7 +158,7 @@ def _against_the_source(function: Function, history: History, effort: Effort) ->
         from qpipe.ir.analysis.loading import check_loaded
 
         return weakest([*verdicts, check_loaded(specification, function, effort)])
-    verdicts += _meets(specification, history.source, effort)
+    verdicts += meets(specification, history.source, effort)
     return weakest([*verdicts, _along_the_chain(function, history, effort)])
 
 
@@ -217,8 +168,8 @@ def _along_the_chain(function: Function, history: History, effort: Effort) -> Ve
         return Verdict("proved")
     if source.form.oracle == "none":
         return compare_circuits(source, function, effort)
-    first = history.dataflow or _dataflow(source)
-    chain, verdicts = [_comparable(first)], []
+    first = history.dataflow or dataflow_of(source)
+    chain, verdicts = [comparable(first)], []
     if isinstance(first.body, word.Dataflow):
         verdicts.append(_against_runs(source, first, chain[0], effort.seed))
     elif isinstance(source.body, Circuit) and not (
@@ -231,78 +182,8 @@ def _along_the_chain(function: Function, history: History, effort: Effort) -> Ve
     if history.esop:
         verdicts.append(refines(chain[-1], history.esop, effort))
     if not history.esop or function.body is not history.esop.body:
-        links.append((_comparable(history.esop or chain[-1]), _comparable(function)))
+        links.append((comparable(history.esop or chain[-1]), comparable(function)))
     verdicts += [
         compare(a, b, effort, history.waypoints[:-1]) for a, b in links if a.body != b.body
     ]
     return weakest(verdicts)
-
-
-def _loosely(first: Function, second: Function, effort: Effort) -> Verdict:
-    """The one that leaves more open is the specification."""
-    shapes = [
-        f"{counted(f.input_bits, 'input bit')} and {counted(sum(results_of(f)), 'result bit')}"
-        for f in (first, second)
-    ]
-    if shapes[0] != shapes[1]:
-        return Verdict("different", f"the first has {shapes[0]}, and the second {shapes[1]}")
-    orders = [
-        (a, b)
-        for a, b in ((first, second), (second, first))
-        if not isinstance(a.body, Circuit) or isinstance(b.body, Circuit)
-    ]
-    verdicts = [weakest(_meets(a, b, effort)) for a, b in orders]
-    return strongest(verdicts)
-
-
-def _as_states(first: Function, second: Function, effort: Effort) -> Verdict:
-    """Numbers that do not say what they are get the reading that the circuit had."""
-    from qpipe.ir.analysis.described import reading_of
-    from qpipe.ir.analysis.states import check_state
-
-    given, other = sorted((first, second), key=_is_plain_gates)
-    if not isinstance(other.body, Circuit):
-        other = built_in("state-prep").run(_dataflow_as_logic(other), PassContext())
-    if is_state(given) or not isinstance(given.body, table.Data) or not other.encoding:
-        other = replace(other, encoding=Prepared(reading_of(given)))
-    return check_state(_dataflow_as_logic(given), other, effort)
-
-
-def _is_plain_gates(function: Function) -> tuple[bool, bool]:
-    return isinstance(function.body, Circuit), function.form.oracle == "none"
-
-
-def _dataflow_as_logic(function: Function) -> Function:
-    return function if function.dialect == Dialect.TABLE else _comparable(function)
-
-
-def check_pair(first: Function, second: Function, effort: Effort) -> Verdict:
-    first, second = unplaced(first), unplaced(second)
-    if any(is_state(side) or isinstance(side.encoding, Prepared) for side in (first, second)):
-        return _as_states(first, second, effort)
-    if is_loose(first) or is_loose(second):
-        return _loosely(first, second, effort)
-    return _exactly(first, second, effort)
-
-
-def _exactly(first: Function, second: Function, effort: Effort) -> Verdict:
-    """A function that is no circuit yet is taken in the form of oracle that the other one has."""
-    if isinstance(second.body, Circuit) and not isinstance(first.body, Circuit):
-        first = replace(first, form=second.form)
-    elif not isinstance(second.body, Circuit):
-        second = replace(second, form=first.form)
-    shapes = [
-        f"{counted(f.form.controls + f.input_bits, 'input bit')} and "
-        + ("a phase" if f.form.oracle == "phase" else counted(f.output_bits, "output bit"))
-        + " in place" * (f.form.oracle == "in-place")
-        for f in (first, second)
-    ]
-    if shapes[0] != shapes[1]:
-        return Verdict("different", f"the first has {shapes[0]}, and the second {shapes[1]}")
-    for esop, other in ((second, first), (first, second)):
-        if is_wide_esop(esop) and not isinstance(other.body, Circuit):
-            return refines(_comparable(other), esop, effort)
-    verdict = compare(_comparable(first), _comparable(second), effort)
-    if not verdict.detail and {first.form.oracle, second.form.oracle} == {"xor", "clean"}:
-        return replace(verdict, detail="the two agree on the states that the clean one accepts")
-    return verdict

@@ -12,9 +12,14 @@ from qpipe.ir.analysis.equivalence import Verdict, compare_on_basis_states, sett
 from qpipe.ir.analysis.mixtures import compare_by_simulation
 from qpipe.ir.analysis.records import Pair, paired
 from qpipe.ir.analysis.search import Effort
+from qpipe.ir.analysis.strands import gap
 from qpipe.ir.analysis.symbolic import Miter
+from qpipe.ir.circuit import Circuit, Kind
+from qpipe.ir.ct import CliffordT
 from qpipe.ir.module import Form, Function
 from qpipe.ir.rev import Reversible
+
+_TOLERANCE = 1e-7
 
 
 def _as_networks(pair: Pair, effort: Effort) -> Iterator[Verdict]:
@@ -29,7 +34,19 @@ def _as_networks(pair: Pair, effort: Effort) -> Iterator[Verdict]:
         yield verdict
 
 
+def _run_by_run(first: Circuit, second: Circuit) -> Iterator[Verdict]:
+    """Merged runs of one-qubit gates have angles that share nothing with those before."""
+    if not (first.of_kind(Kind.U3).any() or second.of_kind(Kind.U3).any()):
+        return
+    if not (isinstance(first, CliffordT) and isinstance(second, CliffordT)):
+        return
+    if gap(first, second) < _TOLERANCE:
+        yield Verdict("proved")
+
+
 def _attempts(first: Function, second: Function, effort: Effort) -> Iterator[Verdict]:
+    """The quick proofs first, and then the search for a witness."""
+    yield from _run_by_run(first.circuit, second.circuit)
     miter = Miter(paired(first, second, internal=True), effort)
     yield from miter.by_rotations()
     pair = paired(first, second, internal=False)
@@ -39,6 +56,9 @@ def _attempts(first: Function, second: Function, effort: Effort) -> Iterator[Ver
     yield compare_by_simulation(pair, effort)
     if are_equal is False and not pair.wires.others:  # else the state need not be pure
         yield miter.witness()
+    from qpipe.ir.analysis.qcec import compare_by_diagrams
+
+    yield from compare_by_diagrams(pair, effort)
 
 
 def compare_circuits(first: Function, second: Function, effort: Effort) -> Verdict:

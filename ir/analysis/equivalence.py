@@ -7,7 +7,7 @@ simulated instead.
 
 import random
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -40,6 +40,7 @@ _SIMULATED_GATES = 200_000
 class Verdict:
     status: Literal["proved", "sampled", "different", "unknown"]
     detail: str = ""  # for "different", the counter-example
+    is_a_doubt: bool = field(default=False, repr=False)  # an "unknown" that no sample outweighs
 
 
 _STRENGTH = ("different", "unknown", "sampled", "proved")
@@ -57,7 +58,7 @@ def settled(attempts: Iterable[Verdict]) -> Verdict:
     """Of attempts at one question, the first that decides it, or else the strongest."""
     made = []
     for verdict in attempts:
-        if verdict.status in ("proved", "different"):
+        if verdict.status in ("proved", "different") or verdict.is_a_doubt:
             return verdict
         made.append(verdict)
     return strongest(made)

@@ -86,6 +86,8 @@ class Miter:
         function = self._pair.functions[0]
         ones, free = (np.flatnonzero(self._roles == r).tolist() for r in (_Role.ONE, _Role.FREE))
         start, names = describe(function, sum(1 << qubit for qubit in ones)), function.qubit_names()
-        listed = [names[qubit] for qubit in free[:_MOST_NAMED]] + ["..."] * (len(free) > _MOST_NAMED)
+        listed = [names[qubit] for qubit in free[:_MOST_NAMED]] + ["..."] * (
+            len(free) > _MOST_NAMED
+        )
         start += f", but with {', '.join(listed)} in superposition" * bool(free)
         return Verdict("different", f"for {start}: the final states differ")

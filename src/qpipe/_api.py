@@ -20,7 +20,6 @@ from qpipe.ir.formats.base import Format, Request, only_function
 from qpipe.ir.formats.source import Source, is_inline, write_files
 from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Layout, Module, OracleKind, Verification
 from qpipe.ir.oracle import Oracle
-from qpipe.pipelines.checking import check_pair
 from qpipe.pipelines.hosting import as_one_circuit, host_steps
 from qpipe.pipelines.manager import Check, Manager, Settings, reshaping
 from qpipe.pipelines.pipeline import Pipeline
@@ -257,18 +256,23 @@ def check(
     second: "Input | Result",
     *,
     function: str | None = None,
+    oracle: OracleKind | None = None,
+    controls: int = 0,
+    adjoint: bool = False,
     params: Params | None = None,
     prove: bool = False,
     time_limit: float | None = None,
     seed: int = 0,
     jobs: int = 1,
 ) -> Verdict:
-    """Compares two oracles. `status` is proved, sampled, different or unknown."""
+    """Compares two circuits or functions. `status` is proved, sampled, different or unknown."""
+    from qpipe.pipelines.pairing import check_pair
+
     effort = _settings("prove" if prove else "auto", seed, jobs, time_limit).effort
     request = replace(_request(function, None, params), hosted=False, strict=False)
     sides = (side.module if isinstance(side, Result) else side for side in (first, second))
     a, b = (only_function(_read(side, request), "a check") for side in sides)
-    return check_pair(a, b, effort)
+    return check_pair(a, b, effort, _form(oracle, controls, adjoint))
 
 
 def decode(encoding: Mapping[str, Any], state: Sequence[complex]) -> list[float]:

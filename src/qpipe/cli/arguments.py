@@ -55,13 +55,17 @@ class Parser(argparse.ArgumentParser):
             help="fill an operation",
         )
 
-    def add_oracle(self) -> None:
+    def add_form(self) -> None:
         add = self.add_argument
-        add("input", metavar="INPUT", help="a file, - for standard input, expr:FORMULA or tt:TABLE")
         kinds = ["xor", "clean", "phase", "in-place"]
         add("--oracle", choices=kinds, help="the kind of oracle; xor by default")
         add("--controls", type=int, default=0, metavar="N", help="add control qubits")
-        add("--adjoint", action="store_true", help="give the inverse of the oracle")
+        add("--adjoint", action="store_true", help="take the inverse of the oracle")
+
+    def add_oracle(self) -> None:
+        add = self.add_argument
+        add("input", metavar="INPUT", help="a file, - for standard input, expr:FORMULA or tt:TABLE")
+        self.add_form()
         add("--unitary", action="store_true", help="never uncompute by measurement")
         self.add_bind()
         add("--float-model", choices=["ieee", "truncate"], default="ieee", help="how floats round")
@@ -122,9 +126,10 @@ def passes_parser() -> argparse.ArgumentParser:
 
 
 def check_parser() -> argparse.ArgumentParser:
-    parser = Parser("check", "Compare two oracles: values, inputs, helpers and phases.")
-    parser.add_argument("first", metavar="A", help="any input of qpipe, or a .qp circuit")
+    parser = Parser("check", "Compare a circuit with a circuit or a function, or two functions.")
+    parser.add_argument("first", metavar="A", help="any input of qpipe")
     parser.add_argument("second", metavar="B", help="likewise")
+    parser.add_form()
     parser.add_argument(
         "--check", choices=["auto", "prove"], default="auto", help="how hard to try"
     )

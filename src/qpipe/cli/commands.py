@@ -129,7 +129,8 @@ def passes(args: Namespace) -> int:
 
 def check(args: Namespace) -> int:
     prove = args.check == "prove"
-    search = {name: getattr(args, name) for name in ("function", "time_limit", "seed", "jobs")}
+    names = "function", "oracle", "controls", "adjoint", "time_limit", "seed", "jobs"
+    search = {name: getattr(args, name) for name in names}
     verdict = _api.check(
         args.first, args.second, prove=prove, params=params_of(args.param), **search
     )
