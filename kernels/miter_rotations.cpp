@@ -243,9 +243,12 @@ std::optional<std::size_t> first_zero_flipped(const Pauli& pauli, const Mask& ze
   return {};
 }
 
-// Whether each product of our operators that keeps the zeros acts there as that of theirs does.
-bool agree(std::span<const Pauli* const> ours, std::span<const Pauli* const> theirs,
-           const Mask& zeros, Meter& meter) {
+using Operators = std::span<const Pauli* const>;
+
+// Tests a basis of the products of our operators that keep the zeros, each with that of theirs.
+// Any other product has a mean of 0.
+template <typename Test>
+bool all_products(Operators ours, Operators theirs, const Mask& zeros, Meter& meter, Test test) {
   std::map<std::size_t, std::pair<Pauli, Pauli>> pivots;
   for (std::size_t k = 0; k < ours.size(); ++k) {
     Pauli a = *ours[k], b = *theirs[k];
@@ -256,13 +259,29 @@ bool agree(std::span<const Pauli* const> ours, std::span<const Pauli* const> the
       meter.spend(100 + 10 * a.axis.size());
       if (meter.exhausted()) return false;
     }
-    if (wire) {
-      pivots[*wire] = {std::move(a), std::move(b)};
-    } else if (a.turns != b.turns || without_zeros(a, zeros).axis != without_zeros(b, zeros).axis) {
-      return false;
-    }
+    if (wire) pivots[*wire] = {std::move(a), std::move(b)};
+    else if (!test(a, b)) return false;
   }
   return true;
+}
+
+// A rotation changes nothing if it commutes with all that follows it, and all that is seen.
+void drop_unseen(NormalForm& form, Operators operators, Meter& meter) {
+  std::vector<Axis> seen;
+  const auto keep = [&](const Pauli& pauli, const Pauli&) {
+    seen.push_back(pauli.axis);
+    return true;
+  };
+  if (!all_products(operators, operators, form.zeros, meter, keep)) return;
+  for (auto number = static_cast<std::uint32_t>(form.rotations.all.size()); --number > 0;) {
+    const Axis& axis = form.rotations.all[number].axis;
+    const auto commutes = [&](const Axis& other) {
+      meter.spend(10 + 2 * axis.size());
+      return commute(axis, other);
+    };
+    if (axis.empty() || meter.exhausted() || form.rotations.find(axis) != number) continue;
+    if (std::ranges::all_of(seen, commutes)) form.rotations.take(number);
+  }
 }
 
 }  // namespace
@@ -275,24 +294,12 @@ bool same_rotations(Side first, Side second, std::span<const Role> roles, Meter&
   if (!Speller(b, meter).run(second)) return false;
   const auto ours = visible(a, roles), theirs = visible(b, roles);
 
-  // A rotation that commutes with all that follows or is seen changes nothing.
-  const auto drop_unseen = [&](Rotations& rotations, const auto& seen) {
-    for (auto number = static_cast<std::uint32_t>(rotations.all.size()); --number > 0;) {
-      const Axis& axis = rotations.all[number].axis;
-      const auto commutes = [&](const Pauli* pauli) {
-        meter.spend(10 + 2 * axis.size());
-        return commute(axis, pauli->axis);
-      };
-      if (axis.empty() || meter.exhausted() || rotations.find(axis) != number) continue;
-      if (std::ranges::all_of(seen, commutes)) rotations.take(number);
-    }
-  };
   const auto left = [](const Rotations& rotations) {
     return std::ranges::count_if(rotations.all, [](const auto& r) { return !r.axis.empty(); });
   };
   if (left(a.rotations) != left(b.rotations) && ours.size() < 2 * roles.size()) {
-    drop_unseen(a.rotations, ours);
-    drop_unseen(b.rotations, theirs);
+    drop_unseen(a, ours, meter);
+    drop_unseen(b, theirs, meter);
   }
   if (left(a.rotations) != left(b.rotations)) return false;
 
@@ -304,7 +311,11 @@ bool same_rotations(Side first, Side second, std::span<const Role> roles, Meter&
     if (!rounding.is_zero(a.rotations.take(number) - other->angle)) return false;
     for (const Block& block : other->axis) zeros[block.place] &= ~block.x;
   }
-  return agree(ours, theirs, zeros, meter) && agree(theirs, ours, zeros, meter);
+  const auto agree = [&](const Pauli& x, const Pauli& y) {
+    return x.turns == y.turns && without_zeros(x, zeros).axis == without_zeros(y, zeros).axis;
+  };
+  return all_products(ours, theirs, zeros, meter, agree) &&
+         all_products(theirs, ours, zeros, meter, agree);
 }
 
 }  // namespace qpipe::miter

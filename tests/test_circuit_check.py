@@ -77,7 +77,9 @@ def channel(function):
     for gate in function.circuit:
         if gate.kind not in (Kind.MEASURE, Kind.RESET):
             step = matrix(gate, qubits)
-            branches = [(b, step @ k if gate.bit < 0 or b >> gate.bit & 1 else k) for b, k in branches]
+            branches = [
+                (b, step @ k if gate.bit < 0 or b >> gate.bit & 1 else k) for b, k in branches
+            ]
             continue
         parts = [
             (bits, value, kraus * (states >> gate.target & 1 == value)[:, None])
@@ -314,11 +316,22 @@ def test_too_few_qubits(cli, file):
         1,
         "different: the circuit has 2 qubits, and the xor oracle 3\n",
     )
-    assert cli("check", "expr:a & b", file("cz.qasm", "qubit[2] q; cz q[0], q[1];"), "--oracle", "phase").status == 0
+    assert (
+        cli(
+            "check",
+            "expr:a & b",
+            file("cz.qasm", "qubit[2] q; cz q[0], q[1];"),
+            "--oracle",
+            "phase",
+        ).status
+        == 0
+    )
 
 
 def test_a_state_under_a_control(file):
     data = file("weights.csv", "value,probability\n0,0.1\n1,0.2\n2,0.3\n3,0.4\n")
-    path = file("state.qasm", qpipe.compile(data, controls=1, unitary=True, emit="qasm").to_bytes().decode())
+    path = file(
+        "state.qasm", qpipe.compile(data, controls=1, unitary=True, emit="qasm").to_bytes().decode()
+    )
     assert qpipe.check(data, path, controls=1).status == "proved"
     assert qpipe.check(data, path).status == "different"
