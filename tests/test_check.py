@@ -6,6 +6,8 @@ import pytest
 
 import qpipe
 from qpipe.ir import logic
+from qpipe.ir.analysis.equivalence import compare
+from qpipe.ir.analysis.search import Effort
 from qpipe.ir.circuit import Gate, Kind
 from qpipe.ir.operations import mask
 from qpipe.passes import Dialect, Pass
@@ -115,26 +117,36 @@ def test_a_global_phase_is_no_difference():
     assert verdict(adder(4), qpipe.compile(module_of(adder(4))), negate).status == "proved"
 
 
+def direct_verdict(network, result, edit):
+    """Without the help of another circuit for the function."""
+    changed = edited(result.module.functions[0], edit)
+    return compare(module_of(network).functions[0], changed, Effort()).status
+
+
 def test_circuits_with_many_open_hadamards_are_simulated():
     def cnot_turned_round(gates):
         both = [Gate(Kind.H, 0), Gate(Kind.H, 1)]
         return [*gates, *both, Gate(Kind.X, 0, [2]), *both, Gate(Kind.X, 1, [0])]
 
-    small, large = adder(2), adder(16)
+    small = adder(2)
     unitary = qpipe.compile(module_of(small), unitary=True)
-    assert verdict(small, unitary, cnot_turned_round).status == "proved"
+    assert direct_verdict(small, unitary, cnot_turned_round) == "proved"
     assert verdict(small, unitary, lambda g: cnot_turned_round(g)[:-1]).status == "different"
-    assert verdict(small, qpipe.compile(module_of(small)), cnot_turned_round).status == "sampled"
-    assert verdict(large, qpipe.compile(module_of(large)), cnot_turned_round).status == "sampled"
+    for network in (small, adder(16)):
+        result = qpipe.compile(module_of(network))
+        assert direct_verdict(network, result, cnot_turned_round) == "sampled"
+        assert verdict(network, result, cnot_turned_round).status == "proved"
 
 
-def test_a_dense_state_is_unknown():
+def test_a_dense_state_is_beyond_simulation():
     def spread(gates):
         layer = [Gate(Kind.H, qubit) for qubit in range(32)]
         chain = [Gate(Kind.X, qubit + 1, [2 * qubit]) for qubit in range(31)]
         return layer + chain + chain[::-1] + layer + gates
 
-    assert verdict(adder(16), qpipe.compile(module_of(adder(16))), spread).status == "unknown"
+    result = qpipe.compile(module_of(adder(16)))
+    assert direct_verdict(adder(16), result, spread) == "unknown"
+    assert verdict(adder(16), result, spread).status == "proved"
 
 
 def multiplier(bits, swapped):
