@@ -126,7 +126,7 @@ class Circuit:
         return not self.of_kind(Kind.MEASURE, Kind.RESET).any()
 
     def of_kind(self, *kinds: Kind) -> NDArray[np.bool_]:
-        return np.isin(self.gates[:, KIND], kinds)
+        return np.int32(sum({1 << kind for kind in kinds})) >> self.gates[:, KIND] & 1 != 0
 
     def _angle_counts(self) -> Integers:
         return np.array(ANGLES, dtype=np.int32)[self.gates[:, KIND]]
@@ -202,8 +202,12 @@ class Builder(Generic[C]):
 
 def forbid(offenders: NDArray[np.bool_], complaint: str) -> None:
     """Blames the first of the gates that are marked."""
-    if offenders.any():
-        require(False, f"gate {offenders.argmax()} {complaint}")
+    _blame(offenders.nonzero()[0], complaint)
+
+
+def _blame(positions: NDArray[np.integer], complaint: str) -> None:
+    if len(positions):
+        require(False, f"gate {positions.min()} {complaint}")
 
 
 def verify(circuit: Circuit) -> None:
@@ -218,13 +222,13 @@ def verify(circuit: Circuit) -> None:
     forbid((spare < NONE) | (bit < NONE), "has a negative spare or bit")
     forbid((spare != NONE) & ~circuit.of_kind(Kind.AND, Kind.UNAND), "has a spare but is no AND")
 
-    position = np.arange(len(gates), dtype=np.int64)
+    position = np.arange(len(gates), dtype=np.int32)
     owners = np.concatenate([position, np.repeat(position, arity), position[spare != NONE]])
     qubits = np.concatenate([target, controls >> 1, spare[spare != NONE]])
-    outside = owners[(qubits < 0) | (qubits >= circuit.qubits)]
-    forbid(np.isin(position, outside), "names a qubit that does not exist")
-    uses = np.sort(owners << 32 | qubits)
-    forbid(np.isin(position, uses[1:][uses[1:] == uses[:-1]] >> 32), "names a qubit twice")
+    _blame(owners[(qubits < 0) | (qubits >= circuit.qubits)], "names a qubit that does not exist")
+    uses = owners.astype(np.int64) << 32 | qubits
+    uses.sort()
+    _blame(uses[1:][uses[1:] == uses[:-1]] >> 32, "names a qubit twice")
 
     measures = circuit.of_kind(Kind.MEASURE)
     forbid(measures & (bit == NONE), "measures into no bit")

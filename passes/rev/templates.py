@@ -4,6 +4,7 @@ Uncomputing by measurement follows "Halving the cost of quantum addition".
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,11 +30,13 @@ _MEASURED = "h t; measure t ?; z b a ?; reset t"
 _ADJOINTS = {"t": "tdg", "tdg": "t", "s": "sdg", "sdg": "s"}
 
 
+@cache
 def _inverse(template: str) -> str:
     gates = (gate.split() for gate in reversed(template.split(";")))
     return "; ".join(" ".join([_ADJOINTS.get(name, name), *rest]) for name, *rest in gates)
 
 
+@cache
 def _templates(measuring: bool) -> dict[tuple[Kind, int, bool], str]:
     """By kind, number of controls, and whether there is a spare."""
     return {
@@ -62,6 +65,7 @@ def _choices(
     yield _inverse(_MINUS_I), [pair.second for pair in pairs if not pair.undoes]
 
 
+@cache
 def _row(gate: str) -> tuple[int, int, int, bool]:
     name, target, *control = gate.replace("?", "").split()
     source = _OPERANDS.index(control[0]) if control else NONE
@@ -86,12 +90,13 @@ def expand(
         starts[uses], lengths[uses] = len(rows), template.count(";") + 1
         rows += map(_row, template.split(";"))
 
-    origin = np.repeat(np.arange(len(gates)), lengths)
-    within = np.arange(len(origin)) - (np.cumsum(lengths) - lengths)[origin]
-    kinds, target, source, has_bit = np.array(rows, dtype=np.int32)[starts[origin] + within].T
-    new_bit = max(circuit.bits, first_bit) + np.cumsum(has_bit & (kinds == Kind.MEASURE)) - 1
-    bit = np.where(has_bit, new_bit, gates[origin, BIT])
-    columns = [kinds, operands[origin, target], source != NONE, bit, np.full_like(kinds, NONE)]
-    sources = 2 * operands[origin, source][source != NONE]
-    arrays = np.column_stack(columns).astype(np.int32), sources.astype(np.int32)
-    return ct.CliffordT(circuit.qubits, *arrays, circuit.angles)
+    origin = np.repeat(np.arange(len(gates), dtype=np.int32), lengths)
+    shifts = (starts - np.cumsum(lengths) + lengths).astype(np.int32)
+    chosen = shifts[origin] + np.arange(len(origin), dtype=np.int32)
+    kinds, target, source, has_bit = np.array(rows, dtype=np.int8)[chosen].T
+    out = np.full((len(origin), 5), NONE, dtype=np.int32)
+    out[:, KIND], out[:, TARGET], out[:, ARITY] = kinds, operands[origin, target], source != NONE
+    out[:, BIT], marked = gates[origin, BIT], has_bit != 0
+    out[marked, BIT] = max(circuit.bits, first_bit) + np.cumsum(kinds[marked] == Kind.MEASURE) - 1
+    sources = 2 * operands[origin[source != NONE], source[source != NONE]]
+    return ct.CliffordT(circuit.qubits, out, sources.astype(np.int32), circuit.angles)

@@ -2,8 +2,12 @@
 
 import math
 import re
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
 
-from qpipe.ir.circuit import NONE, Gate, Kind
+import numpy as np
+
+from qpipe.ir.circuit import ARITY, BIT, KIND, NONE, TARGET, Circuit, Gate, Kind
 from qpipe.ir.formats.base import distinct, only_function
 from qpipe.ir.module import Function, Module, Port, Register
 from qpipe.ir.views import on_device
@@ -16,6 +20,7 @@ _RESERVED = re.compile(
     "(neg)?ctrl|inv|pow|gphase|return|break|continue|delay|duration|stretch|extern|switch|case|"
     "default|cal|defcal|void|mutable|readonly|pragma|a?(sin|cos|tan)|exp|ln|sqrt"
 )
+_CHUNK = 1 << 16  # gates
 _NAMES = {Kind.AND: "x", Kind.UNAND: "x", Kind.V: "sx", Kind.VDG: "inv @ sx"}
 
 
@@ -75,6 +80,26 @@ def _bit_registers(function: Function, version: int) -> list[Port]:
     return ports + [Port("m", rest)] * (rest > 0)
 
 
+def _chunks(circuit: Circuit, qubits: list[str], statement: Callable[[Gate], str]) -> Iterator[str]:
+    """The commonest gates are put together from shared pieces, which is many times faster."""
+    gates, arity = circuit.gates, circuit.gates[:, ARITY]
+    first = np.append(circuit.controls, np.int32(0))[np.cumsum(arity) - arity]
+    is_common = (gates[:, KIND] <= Kind.TDG) & (gates[:, BIT] == NONE)
+    is_common &= (arity == 0) | (arity == 1) & (first & 1 == 0)
+    others = map(statement, circuit.only(~is_common))
+    names = np.array([[f"{c}{kind.name.lower()} " for c in ("", "c")] for kind in Kind], object)
+    sources, targets = (np.array([q + end for q in qubits], object) for end in (", ", ";\n"))
+    for start in range(0, len(gates), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        rows, common = gates[part], is_common[part]
+        pieces, controlled = np.full((len(rows), 3), "", object), common & (rows[:, ARITY] == 1)
+        pieces[common, 0] = names[rows[common, KIND], rows[common, ARITY]]
+        pieces[controlled, 1] = sources[first[part][controlled] >> 1]
+        pieces[common, 2] = targets[rows[common, TARGET]]
+        pieces[~common, 0] = np.array(list(islice(others, np.count_nonzero(~common))), object)
+        yield "".join(pieces.ravel().tolist())
+
+
 def write(module: Module, version: int) -> bytes:
     function = only_function(module, "OpenQASM")
     has_sx, function = function.placement and version == 3, on_device(function)
@@ -82,20 +107,20 @@ def write(module: Module, version: int) -> bytes:
     names = iter(distinct(_legal(port.name) for port in quantum + classical))
     sizes = [{next(names): port.width for port in ports} for ports in (quantum, classical)]
     qubits, bits = ([f"{name}[{k}]" for name in own for k in range(own[name])] for own in sizes)
-    lines = _declarations(version, *sizes)
-    for gate in function.circuit:
+
+    def statement(gate: Gate) -> str:
         operands = ", ".join([*(qubits[c >> 1] for c in gate.controls), qubits[gate.target]])
         if has_sx and gate.kind == Kind.RX and gate.angles[0] == math.pi / 2:
             gate = Gate(Kind.V, gate.target)
         if gate.bit == NONE:
-            lines.append(f"{_gate_name(gate)} {operands};")
-            continue
+            return f"{_gate_name(gate)} {operands};\n"
         bit = bits[gate.bit]
-        if gate.kind == Kind.MEASURE:
-            lines.append(
-                f"{bit} = measure {operands};" if version == 3 else f"measure {operands} -> {bit};"
-            )
-        else:
+        if gate.kind != Kind.MEASURE:
             test = bit if version == 3 else f"{bit.removesuffix('[0]')} == 1"
-            lines.append(f"if ({test}) {_gate_name(gate)} {operands};")
-    return ("\n".join(lines) + "\n").encode()
+            return f"if ({test}) {_gate_name(gate)} {operands};\n"
+        return (
+            f"{bit} = measure {operands};\n" if version == 3 else f"measure {operands} -> {bit};\n"
+        )
+
+    head = "".join(f"{line}\n" for line in _declarations(version, *sizes))
+    return b"".join(map(str.encode, chain([head], _chunks(function.circuit, qubits, statement))))
