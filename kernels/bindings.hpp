@@ -89,6 +89,7 @@ inline NetworkArrays to_arrays(const Network& network) {
 
 void bind_esop(py::module_& module);
 void bind_cascade(py::module_& module);
+void bind_cnots(py::module_& module);
 void bind_lut_map(py::module_& module);
 void bind_miter(py::module_& module);
 void bind_optimise(py::module_& module);

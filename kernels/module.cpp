@@ -27,6 +27,7 @@ RecipeBook make_book(const std::vector<std::vector<Form>>& circuits) {
 PYBIND11_MODULE(_kernels, module) {
   bind_esop(module);
   bind_cascade(module);
+  bind_cnots(module);
   bind_lut_map(module);
   bind_miter(module);
   bind_optimise(module);

@@ -9,6 +9,7 @@ from qpipe.passes.base import Pass, PassContext, option
 if TYPE_CHECKING:
     from qpipe.passes.cfg.lower_word import LowerWord
     from qpipe.passes.cfg.reg2mem import Reg2Mem
+    from qpipe.passes.ct.cnot_opt import CnotOpt
     from qpipe.passes.ct.gridsynth import Rotations
     from qpipe.passes.ct.lower_qir import LowerQir
     from qpipe.passes.ct.route import Route
@@ -50,6 +51,7 @@ __all__ = [
     "Cascade",
     "Cbs",
     "CliffordT",
+    "CnotOpt",
     "Collapse",
     "CutRewrite",
     "CxBasis",
@@ -128,6 +130,7 @@ _BUILT_IN = {
     "rotations": "qpipe.passes.ct.gridsynth:Rotations",
     "route": "qpipe.passes.ct.route:Route",
     "t-opt": "qpipe.passes.ct.t_opt:TOpt",
+    "cnot-opt": "qpipe.passes.ct.cnot_opt:CnotOpt",
     "lower-qir": "qpipe.passes.ct.lower_qir:LowerQir",
 }
 

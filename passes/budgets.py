@@ -8,7 +8,8 @@ from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.module import Function
 from qpipe.passes.base import PassContext
 
-_EXPANSIONS = {"clifford-t": "clifford-t", "t-opt": "clifford-t", "cx-basis": "cx-basis"}
+_EXPANSIONS = dict.fromkeys(("clifford-t", "t-opt", "cnot-opt"), "clifford-t")
+_EXPANSIONS["cx-basis"] = "cx-basis"
 _KNOW_MEASUREMENTS = {
     "decompose",
     "t-depth",
@@ -56,7 +57,7 @@ def within_budget(function: Function, helpers: int | None, pass_name: str) -> Fu
 
 
 def expansion(context: PassContext) -> str | None:
-    """The pass that will take the circuit to Clifford+T. `t-opt` does it as `clifford-t` does."""
+    """The pass that will take the circuit to Clifford+T. The optimisers count as `clifford-t`."""
     return next((_EXPANSIONS[name] for name in context.upcoming if name in _EXPANSIONS), None)
 
 

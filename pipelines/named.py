@@ -16,6 +16,8 @@ class Routes(NamedTuple):
 NamedPipeline = Callable[..., str | Routes]
 
 _FEW_ANDS = "word-opt,xag-opt,cut-rewrite=64,xag-opt"
+_CLIFFORD_T = "cnot-opt=low,clifford-t"  # the second only has rotations left to look at
+_CX_BASIS = "cx-basis,cnot-opt=low"
 _NO_SAT = "{strategy=checkpoints}"  # for lesser routes, as SAT can take seconds to gain little
 
 
@@ -27,7 +29,7 @@ def _routes(goal: Goal, pebbled: list[str], helpers: str | None, optimised: str)
     """The pebbled routes, which are always tried, and then those that trade gates for helpers."""
     names = "arith", "dxs", "lhrs", "cbs", "qrom"
     arith, dxs, lhrs, cbs, qrom = (_within(name, helpers) for name in names)
-    end = "cx-basis" if goal == Goal.NISQ else "clifford-t"
+    end = {Goal.NISQ: _CX_BASIS, Goal.T_COUNT: _CLIFFORD_T}.get(goal, "clifford-t")
     narrow = [
         # With no more T gates to save, it can still be shallower or take fewer CNOTs.
         (f"word-opt,{arith},{end}", 0 if goal in (Goal.NISQ, Goal.T_DEPTH) else 1),
@@ -43,12 +45,12 @@ def _routes(goal: Goal, pebbled: list[str], helpers: str | None, optimised: str)
 
 def default() -> str:
     """Quick, with few T gates. Ends in Clifford+T."""
-    return "word-opt,xag-opt,clifford-t"
+    return f"word-opt,xag-opt,{_CLIFFORD_T}"
 
 
 def min_t(helpers: str | None = None) -> str | Routes:
     """The fewest T gates, by any route that keeps an optional budget of helpers."""
-    first = f"{_FEW_ANDS},{_within('pebble', helpers)},clifford-t"
+    first = f"{_FEW_ANDS},{_within('pebble', helpers)},{_CLIFFORD_T}"
     if helpers is None:
         return first
     return _routes(Goal.T_COUNT, [first], helpers, _FEW_ANDS)
@@ -74,7 +76,7 @@ def nisq(helpers: str | None = None) -> Routes:
     pebble, optimised = _within("pebble", helpers), "word-opt,xag-opt"
     # Fewer ANDs often take more XORs, and here those cost too.
     plainer = [f"{start},{pebble}{_NO_SAT}" for start in ("word-opt,xag-opt=low", "word-opt")]
-    pebbled = [f"{text},cx-basis" for text in (f"{optimised},{pebble}", *plainer)]
+    pebbled = [f"{text},{_CX_BASIS}" for text in (f"{optimised},{pebble}", *plainer)]
     return _routes(Goal.NISQ, pebbled, helpers, optimised)
 
 

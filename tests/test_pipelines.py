@@ -92,7 +92,7 @@ def test_a_result_compiles_further_and_stays_checked():
     optimised = qpipe.Pipeline("xag-opt").run(qpipe.read(MAJORITY))
     result = qpipe.compile(optimised, "clifford-t")
     assert (result.costs.t_count, result.verification) == (4, "proved")
-    assert result.to_bytes() == qpipe.compile(MAJORITY).to_bytes()
+    assert result.to_bytes() == qpipe.compile(MAJORITY, "xag-opt,clifford-t").to_bytes()
     with pytest.raises(qpipe.CompileError, match="measures its helpers"):
         qpipe.compile(result.module, unitary=True)
 
@@ -128,7 +128,7 @@ def test_report_dumps_and_times(cli, tmp_path):
     assert entry["name"] == "Demo__Majority__body"
     assert entry["ports"][-1] == {"name": "result", "role": "output", "qubits": [3]}
     names = [step["name"] for step in report["passes"]]
-    assert re.findall("; after (.*)", outcome.err) == names[:-1]
+    assert re.findall("; after ([a-z-]*)", outcome.err) == names[:-1]
     assert re.findall(r"\d s  (.*)", outcome.err) == [*names, "total"]
     assert "Demo__Majority__body: 1 AND, 5 qubits (1 helper), 4 T" in outcome.err
     assert outcome.out.startswith("; A classical function")

@@ -198,6 +198,16 @@ def evolve(
     seconds: float,
     /,
 ) -> tuple[NDArray[np.uint64], NDArray[np.complex128], float, int] | None: ...
+def fewer_cnots(
+    circuit: _Circuit,
+    angles: NDArray[np.float64],
+    zeros: Sequence[int],
+    is_sparse: bool,
+    sweeps: Sequence[tuple[int, int, bool, bool, float]],
+    seed: int,
+    seconds: float,
+    /,
+) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float64]]: ...
 def shorten(
     circuit: _Circuit,
     zeros: list[int],

@@ -30,7 +30,7 @@ _MOVES_TO_MELT = 1000  # per gate; with fewer, the search starts cooler
 _MOVES_TO_RECAST = 3000  # with as many, a hotter search goes first, which can find new structure
 _MOST_MERGED_FLIPS = 50_000  # more are left to the kernel, which only looks nearby
 _MOST_RETRIED_CONTROLS = 100_000  # of a circuit with wide gates that each try has to expand
-_EXPANSIONS = {"decompose", "clifford-t", "cx-basis", "lower-qir", "t-opt"}
+_EXPANSIONS = {"decompose", "clifford-t", "cx-basis", "lower-qir", "t-opt", "cnot-opt"}
 _WIDTHS = range(66)
 
 
