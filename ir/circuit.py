@@ -126,7 +126,8 @@ class Circuit:
         return not self.of_kind(Kind.MEASURE, Kind.RESET).any()
 
     def of_kind(self, *kinds: Kind) -> NDArray[np.bool_]:
-        return np.int32(sum({1 << kind for kind in kinds})) >> self.gates[:, KIND] & 1 != 0
+        chosen = np.int32(sum({1 << kind for kind in kinds}))
+        return (chosen >> self.gates[:, KIND] & 1).astype(np.bool_)
 
     def _angle_counts(self) -> Integers:
         return np.array(ANGLES, dtype=np.int32)[self.gates[:, KIND]]

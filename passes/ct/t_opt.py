@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Literal
 
 from qpipe.ir.ct import CliffordT
@@ -12,7 +13,7 @@ from qpipe.passes.ct.expansions import expansions, is_imported, zeros_of
 from qpipe.passes.ct.folding import folded, t_count
 
 _MOST_T = 400  # in a window of the search
-_QUICK, _THOROUGH = (4e6, 1), (3e7, 100)  # steps for each T gate, and patience
+_SEARCHES = (4e6, 1), (3e7, 100)  # steps for each T gate, and patience
 _FULL_EFFORT_T = 200  # a larger circuit gets no more steps in all, down to a least share
 _LEAST_SHARE = 0.01
 _MOST_GATES_TO_RETRY = 5000
@@ -56,17 +57,24 @@ class TOpt(Pass):
         if self.gadgets or self.effort != "low":
             # The plainest expansion leaves the search most freedom.
             tried = [best] if best is kept[0] else [best, kept[0]]
-            best = min(best, *(self._searched(function, c, context) for c in tried), key=_cost)
+            for circuit, search in product(tried, _SEARCHES[: 1 + (self.effort == "high")]):
+                best = min(best, self._searched(function, circuit, context, *search), key=_cost)
         return function.with_body(best)
 
-    def _searched(self, function: Function, circuit: CliffordT, context: PassContext) -> CliffordT:
+    def _searched(
+        self,
+        function: Function,
+        circuit: CliffordT,
+        context: PassContext,
+        steps: float,
+        patience: int,
+    ) -> CliffordT:
         from qpipe.passes.ct.polynomials import Search, with_fewer_t
         from qpipe.passes.ct.windows import rebuilt
 
         gadgets = _MOST_T if self.gadgets and context.target.measurement else 0
         if function.budget is not None:
             gadgets = min(gadgets, function.port_qubits + function.budget - circuit.qubits)
-        steps, patience = _THOROUGH if self.effort == "high" else _QUICK
         steps *= max(min(1, _FULL_EFFORT_T / max(t_count(circuit), 1)), _LEAST_SHARE)
         deadline = context.deadline.for_a_search()
         search = Search(steps, patience, context.seed % (1 << 64), deadline)

@@ -58,8 +58,13 @@ def _choices(
 ) -> Iterator[tuple[str, NDArray[np.bool_] | list[int]]]:
     """Templates and the gates that take them. A later one overrides an earlier one."""
     kinds, arity, spares = circuit.gates[:, [KIND, ARITY, SPARE]].T
+    present = set(np.bincount(kinds).nonzero()[0].tolist())
     for (kind, controls, spare), template in _templates(measuring).items():
-        yield template, (kinds == kind) & (arity == controls) & ((spares != NONE) == spare)
+        if kind in present:
+            yield (
+                template,
+                (kinds == kind.value) & (arity == controls) & ((spares != NONE) == spare),
+            )
     yield _SELF_INVERSE, [gate for pair in pairs if pair.undoes for gate in pair[:2]]
     yield _MINUS_I, [pair.first for pair in pairs if not pair.undoes]
     yield _inverse(_MINUS_I), [pair.second for pair in pairs if not pair.undoes]
@@ -92,7 +97,8 @@ def expand(
 
     origin = np.repeat(np.arange(len(gates), dtype=np.int32), lengths)
     shifts = (starts - np.cumsum(lengths) + lengths).astype(np.int32)
-    chosen = shifts[origin] + np.arange(len(origin), dtype=np.int32)
+    chosen = np.arange(len(origin), dtype=np.int32)
+    chosen += shifts[origin]
     kinds, target, source, has_bit = np.array(rows, dtype=np.int8)[chosen].T
     out = np.full((len(origin), 5), NONE, dtype=np.int32)
     out[:, KIND], out[:, TARGET], out[:, ARITY] = kinds, operands[origin, target], source != NONE

@@ -96,7 +96,7 @@ def _chunks(circuit: Circuit, qubits: list[str], statement: Callable[[Gate], str
         pieces[common, 0] = names[rows[common, KIND], rows[common, ARITY]]
         pieces[controlled, 1] = sources[first[part][controlled] >> 1]
         pieces[common, 2] = targets[rows[common, TARGET]]
-        pieces[~common, 0] = np.array(list(islice(others, np.count_nonzero(~common))), object)
+        pieces[~common, 0] = np.array(list(islice(others, int((~common).sum()))), object)
         yield "".join(pieces.ravel().tolist())
 
 
