@@ -38,7 +38,7 @@ auto bound(Method method) {
 }  // namespace
 
 void bind_miter(py::module_& module) {
-  module.def("same_rotations", bound(miter::same_rotations));
+  module.def("cancels", bound(miter::cancels));
   module.def("overlap", bound([](miter::Side a, miter::Side b, auto roles, Meter& meter) {
     const auto found = miter::overlap(a, b, roles, meter);
     return found ? std::optional(std::pair(found->fidelity, found->is_exact)) : std::nullopt;

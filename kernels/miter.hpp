@@ -23,9 +23,9 @@ struct Side {
   std::span<const double> angles;
 };
 
-// Whether both are the same rotations about Pauli operators, and then the same Clifford.
-// Helpers only have to end alike. False proves nothing.
-bool same_rotations(Side first, Side second, std::span<const Role> roles, Meter& meter);
+// Whether one circuit and then the other does nothing, if all wires but the free ones start in |0>.
+// False proves nothing.
+bool cancels(Side first, Side second, std::span<const Role> roles, Meter& meter);
 
 struct Overlap {
   double fidelity;  // 1 if each value of the results leaves the same pure state in both

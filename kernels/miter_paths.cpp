@@ -238,7 +238,7 @@ class PathSum {
     Step step{variable};
     Monomial entangled;  // the variables in products
     Role least = Role::Result;
-    const auto rank = [](Role role) { return role == Role::Free ? 0 : role == Role::Hidden ? 1 : 2; };
+    const auto rank = [](Role role) { return (role != Role::Free) + (role == Role::Result); };
     spend(60 * own.size());
     for (std::uint32_t number : own) {
       const Monomial rest = without(*terms_[number].monomial, variable);

@@ -1,9 +1,9 @@
 // Any circuit is rotations about Pauli operators, and then one Clifford. If rotations about one
 // axis are merged wherever those in between commute with it, and quarter turns are left to the
-// Clifford, that form is unique up to the order of commuting neighbours.
+// Clifford, that form is unique up to the order of commuting neighbours. So a circuit and the
+// inverse of a rearrangement leave no rotation, and the Clifford that does nothing.
 #include <algorithm>
 #include <bit>
-#include <map>
 
 #include "index.hpp"
 #include "miter.hpp"
@@ -11,7 +11,8 @@
 namespace qpipe::miter {
 namespace {
 
-constexpr std::size_t kMostBlocks = 28'000'000;  // in memory at once
+constexpr std::size_t kMostBlocks = 24'000'000;  // in memory at once
+constexpr int kMostCandidates = 32;
 
 struct Block {  // of 64 wires
   std::uint64_t x, z;
@@ -24,6 +25,7 @@ using Mask = std::vector<std::uint64_t>;
 struct Pauli {  // i^turns X^x Z^z
   Axis axis;
   int turns = 0;
+  std::uint32_t since = 0;  // it is known to commute with the rotations from this number on
 };
 
 void multiply(Pauli& left, const Pauli& right) {
@@ -41,6 +43,7 @@ void multiply(Pauli& left, const Pauli& right) {
   }
   product.insert(product.end(), a, left.axis.cend());
   left.axis = product;
+  left.since = std::max(left.since, right.since);
   left.turns = (left.turns + right.turns + 2 * std::popcount(crossings)) & 3;
 }
 
@@ -55,267 +58,245 @@ bool commute(const Axis& first, const Axis& second) {
   return std::popcount(crossings) % 2 == 0;
 }
 
-// Z does nothing to a wire in |0>.
-Pauli without_zeros(Pauli pauli, const Mask& zeros) {
-  for (Block& block : pauli.axis) block.z &= ~zeros[block.place] | block.x;
-  std::erase_if(pauli.axis, [](const Block& block) { return !(block.x | block.z); });
-  return pauli;
+// Z does nothing to a wire that starts in |0>, at first.
+Block apart_from(const Mask& zeros, Block block) {
+  block.z &= ~zeros[block.place];
+  return block;
 }
 
-// The rotations in turn, each by an angle between none and a quarter turn.
+bool is_within(const Mask& zeros, const Axis& axis) {
+  return std::ranges::all_of(axis, [&](Block b) { return !(b.x | apart_from(zeros, b).z); });
+}
+
+Pauli hermitian(const Axis& axis) {
+  int ys = 0;
+  for (const Block& block : axis) ys += std::popcount(block.x & block.z);
+  return {axis, ys & 3};
+}
+
+// The rotations so far, in turn.
 class Rotations {
  public:
-  struct Rotation {
-    Axis axis;  // empty once it is taken out
-    double angle;
-    std::uint32_t earlier;  // the number of the last one with the same hash
-  };
+  Rotations(const Mask& zeros, Meter& meter)
+      : zeros_(zeros), none_(zeros.size()), with_x_(zeros.size()), with_z_(zeros.size()),
+        has_zeros_(zeros != none_), meter_(meter) {}
 
-  Rotations(std::size_t places, Meter& meter) : with_x_(places), with_z_(places), meter_(meter) {}
+  std::size_t count = 0, blocks = 0;
 
-  std::vector<Rotation> all{1};  // 0 stands for none
-  std::size_t blocks = 0;
-
-  void push(const Axis& axis, double angle) {
-    const auto number = static_cast<std::uint32_t>(all.size());
-    const std::uint64_t key = hash(axis);
-    all.push_back({axis, angle, 0});
-    all.back().earlier = latest_.get(key) & ~kUsed;
-    latest_.set(key, number | kUsed);
-    blocks += axis.size() + 2;
+  // Gives its number.
+  std::uint32_t push(const Axis& axis, double angle) {
+    const auto number = static_cast<std::uint32_t>(all_.size());
+    Rotation& rotation = all_.emplace_back(Rotation{axis, angle});
+    for (int loose = 0; loose <= has_zeros_; ++loose) {
+      const std::uint64_t key = hash(axis, loose);
+      rotation.earlier[loose] = latest(key, loose);
+      latest_.set(key, number + 1);
+    }
+    ++count, blocks += axis.size() + 3, end_ = number + 1;
     for (const Block& block : axis) {
       if (block.x) with_x_[block.place].push_back(number);
       if (block.z) with_z_[block.place].push_back(number);
     }
+    return number;
   }
 
-  // The last one about this axis, if it can move to the end.
-  std::uint32_t find(const Axis& axis) {
-    const std::uint32_t number = latest_.get(hash(axis)) & ~kUsed;
-    return number && all[number].axis == axis && passes(axis, number) ? number : 0;
+  // Whether the state at the end has the value 1 for it.
+  bool is_idle(const Axis& axis) { return is_within(zeros_, axis) && passes(axis, 1, end_); }
+
+  // Takes out one that can move to the end, and there be about this axis. Gives its angle, or 0.
+  double take(const Axis& axis, std::uint32_t since) {
+    const std::uint32_t end = std::min(end_, since);
+    std::uint32_t number = latest(hash(axis, false), false);
+    if (number && all_[number].axis == axis && passes(axis, number + 1, end)) return take(number);
+    number = has_zeros_ ? latest(hash(axis, true), true) : 0;
+    for (int tried = 0; number && tried < kMostCandidates; ++tried) {
+      Pauli ratio = hermitian(axis);
+      multiply(ratio, hermitian(all_[number].axis));
+      meter_.spend(100 + 10 * axis.size());
+      if (ratio.turns % 2 == 0 && is_within(zeros_, ratio.axis) && passes(ratio.axis, 1, number)) {
+        if (!passes(axis, number + 1, end)) break;
+        return ratio.turns ? -take(number) : take(number);
+      }
+      number = all_[number].earlier[1] = standing(all_[number].earlier[1], true);
+    }
+    return 0;
   }
 
-  // Only for one that `find` gave.
+ private:
+  struct Rotation {
+    Axis axis;  // empty once it is taken out
+    double angle = 0;
+    std::uint32_t earlier[2] = {};  // the last ones with the same exact and loose hash
+  };
+
+  std::uint64_t hash(const Axis& axis, bool loose) const {
+    std::uint64_t key = scramble(loose);
+    for (Block block : axis) {
+      block = apart_from(loose ? zeros_ : none_, block);
+      if (!(block.x | block.z)) continue;
+      key = scramble(scramble(scramble(key + block.place) ^ block.x) ^ block.z);
+    }
+    return key;
+  }
+
+  std::uint32_t standing(std::uint32_t number, bool loose) const {
+    while (number && all_[number].axis.empty()) number = all_[number].earlier[loose];
+    return number;
+  }
+
+  // The index holds 1 more than the number, since it cannot hold 0.
+  std::uint32_t latest(std::uint64_t key, bool loose) {
+    const std::uint32_t held = latest_.get(key), number = held ? standing(held - 1, loose) : 0;
+    if (held) latest_.set(key, number + 1);
+    return number;
+  }
+
   double take(std::uint32_t number) {
-    latest_.set(hash(all[number].axis), all[number].earlier | kUsed);
-    blocks -= all[number].axis.size();
-    all[number].axis = Axis();
-    return all[number].angle;
+    --count, blocks -= all_[number].axis.size();
+    all_[number].axis = Axis();
+    while (end_ > 1 && all_[end_ - 1].axis.empty()) --end_;
+    return all_[number].angle;
   }
 
-  // Whether the axis commutes with all rotations after that number.
-  bool passes(const Axis& axis, std::uint32_t number) {
+  // Whether the axis commutes with the rotations from `low` up to `high`.
+  bool passes(const Axis& axis, std::uint32_t low, std::uint32_t high) {
     const auto commutes = [&](std::uint32_t other) {
-      meter_.spend(4 + 2 * all[other].axis.size());
-      return commute(axis, all[other].axis);
+      meter_.spend(4 + 2 * all_[other].axis.size());
+      return commute(axis, all_[other].axis);
     };
-    std::size_t count = 0;
-    tails_.clear();
-    const auto add_tail = [&](std::vector<std::uint32_t>& list) {
-      while (!list.empty() && all[list.back()].axis.empty()) list.pop_back();
-      count += tails_.emplace_back(std::ranges::upper_bound(list, number), list.end()).size();
+    if (low >= high) return true;
+    std::size_t near = 0;
+    parts_.clear();
+    const auto add_part = [&](std::vector<std::uint32_t>& list) {
+      while (!list.empty() && all_[list.back()].axis.empty()) list.pop_back();
+      const auto from = std::ranges::lower_bound(list, low);
+      near += parts_.emplace_back(from, std::lower_bound(from, list.end(), high)).size();
     };
-    for (const Block& block : axis) {
-      if (block.z) add_tail(with_x_[block.place]);
-      if (block.x) add_tail(with_z_[block.place]);
+    for (auto block = axis.begin(); block != axis.end() && near < high - low; ++block) {
+      if (block->z) add_part(with_x_[block->place]);
+      if (block->x) add_part(with_z_[block->place]);
+      meter_.spend(40);
     }
-    meter_.spend(40 * axis.size());
-    if (count < all.size() - number) {
-      return std::ranges::all_of(tails_, [&](auto t) { return std::ranges::all_of(t, commutes); });
+    if (near < high - low) {
+      return std::ranges::all_of(parts_, [&](auto p) { return std::ranges::all_of(p, commutes); });
     }
-    // From both ends, since what is in the way is mostly near one.
-    for (auto low = number + 1, high = static_cast<std::uint32_t>(all.size()); low < high; ++low) {
+    for (; low < high; ++low) {  // from both ends, since what is in the way is mostly near one
       if (!commutes(low) || !commutes(--high)) return false;
     }
     return true;
   }
 
- private:
-  static constexpr std::uint32_t kUsed = 1u << 31;  // since the index cannot hold 0
-
-  static std::uint64_t hash(const Axis& axis) {
-    std::uint64_t key = 0;
-    for (const Block& block : axis) key = scramble(scramble(key + block.place + block.x) ^ block.z);
-    return key;
-  }
-
-  Index latest_;
+  const Mask zeros_, none_;
   std::vector<std::vector<std::uint32_t>> with_x_, with_z_;  // by place
-  std::vector<std::span<const std::uint32_t>> tails_;
+  const bool has_zeros_;
+  std::vector<Rotation> all_{1};  // 0 stands for none
+  std::uint32_t end_ = 1;         // of those that are not taken out
+  Index latest_;
+  std::vector<std::span<const std::uint32_t>> parts_;
   Meter& meter_;
 };
 
+Mask zeros_of(std::span<const Role> roles) {
+  Mask zeros(roles.size() / 64 + 1);
+  for (std::size_t wire = 0; wire < roles.size(); ++wire) {
+    zeros[wire / 64] |= std::uint64_t{roles[wire] != Role::Free} << wire % 64;
+  }
+  return zeros;
+}
+
+Pauli on_wire(std::uint32_t wire, std::uint64_t x, std::uint64_t z) {
+  return {{{x << wire % 64, z << wire % 64, wire / 64}}};
+}
+
 class NormalForm {
  public:
-  NormalForm(std::span<const Role> roles, Rounding& rounding, Meter& meter)
-      : zeros(roles.size() / 64 + 1), rotations(zeros.size(), meter), rounding_(rounding),
-        meter_(meter) {
+  NormalForm(std::span<const Role> roles, Meter& meter)
+      : zeros_(zeros_of(roles)), rotations_(zeros_, meter), meter_(meter) {
     for (std::uint32_t wire = 0; wire < roles.size(); ++wire) {
-      const std::uint64_t bit = std::uint64_t{1} << wire % 64;
-      xs.push_back({{{bit, 0, wire / 64}}});
-      zs.push_back({{{0, bit, wire / 64}}, 2 * (roles[wire] == Role::One)});
-      if (roles[wire] != Role::Free) zeros[wire / 64] |= bit;
+      xs_.push_back(on_wire(wire, 1, 0));
+      zs_.push_back(on_wire(wire, 0, 1));
     }
   }
 
-  std::vector<Pauli> xs, zs;  // X and Z on each wire, as they are before the Clifford
-  Mask zeros;                 // the wires that no rotation has moved from |0>
-  Rotations rotations;
-  std::size_t room = kMostBlocks;
-
-  void hadamard(std::uint32_t wire) { std::swap(xs[wire], zs[wire]); }
-  void flip(std::uint32_t wire) { zs[wire].turns ^= 2; }
+  void hadamard(std::uint32_t wire) { std::swap(xs_[wire], zs_[wire]); }
+  void flip(std::uint32_t wire) { zs_[wire].turns ^= 2; }
   void cnot(std::uint32_t control, std::uint32_t target) {
-    times(xs[control], xs[target]);
-    times(zs[target], zs[control]);
+    times(xs_[control], xs_[target]);
+    times(zs_[target], zs_[control]);
   }
 
   bool phase(std::span<const std::uint32_t> wires, double angle) {
     if (wires.size() == 1) {
       turn(wires[0], angle);
     } else if (wires.size() == 2 && angle == kPi) {
-      times(xs[wires[0]], zs[wires[1]]);
-      times(xs[wires[1]], zs[wires[0]]);
+      times(xs_[wires[0]], zs_[wires[1]]);
+      times(xs_[wires[1]], zs_[wires[0]]);
     } else {
       return false;
     }
     return true;
   }
 
+  bool does_nothing() const {
+    const auto is_kept = [&](Pauli ratio, const Pauli& now) {
+      multiply(ratio, now);
+      return ratio.turns == 0 && is_within(zeros_, ratio.axis);
+    };
+    for (std::uint32_t wire = 0; wire < xs_.size(); ++wire) {
+      const bool is_zero = zeros_[wire / 64] >> wire % 64 & 1;
+      if (!is_kept(on_wire(wire, 0, 1), zs_[wire])) return false;
+      if (!is_zero && !is_kept(on_wire(wire, 1, 0), xs_[wire])) return false;
+    }
+    return rotations_.count == 0;
+  }
+
  private:
   void times(Pauli& left, const Pauli& right) {
     meter_.spend(20 + 3 * (left.axis.size() + right.axis.size()));
-    frame_blocks_ -= left.axis.capacity();
+    blocks_ -= left.axis.capacity();
     multiply(left, right);
-    frame_blocks_ += left.axis.capacity();
-    keep_within_room();
+    blocks_ += left.axis.capacity();
+    keep_within_memory();
   }
 
-  void keep_within_room() {
-    if (rotations.blocks + frame_blocks_ > room) meter_.spend(std::uint64_t{1} << 50);
+  void keep_within_memory() {
+    if (rotations_.blocks + blocks_ > kMostBlocks) meter_.spend(std::uint64_t{1} << 50);
   }
 
   void quarter_turns(std::uint32_t wire, int count) {
-    if (count & 1) times(xs[wire], zs[wire]);  // S* X S is -i X Z
-    xs[wire].turns = (xs[wire].turns + 3 * (count & 1) + (count & 2)) & 3;
+    if (count & 1) times(xs_[wire], zs_[wire]);  // S* X S is -i X Z
+    xs_[wire].turns = (xs_[wire].turns + 3 * (count & 1) + (count & 2)) & 3;
   }
 
   void turn(std::uint32_t wire, double angle) {
     if (const auto count = rounding_.multiple(angle, kPi / 2)) return quarter_turns(wire, *count);
-    const Pauli pauli = without_zeros(zs[wire], zeros);
-    if (pauli.axis.empty()) return;
-    int ys = 0;
-    for (const Block& block : pauli.axis) ys += std::popcount(block.x & block.z);
-    const int sign = (pauli.turns - ys) & 2 ? -1 : 1;
-    meter_.spend(200 + 20 * pauli.axis.size());
-    angle *= sign;
-    if (const auto number = rotations.find(pauli.axis)) angle += rotations.take(number);
-    if (const auto count = rounding_.multiple(angle, kPi / 2)) {
-      return quarter_turns(wire, sign * *count);
+    const Axis& axis = zs_[wire].axis;
+    meter_.spend(200 + 20 * axis.size());
+    if (rotations_.is_idle(axis)) return;
+    const int sign = zs_[wire].turns == hermitian(axis).turns ? 1 : -1;
+    angle = sign * angle + rotations_.take(axis, zs_[wire].since);
+    auto count = rounding_.multiple(angle, kPi / 2);
+    if (!count) {
+      count = static_cast<int>(std::floor(angle / (kPi / 2)));
+      xs_[wire].since = rotations_.push(axis, angle - *count * kPi / 2) + 1;
+      keep_within_memory();
     }
-    const double count = std::floor(angle / (kPi / 2));
-    rotations.push(pauli.axis, angle - count * kPi / 2);
-    for (const Block& block : pauli.axis) zeros[block.place] &= ~block.x;
-    quarter_turns(wire, sign * static_cast<int>(count));
-    keep_within_room();
+    quarter_turns(wire, sign * *count);
   }
 
-  std::size_t frame_blocks_ = 0;
-  Rounding& rounding_;
+  const Mask zeros_;
+  std::vector<Pauli> xs_, zs_;  // X and Z on each wire, as they are before the Clifford
+  Rotations rotations_;
+  std::size_t blocks_ = 0;
+  Rounding rounding_;
   Meter& meter_;
 };
 
-// The operators whose values can be seen at the end.
-std::vector<const Pauli*> visible(const NormalForm& form, std::span<const Role> roles) {
-  std::vector<const Pauli*> found;
-  for (std::size_t wire = 0; wire < roles.size(); ++wire) {
-    if (roles[wire] != Role::Hidden) found.push_back(&form.zs[wire]);
-    if (roles[wire] < Role::Result) found.push_back(&form.xs[wire]);
-  }
-  return found;
-}
-
-std::optional<std::size_t> first_zero_flipped(const Pauli& pauli, const Mask& zeros) {
-  for (const Block& block : pauli.axis) {
-    const std::uint64_t flipped = block.x & zeros[block.place];
-    if (flipped) return 64 * std::size_t{block.place} + std::countr_zero(flipped);
-  }
-  return {};
-}
-
-using Operators = std::span<const Pauli* const>;
-
-// Tests a basis of the products of our operators that keep the zeros, each with that of theirs.
-// Any other product has a mean of 0.
-template <typename Test>
-bool all_products(Operators ours, Operators theirs, const Mask& zeros, Meter& meter, Test test) {
-  std::map<std::size_t, std::pair<Pauli, Pauli>> pivots;
-  for (std::size_t k = 0; k < ours.size(); ++k) {
-    Pauli a = *ours[k], b = *theirs[k];
-    auto wire = first_zero_flipped(a, zeros);
-    for (; wire && pivots.contains(*wire); wire = first_zero_flipped(a, zeros)) {
-      multiply(a, pivots[*wire].first);
-      multiply(b, pivots[*wire].second);
-      meter.spend(100 + 10 * a.axis.size());
-      if (meter.exhausted()) return false;
-    }
-    if (wire) pivots[*wire] = {std::move(a), std::move(b)};
-    else if (!test(a, b)) return false;
-  }
-  return true;
-}
-
-// A rotation changes nothing if it commutes with all that follows it, and all that is seen.
-void drop_unseen(NormalForm& form, Operators operators, Meter& meter) {
-  std::vector<Axis> seen;
-  const auto keep = [&](const Pauli& pauli, const Pauli&) {
-    seen.push_back(pauli.axis);
-    return true;
-  };
-  if (!all_products(operators, operators, form.zeros, meter, keep)) return;
-  for (auto number = static_cast<std::uint32_t>(form.rotations.all.size()); --number > 0;) {
-    const Axis& axis = form.rotations.all[number].axis;
-    const auto commutes = [&](const Axis& other) {
-      meter.spend(10 + 2 * axis.size());
-      return commute(axis, other);
-    };
-    if (axis.empty() || meter.exhausted() || form.rotations.find(axis) != number) continue;
-    if (std::ranges::all_of(seen, commutes)) form.rotations.take(number);
-  }
-}
-
 }  // namespace
 
-bool same_rotations(Side first, Side second, std::span<const Role> roles, Meter& meter) {
-  Rounding rounding;
-  NormalForm a(roles, rounding, meter), b(roles, rounding, meter);
-  if (!Speller(a, meter).run(first)) return false;
-  b.room -= a.rotations.blocks;
-  if (!Speller(b, meter).run(second)) return false;
-  const auto ours = visible(a, roles), theirs = visible(b, roles);
-
-  const auto left = [](const Rotations& rotations) {
-    return std::ranges::count_if(rotations.all, [](const auto& r) { return !r.axis.empty(); });
-  };
-  if (left(a.rotations) != left(b.rotations) && ours.size() < 2 * roles.size()) {
-    drop_unseen(a, ours, meter);
-    drop_unseen(b, theirs, meter);
-  }
-  if (left(a.rotations) != left(b.rotations)) return false;
-
-  Mask zeros = NormalForm(roles, rounding, meter).zeros;
-  for (auto other = b.rotations.all.rbegin(); other != b.rotations.all.rend(); ++other) {
-    if (other->axis.empty()) continue;
-    const std::uint32_t number = a.rotations.find(other->axis);
-    if (!number || meter.exhausted()) return false;
-    if (!rounding.is_zero(a.rotations.take(number) - other->angle)) return false;
-    for (const Block& block : other->axis) zeros[block.place] &= ~block.x;
-  }
-  const auto agree = [&](const Pauli& x, const Pauli& y) {
-    return x.turns == y.turns && without_zeros(x, zeros).axis == without_zeros(y, zeros).axis;
-  };
-  return all_products(ours, theirs, zeros, meter, agree) &&
-         all_products(theirs, ours, zeros, meter, agree);
+bool cancels(Side first, Side second, std::span<const Role> roles, Meter& meter) {
+  NormalForm form(roles, meter);
+  return Speller(form, meter).run(first) && Speller(form, meter).run(second) && form.does_nothing();
 }
 
 }  // namespace qpipe::miter

@@ -15,7 +15,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
-from qpipe.ir import cfg, ct, floats, logic, table, word
+from qpipe.ir import cfg, floats, logic, table, word
 from qpipe.ir.analysis.behaviour import behaviour_of, function_of
 from qpipe.ir.analysis.blasting import blast
 from qpipe.ir.analysis.circuits import compare_along, compare_circuits
@@ -26,10 +26,12 @@ from qpipe.ir.circuit import Circuit
 from qpipe.ir.encoding import Prepared
 from qpipe.ir.errors import CompileError
 from qpipe.ir.interpreter import Interpreter, NoResultError
-from qpipe.ir.module import Form, Function, History
+from qpipe.ir.module import Dialect, Form, Function, History, Target
 from qpipe.ir.operations import FLOAT_OPERATIONS, mask, pack, unpack
+from qpipe.passes.base import PassContext
 from qpipe.pipelines.comparing import as_states, comparable, dataflow_of, meets
 from qpipe.pipelines.stages import check_stages
+from qpipe.pipelines.steps import built_in
 
 _SAMPLES = 256
 _INTERPRETER_STEPS = 300_000
@@ -107,26 +109,30 @@ def _as_an_oracle(source: Function, effort: Effort) -> Verdict:
     return verdict if computed or verdict.status == "unknown" else Verdict("sampled")
 
 
-def _anchor(function: Function, history: History) -> int:
-    """The place in the trail of the circuit that is compared with the source: the first in `ct`.
+def _trail(function: Function, history: History) -> list[Function]:
+    """The circuits from the one that is compared with the source, the first in `ct`, to the last.
 
-    A pass that optimises as it expands may leave gates that cannot be followed. Then it is the
-    one before.
+    A pass that optimises as it expands leaves gates that cannot be followed. The plain expansion
+    then stands in for the first. It is checked like any other.
     """
-    trail = [*history.circuits, function.circuit]
-    if len(trail) == 1 or isinstance(trail[0], ct.CliffordT):
-        return 0
-    if isinstance(trail[1], ct.CliffordT) and not function.encoding:
-        return int(behaviour_of(function.with_body(trail[1]), function.port_qubits) is not None)
-    return 1
+    trail = [*map(function.with_body, history.circuits), function]
+    if len(trail) == 1 or trail[0].dialect == Dialect.CT:
+        return trail
+    is_plain = trail[1].dialect == Dialect.REV or function.encoding
+    if is_plain or behaviour_of(trail[1], function.port_qubits):
+        return trail[1:]
+    with suppress(CompileError):
+        context = PassContext(Target(measurement=not trail[1].circuit.is_unitary))
+        return [built_in("clifford-t").run(trail[0], context), *trail[1:]]
+    return trail
 
 
 def _attempts(function: Function, history: History, effort: Effort) -> Iterator[Verdict]:
     """By way of the trail if that gives a proof, and else also directly."""
-    if not history.circuits or not (trail := history.circuits[_anchor(function, history) :]):
+    steps, form = _trail(function, history), function.form
+    if len(steps) == 1:
         yield _against_the_source(function, history, effort)
         return
-    steps, form = [*map(function.with_body, trail), function], function.form
     links = compare_along(steps, effort)
     if links.status == "proved":
         yield _against_the_source(steps[0], history, effort)

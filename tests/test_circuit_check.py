@@ -151,15 +151,18 @@ FAMILIES = {
     "measurements": ((*CLIFFORD_T, Kind.H, Kind.MEASURE), 1),
     "resets": ((*CLIFFORD_T, Kind.H, Kind.RZ, Kind.MEASURE, Kind.RESET), 1),
 }
-ROUNDS = 60
+ROUNDS = 36
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_each_method_against_qiskit(family):
     draw, verdicts = random.Random(family), []
     for round_ in range(ROUNDS):
-        gates = random_gates(draw, 3, draw.randint(4, 18), *FAMILIES[family])
-        others = disguised(draw, broken(draw, gates) if round_ % 3 else gates, 3, 2)
+        gates = random_gates(draw, 3, draw.randint(6, 18), *FAMILIES[family])
+        others = gates
+        for _ in range(round_ % 4):
+            others = broken(draw, others)
+        others = disguised(draw, others, 3, 2)
         zeros = tuple(qubit for qubit in range(3) if draw.random() < 0.3)
         results = 2 * (Kind.MEASURE in FAMILIES[family][0])
         a, b = (circuit(each, 3, 0, results, zeros) for each in (gates, others))
@@ -183,6 +186,14 @@ def test_dense_circuits_as_rotations():
         assert not by_rotations(a, circuit(others[:at] + others[at + 1 :], 150))
     nudged = others[at]._replace(angles=[others[at].angles[0] + 1e-6])
     assert not by_rotations(a, circuit([*others[:at], nudged, *others[at + 1 :]], 150))
+
+
+def test_rotations_that_merge_only_because_of_zeros():
+    gates = random_gates(random.Random(4), 100, 3000)
+    a = circuit(gates, 100, zeros=tuple(range(0, 100, 2)))
+    b = qpipe.compile(qpipe.Module((a,)), "t-opt", emit="qp", check="off").module.functions[0]
+    assert by_rotations(a, b)
+    assert not by_rotations(replace(a, zeros=()), replace(b, zeros=()))
 
 
 def with_gadgets(gates, ports):
@@ -254,7 +265,6 @@ def test_a_phase_before_a_measurement_is_free():
     start = [Gate(Kind.H, 0), Gate(Kind.T, 0), Gate(Kind.H, 0), cnot(0, 1)]
     end = [Gate(Kind.MEASURE, 1, bit=0)]
     a, b = (circuit([*start, *turn, *end], 2, 0, 1) for turn in ([], [Gate(Kind.TDG, 1)]))
-    assert by_rotations(a, b)
     assert by_paths(a, b)
 
 

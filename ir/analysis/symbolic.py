@@ -1,6 +1,5 @@
 """Compares two circuits by algebra, at sizes that no simulation reaches."""
 
-import math
 from collections.abc import Iterator
 from enum import IntEnum
 
@@ -45,9 +44,13 @@ class Miter:
         return max(self._effort.deadline.remaining, 1)
 
     def by_rotations(self) -> Iterator[Verdict]:
+        """Helpers and records only have to end alike."""
         steps = _STEPS + _STEPS_PER_GATE * sum(map(len, self._pair.circuits))
-        steps = math.inf if self._effort.insist else steps
-        if kernels.same_rotations(self._a, self._b, self._roles, steps, self._seconds)[0]:
+        steps *= _FACTOR_TO_PROVE if self._effort.insist else 1
+        back = self._pair.circuits[1].inverse()
+        if kernels.cancels(self._a, (back.arrays, back.angles), self._roles, steps, self._seconds)[
+            0
+        ]:
             yield Verdict("proved")
 
     def _are_equal(self) -> bool | None:

@@ -170,7 +170,7 @@ def map_luts(
 def diagram(
     network: _Network, steps: float, seconds: float, /
 ) -> tuple[list[int], NDArray[np.uint32], int] | None: ...
-def same_rotations(
+def cancels(
     first: tuple[_Circuit, NDArray[np.float64]],
     second: tuple[_Circuit, NDArray[np.float64]],
     roles: NDArray[np.uint8],
