@@ -183,8 +183,8 @@ def test_every_repair_is_needed(haunted, file):
 
 def test_a_measurement_in_rev_is_whole_and_not_unitary(haunted, file):
     _, printed = haunted
-    with pytest.raises(qpipe.CompileError, match="is not a reversible gate"):
-        qpipe.read(file("f.qp", re.sub(r" *rev.reset .*\n", "", printed, count=1)))
+    with pytest.raises(qpipe.CompileError, match="is not an oracle"):
+        qpipe.compile(file("f.qp", re.sub(r" *rev.reset .*\n", "", printed, count=1)))
     with pytest.raises(qpipe.CompileError, match="which the target does not allow"):
         qpipe.compile(file("f.qp", printed), "clifford-t", unitary=True)
 
