@@ -17,11 +17,11 @@ from qpipe.ir.encoding import Prepared
 from qpipe.ir.errors import CompileError, UndecidedError, counted
 from qpipe.ir.formats.base import in_form
 from qpipe.ir.module import Form, Function, Module, Port, Target, is_state
-from qpipe.ir.views import unplaced
 from qpipe.pipelines.checking import check_compiled
 from qpipe.pipelines.comparing import as_states, exactly, loosely
 from qpipe.pipelines.manager import Manager, Settings
 from qpipe.pipelines.pipeline import Pipeline
+from qpipe.pipelines.stages import off_the_device
 
 
 def _first_bits(ports: tuple[Port, ...], count: int) -> tuple[Port, ...]:
@@ -130,7 +130,7 @@ def _as_preparation(gates: Function, state: Function) -> Function:
 
 def check_pair(first: Function, second: Function, effort: Effort, form: Form | None) -> Verdict:
     """`form` is that of the sides that have none of their own."""
-    sides = [unplaced(side) for side in (first, second)]
+    sides = [off_the_device(side) for side in (first, second)]
     is_plain = [side.form.oracle == "none" for side in sides]
     if all(is_plain):
         return _as_gates(sides[0], sides[1], form, effort)

@@ -20,6 +20,15 @@ from qpipe.ir.views import as_gates, unplaced
 _TOLERANCE = 1e-7
 
 
+def off_the_device(function: Function) -> Function:
+    """An equal function that the other checks can take."""
+    if function.placement is None:
+        return function
+    from qpipe.passes.ct.route.gate_sets import untranslated
+
+    return unplaced(function.with_body(untranslated(function.body_as(CliffordT))))
+
+
 def _approximated(before: Function, after: Function) -> Verdict:
     assert after.inexact is not None
     allowed = after.inexact.bound - (before.inexact.bound if before.inexact else 0)
@@ -66,5 +75,5 @@ def check_stages(
     assert first.history is not None
     verdict = weakest(_links(history.stages, function, effort))
     if verdict.status == "unknown" and not function.inexact:
-        return check(unplaced(function), replace(history, stages=(), circuits=()), effort)
+        return check(off_the_device(function), replace(history, stages=(), circuits=()), effort)
     return weakest([check(first, first.history, effort), verdict])

@@ -1,7 +1,7 @@
 """Writes a circuit in the gates of a device. RX(pi/2) stands for sx, its equal up to a phase."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Literal
 
@@ -9,6 +9,7 @@ from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.ct import CliffordT
 from qpipe.ir.matrices import NEGLIGIBLE
 from qpipe.passes.ct.runs import as_u3, with_runs
+from qpipe.passes.rev.rotations import exact_gates
 
 GateSet = Literal["own", "rz-sx-cx", "rz-sx-cz", "u3-cx"]
 
@@ -42,12 +43,11 @@ def _native_run(gates: GateSet, run: list[Gate]) -> list[Gate]:
     return [*rz(lambda_), sx, *rz(theta + _PI), sx, *rz(phi + _PI)]
 
 
-def _with_paulis(circuit: CliffordT, controlled: Kind) -> Iterator[Gate]:
-    """Each X or Z with a control becomes `controlled`, and each other with a condition an X."""
+def _with_paulis(circuit: CliffordT, wanted: Callable[[Gate], Kind]) -> Iterator[Gate]:
+    """Each X or Z with a control or a condition becomes the one of the two that is wanted."""
     for gate in circuit:
-        wanted = controlled if gate.controls else Kind.X
-        if (gate.controls or gate.bit != NONE) and gate.kind not in (wanted, Kind.MEASURE):
-            yield from (h := Gate(Kind.H, gate.target), gate._replace(kind=wanted), h)
+        if (gate.controls or gate.bit != NONE) and gate.kind not in (wanted(gate), Kind.MEASURE):
+            yield from (h := Gate(Kind.H, gate.target), gate._replace(kind=wanted(gate)), h)
         else:
             yield gate
 
@@ -55,5 +55,13 @@ def _with_paulis(circuit: CliffordT, controlled: Kind) -> Iterator[Gate]:
 def translated(circuit: CliffordT, gates: GateSet) -> CliffordT:
     if gates == "own":
         return circuit
-    parts = _with_paulis(circuit, Kind.Z if gates == "rz-sx-cz" else Kind.X)
+    parts = _with_paulis(circuit, lambda g: Kind.Z if g.controls and gates == "rz-sx-cz" else Kind.X)
     return with_runs(parts, circuit.qubits, partial(_native_run, gates))
+
+
+def untranslated(circuit: CliffordT) -> CliffordT:
+    """Back from a device's gates to CNOTs and few Hadamards, which keep basis states sparse."""
+    if circuit.of_kind(Kind.H, Kind.T, Kind.TDG).any() or not len(circuit.angles):
+        return circuit
+    parts = _with_paulis(circuit, lambda gate: Kind.X if gate.bit == NONE else Kind.Z)
+    return with_runs(parts, circuit.qubits, lambda run: list(exact_gates([as_u3(run)])))
