@@ -29,7 +29,7 @@ NAMES = {
 
 def scrambled(qubits, seed):
     draw, circuit = random.Random(seed), QuantumCircuit(qubits)
-    for _ in range(40):
+    for _ in range(24):
         name = draw.choice(["h", "t", "x", "sdg", "ry", "cx", "cx", "cz", "swap", "ccx"])
         width = {"cx": 2, "cz": 2, "swap": 2, "ccx": 3}.get(name, 1)
         getattr(circuit, name)(

@@ -128,12 +128,11 @@ def summary(entry: dict[str, Any]) -> str:
     lines = [f"{printable(entry['name'])}: {', '.join([*parts, entry['verification']])}"]
     if minimum and not minimum["proved"]:
         lines.append(f"  {_short_of_minimum(minimum['at_least'], minimum['limit'])}")
-    if layout := entry["layout"]:
+    if (layout := entry["layout"]) and layout["initial"]:
         start, end = (_listed(layout[side]) for side in ("initial", "final"))
         ends = "there" if layout["initial"] == layout["final"] else f"on {end}"
-        lines.append(
-            f"  of {layout['device_qubits']:,} device qubits, starts on {start} and ends {ends}"
-        )
+        size = counted(layout["device_qubits"], "device qubit")
+        lines.append(f"  of {size}, starts on {start} and ends {ends}")
     if error := entry["rotation_error"]:
         lines.append("  rotations: error {achieved:.3g} of {bound:g}".format(**error))
     lines += [f"  assuming that {assumption}" for assumption in entry["assumptions"]]

@@ -17,7 +17,7 @@ from qpipe.ir.placement import MOST_DEVICE_QUBITS
 Graph: TypeAlias = "nx.Graph[int]"
 
 _NUMBER = "[0-9]{1,18}"
-_FAMILY = re.compile(rf"(line|ring|grid|heavy-hex)(?:-({_NUMBER})(?:(?<=[0-9])x({_NUMBER}))?)?")
+_FAMILY = re.compile(rf"(line|ring|grid|heavy-hex)(?:-({_NUMBER})(?:x({_NUMBER}))?)?")
 _LISTED = re.compile(rf"{_NUMBER}(-{_NUMBER})?(:{_NUMBER}(-{_NUMBER})?)*")
 _KEYS = "edges", "coupling_map", "links"
 
@@ -89,7 +89,7 @@ def _from_lines(source: Source) -> Iterator[list[int]]:
     for line, text in enumerate(source.text.split("\n"), 1):
         if text := text.partition("#")[0].strip():
             # networkx writes the attributes of an edge after it.
-            if not (found := re.fullmatch(rf"({_NUMBER})(?:-|[\s,]+)({_NUMBER})(\s+{{.*)?", text)):
+            if not (found := re.fullmatch(rf"({_NUMBER})(?:-|[\s,;]+)({_NUMBER})(\s+{{.*)?", text)):
                 raise source.error(line, f"an edge is two numbers of qubits, not '{text[:40]}'")
             yield [int(found[1]), int(found[2])]
 

@@ -55,7 +55,9 @@ def _with_paulis(circuit: CliffordT, wanted: Callable[[Gate], Kind]) -> Iterator
 def translated(circuit: CliffordT, gates: GateSet) -> CliffordT:
     if gates == "own":
         return circuit
-    parts = _with_paulis(circuit, lambda g: Kind.Z if g.controls and gates == "rz-sx-cz" else Kind.X)
+    parts = _with_paulis(
+        circuit, lambda g: Kind.Z if g.controls and gates == "rz-sx-cz" else Kind.X
+    )
     return with_runs(parts, circuit.qubits, partial(_native_run, gates))
 
 

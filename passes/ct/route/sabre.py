@@ -16,7 +16,7 @@ Move = Gate | Edge  # a gate on the circuit's qubits, or a swap of two of the de
 
 _EMBEDDING_STEPS = 100_000
 _MOST_TRIALS = 8
-_WORK = 400_000  # gates times trials
+_WORK = 10_000_000  # gates times qubits times trials, as swaps grow with the distances
 
 
 def _embedding(pairs: set[Edge], qubits: int, coupling: CouplingMap) -> list[int] | None:
@@ -59,9 +59,10 @@ def routed(
     if start := _embedding(pairs, qubits, coupling):
         return [nodes[k] for k in start], list(gates)
 
-    trials = 1 if hurry else max(1, min(_MOST_TRIALS, _WORK // len(gates)))
+    trials = 1 if hurry else max(1, min(_MOST_TRIALS, _WORK // (len(gates) * qubits)))
     # Left to itself, it takes as many trials as the machine has cores.
-    router = SabreLayout(coupling, seed=seed % 2**63, swap_trials=trials, layout_trials=trials)
+    effort = {"swap_trials": trials, "layout_trials": trials, "max_iterations": min(trials, 3)}
+    router = SabreLayout(coupling, seed=seed % 2**63, **effort)
     skeleton = _skeleton(gates, qubits, in_order)
     result = router.run(circuit_to_dag(skeleton, copy_operations=False))
     places = dict(zip(result.qubits, nodes, strict=True))

@@ -6,7 +6,8 @@ the fewest swaps. A* then looks for fewer, within a number of steps.
 
 import heapq
 import random
-from collections.abc import Mapping
+from array import array
+from collections.abc import Mapping, Sequence
 
 import networkx as nx
 
@@ -14,9 +15,9 @@ from qpipe.ir.analysis.sat import NEVER, Deadline
 from qpipe.ir.placement import Edge
 from qpipe.passes.ct.route.devices import Graph
 
-Distances = Mapping[int, Mapping[int, int]]  # by goal and by node
+Distances = Sequence[Sequence[int]]  # by goal and by node, for nodes numbered from 0
 
-_BLANK = -1
+_BLANK = -1  # it has the last row of costs, which are all 0
 _STEPS = 400_000  # swaps that A* may try, on 8 nodes
 _ALWAYS_EXACT = 8  # nodes
 _ROUNDS = 16
@@ -45,19 +46,21 @@ def _by_chains(
         own = far[tokens[node]]
         return [other for other in graph[node] if own[other] < own[node]]
 
-    while away:
-        walk = {away.pop(draw.randrange(len(away))): 0}
-        path = list(walk)
-        while (ways := wanted(path[-1])) and not any(way in walk for way in ways):
-            walk[step := draw.choice([way for way in ways if tokens[way] != way] or ways)] = len(
-                path
-            )
+    path, walk = list[int](), dict[int, int]()  # nodes by their place in the walk, and the reverse
+    while path or away:
+        ways = wanted(path[-1]) if path else [away.pop(draw.randrange(len(away)))]
+        if ways and not any(way in walk for way in ways):
+            step = draw.choice([way for way in ways if tokens[way] != way] or ways)
+            walk[step] = len(path)
             path.append(step)
+            continue
         chain = path[max(walk.get(way, 0) for way in ways) :] if ways else path[-2:]
         for a, b in zip(chain[-2::-1], chain[:0:-1], strict=True):
             tokens[a], tokens[b] = tokens[b], tokens[a]
             swaps.append((a, b))
-        away += [node for node in dict.fromkeys([path[0], *chain]) if tokens[node] != node]
+        for _ in chain:  # the tokens before it still want to go the same way
+            del walk[path.pop()]
+        away += [node for node in chain if tokens[node] != node]
     return swaps
 
 
@@ -75,25 +78,21 @@ def _by_search(
     graph: Graph, goals: Mapping[int, int], far: Distances, known: int, deadline: Deadline
 ) -> list[Edge] | None:
     """The fewest swaps, if those are fewer than `known` and the steps suffice."""
-    nodes = list(graph)
-    index = {node: k for k, node in enumerate(nodes)}
-    edges = [(index[a], index[b]) for a, b in graph.edges]
-    cost = {goal: [far[goal].get(node, 0) for node in nodes] for goal in goals.values()}
-    cost[_BLANK] = [0] * len(nodes)
-    start = tuple(goals.get(node, _BLANK) for node in nodes)
+    edges, cost = list(graph.edges), [*far, [0] * len(graph)]
+    start = tuple(goals.get(node, _BLANK) for node in graph)
     total = sum(cost[token][k] for k, token in enumerate(start))
     # A swap brings at most two tokens one step nearer.
     queue = [((total + 1) // 2, total, 0, start)]
     reached = {start: (0, (0, 0))}
-    steps = _STEPS * _ALWAYS_EXACT // len(nodes)
-    while queue and (steps > 0 or len(nodes) <= _ALWAYS_EXACT) and not deadline.passed:
+    steps = _STEPS * _ALWAYS_EXACT // len(graph)
+    while queue and (steps > 0 or len(graph) <= _ALWAYS_EXACT) and not deadline.passed:
         _, total, spent, state = heapq.heappop(queue)
         if total == 0:
             swaps, tokens = [], list(state)
             for _ in range(spent):
                 a, b = reached[tuple(tokens)][1]
                 tokens[a], tokens[b] = tokens[b], tokens[a]
-                swaps.append((nodes[a], nodes[b]))
+                swaps.append((a, b))
             return swaps[::-1]
         if spent > reached[state][0]:
             continue
@@ -117,11 +116,15 @@ def swaps_for(
     """`goals` says where the token on a node has to go. Other nodes may end up holding anything."""
     if all(node == goal for node, goal in goals.items()):
         return []
+    nodes = list(graph)
+    index = {node: k for k, node in enumerate(nodes)}
+    graph, goals = nx.relabel_nodes(graph, index), {index[a]: index[b] for a, b in goals.items()}
     filled, draw = _with_blanks(graph, goals), random.Random(seed)
-    far = {goal: nx.single_source_shortest_path_length(graph, goal) for goal in graph}
+    lengths = (nx.single_source_shortest_path_length(graph, goal) for goal in graph)
+    far = [array("H", (own.get(node, 0) for node in graph)) for own in lengths]
     total = sum(far[goal][node] for node, goal in filled.items())
     rounds = 1 if deadline.passed else max(1, min(_ROUNDS, _STEPS // (10 * total)))
-    best = min(
-        (_moving(_by_chains(graph, filled, far, draw), goals) for _ in range(rounds)), key=len
-    )
-    return _by_search(graph, goals, far, len(best), deadline) or best
+    found = (_moving(_by_chains(graph, filled, far, draw), goals) for _ in range(rounds))
+    best = min(found, key=len)
+    best = _by_search(graph, goals, far, len(best), deadline) or best
+    return [(nodes[a], nodes[b]) for a, b in best]
