@@ -122,7 +122,7 @@ class CnotOpt(Pass):
                 zeros_of(function, circuit),
                 is_sparse,
                 sweeps,
-                context.seed,
+                context.seed % (1 << 64),
                 deadline.remaining,
             )
             return CliffordT(circuit.qubits, gates.reshape(-1, 5), controls, angles)
