@@ -94,7 +94,8 @@ def scale(_: Path) -> None:
                     for name in draw.choices(shapes[title], k=count):
                         operands = draw.sample(range(qubits), name.count("c") + 1)
                         text.write(f"{name} {','.join(f'q[{q}]' for q in operands)};\n")
-                usage = measure(*QPIPE, "-p", "t-opt", source, "-o", output)
+                check = "off" if qubits * count > 10**9 else "auto"  # that one takes minutes
+                usage = measure(*QPIPE, "-p", "t-opt", "--check", check, source, "-o", output)
                 print_row(
                     title, qubits, count, usage.cpu_seconds, usage.mebibytes, usage.output.strip()
                 )
