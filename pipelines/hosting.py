@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.base import distinct
 from qpipe.ir.module import Function, Host, Module, Run
@@ -26,6 +27,20 @@ def before_routing(steps: Sequence[Step]) -> Sequence[Step] | None:
     """None if no step needs the whole program as one circuit."""
     routes = (k for k, step in enumerate(steps) if isinstance(step, Pass) and step.name == "route")
     return next((steps[:k] for k in routes), None)
+
+
+def sharing_the_error(steps: Sequence[Step], module: Module) -> Sequence[Step]:
+    """The error that `rotations` is given holds for a whole program, so its functions share it."""
+    bodies = [function.body for function in module.functions] if module.host else []
+    count = sum(not isinstance(body, Circuit) or len(body.angles) > 0 for body in bodies)
+
+    def shared(step: Step) -> Step:
+        is_inexact = isinstance(step, Pass) and step.name == "rotations" and count > 1
+        error = getattr(step, "error", None) if is_inexact else None
+        change = {"error": error / count} if error and error < 1 else {}
+        return replace(step, **change) if change else step
+
+    return list(map(shared, steps))
 
 
 def _with(module: Module, host: Host, found: Sequence[tuple[Function, Run]]) -> Module:

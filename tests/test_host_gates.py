@@ -185,3 +185,15 @@ def test_oracles_are_filled_before_routing():
     assert (run_qir(routed), edges_used(routed)) == (run_qir(plain), {1})
     calls = re.findall(r"call void @__quantum__qis__(\w+?)__", routed.decode())
     assert set(calls[calls.index("mz") :]) == {"mz"}
+
+
+def test_the_runs_of_a_program_share_its_error(program):
+    report = qpipe.compile(
+        program("rz 0.5 0; mz 1 0; h 0; mz 1 1; rz 0.25 0"), "rotations=0.1"
+    ).report
+    assert (
+        0
+        < sum(f["rotation_error"]["achieved"] for f in report["functions"] if f["rotation_error"])
+        <= 0.1
+    )
+    assert report["functions"][0]["rotation_error"]["bound"] == 0.05
