@@ -23,7 +23,7 @@ _KEYS = "edges", "coupling_map", "links"
 
 
 def shown(name: str) -> str:
-    return f"the device '{name if len(name) <= 80 else name[:60] + '...'}'"
+    return f"the device '{name if len(name) <= 80 else name[:30] + '...' + name[-47:]}'"
 
 
 def _graph(name: str, groups: Iterable[list[int]]) -> Graph:
