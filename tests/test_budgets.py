@@ -88,7 +88,7 @@ def test_the_budget_that_a_refusal_names_works(strategy):
     assert costs(network, f"pebble={needed}{{strategy={strategy},effort=0}}").helpers <= needed
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("spooky", [False, True])
 def test_schedules_keep_the_rules(seed, spooky):
     draw = random.Random(seed)

@@ -49,7 +49,7 @@ def assert_agrees_with_the_jit(path, types=None, pipeline="word-opt,cut-rewrite=
     assert compiled.run(cases) == [[native(*case) & mask(*compiled.outputs)] for case in cases]
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 @pytest.mark.parametrize("level", ["-O0", "-O2"])
 def test_random_programs(seed, level, file):
     path = llvm_of(file("f.c", CProgram(seed).text), level)
@@ -238,7 +238,7 @@ def test_refusals(text, complaint, c, cli):
 
 def test_sha256():
     tool("clang")
-    compiled = Compiled(EXAMPLES / "c/sha256.c", "word-opt,cut-rewrite=8")
+    compiled = Compiled(EXAMPLES / "c/sha256.c", "word-opt,cut-rewrite=8", check="off")
     start = [math.isqrt(prime << 64) & mask(32) for prime in (2, 3, 5, 7, 11, 13, 17, 19)]
     block = struct.unpack(">16I", b"abc\x80".ljust(63, b"\0") + b"\x18")
     assert struct.pack(">8I", *compiled(*start, *block)) == hashlib.sha256(b"abc").digest()

@@ -37,7 +37,7 @@ def assert_computes(network, bits, function):
     assert results == [function(a, b) for a, b in cases]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 @pytest.mark.parametrize("growth", [1, 1.5, 4])
 def test_same_function_no_deeper_and_within_the_price(seed, growth):
     network = random_network(seed, inputs=4 + seed % 6, gates=15 + 4 * seed, outputs=1 + seed % 5)

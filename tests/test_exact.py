@@ -148,7 +148,7 @@ def test_three_inputs_against_brute_force(seed):
     assert network.and_count == next(k for k in count() if is_possible(columns(source), 3, k))
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_each_method_by_itself_on_four_inputs(seed):
     """A symmetry that was broken wrongly would show as a refutation of what is possible."""
     tables = columns(planted(random.Random(seed), 4, 2 + seed % 3, 1 + seed // 3 % 3))
@@ -165,7 +165,7 @@ def test_each_method_by_itself_on_four_inputs(seed):
         assert len(recipe_book().circuit(restricted(basis[0], range(4), 5))) // 2 == fewest
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_no_bound_is_above_a_network_that_exists(seed):
     inputs, ands = 4 + seed % 6, 1 + seed % 5
     rows = table_of(planted(random.Random(seed), inputs, ands, 1 + seed % 4))

@@ -134,8 +134,11 @@ def test_to_and_from_integers(width, integer, compiled):
 @pytest.mark.parametrize("opcode", ["fadd", "fmul", "fdiv"])
 def test_the_truncating_model_is_cheaper_and_within_two_last_places(opcode, width, compiled):
     instruction = f"{opcode} {TYPES[width]} %a, %b"
-    network, _ = compiled(instruction, TYPES[width], float_model="truncate")
-    assert network.and_count < 0.85 * compiled(instruction, TYPES[width], check="off")[0].and_count
+    # Optimising and checking a double takes half a minute, and NumPy is the judge here.
+    quick = {"pipeline": "word-opt", "emit": "bristol", "check": "off"} if width == 64 else {}
+    network, _ = compiled(instruction, TYPES[width], float_model="truncate", **quick)
+    exact_network, _ = compiled(instruction, TYPES[width], **{"check": "off", **quick})
+    assert network.and_count < 0.85 * exact_network.and_count
     a, b = pairs(width, 200_000)
     x, y, found = (
         as_floats(bits, width).astype(np.longdouble) for bits in (a, b, run(network, width, a, b))

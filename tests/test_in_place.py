@@ -78,7 +78,9 @@ def test_the_command_and_its_report(cli, file, tmp_path):
 @pytest.mark.parametrize("name", ["pebble", "lhrs", "arith", "min-t", "min-depth"])
 def test_a_budget_beyond_any_machine_word(name):
     result = compiled(times_seven, f"{name}={10**30}", controls=1)
-    assert_in_place(result, TABLES[times_seven], controls=1)
+    assert result.verification == "proved"
+    if result.costs.qubits < 16:  # min-depth spends more than Qiskit can simulate quickly
+        assert_in_place(result, TABLES[times_seven], controls=1)
 
 
 def test_the_summary_counts_gates_with_many_controls(cli, file):

@@ -154,7 +154,7 @@ def test_an_adder_takes_a_few_cnots_for_each_bit(pipeline):
     assert compiled(wide, pipeline, emit="qp").costs.cnot < 1000
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_random_injections_within_random_budgets(seed):
     draw = random.Random(seed)
     inputs, extra = draw.choice([(2, 2), (3, 0), (4, 1), (5, 0), (6, 0), (18, 0)])

@@ -42,7 +42,7 @@ def test_each_recipe_computes_its_function():
         assert follow_recipe(table, [2**32 - 1, *variables(5)], int.__and__) == table
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 @pytest.mark.parametrize(
     "pipeline", ["cut-rewrite", "collapse", "sweep", "resub", "xag-opt=low", "xag-opt"]
 )

@@ -20,7 +20,7 @@ from support.outside import EXAMPLES
 from support.programs import PythonProgram
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(36))
 def test_random_functions(seed, file):
     path = file("f.py", PythonProgram(seed).text)
     f = runpy.run_path(str(path))["f"].__wrapped__

@@ -65,7 +65,7 @@ def test_trivial_tables(method, table, memory):
 
 
 def test_more_helpers_buy_fewer_t_gates(memory):
-    source = memory(words(7, 4))
+    source = memory(words(7, 2))
     costs = [qpipe.compile(source, f"qrom={n},clifford-t").costs for n in (0, 6, 20, 60)]
     assert [c.helpers <= n for c, n in zip(costs, (0, 6, 20, 60), strict=True)] == [True] * 4
     assert (

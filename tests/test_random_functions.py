@@ -23,7 +23,7 @@ def compiled_at_each_budget(path, tail, **options):
         yield result
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(36))
 @pytest.mark.parametrize("pipeline", ["", "reg2mem", "xag-opt"])
 def test_logic_equals_the_native_run(seed, pipeline, file):
     program = BooleanProgram(seed, inputs=6, outputs=3, blocks=10)

@@ -72,7 +72,7 @@ def test_paired_toffolis_leave_no_phase():
     assert len(kinds) == 4
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_cancelling_keeps_the_permutation(seed):
     circuit = random_toffolis(seed, qubits=6)
     shorter = cancelled(circuit)

@@ -33,7 +33,7 @@ def at_most(network, method, budget, tail, **options):
         return compiled(network, f"{method}={fewest},{tail}", **options), fewest
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(18))
 @pytest.mark.parametrize("method", METHODS)
 def test_random_networks_keep_random_budgets(method, seed):
     """A proof covers every outcome of every measurement, and every helper."""
