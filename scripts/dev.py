@@ -42,7 +42,7 @@ def install(requirements: list[str]) -> None:
     built = any(ROOT.glob("src/qpipe/_kernels.*-*"))
     if built and digest in installed and (EVERYTHING in installed or requirements[0] in installed):
         return
-    print("Installing qpipe into .venv; this takes a minute or two.", file=sys.stderr, flush=True)
+    print("Installing qpipe into .venv; this takes a few minutes.", file=sys.stderr, flush=True)
     if not (TOOLS / "pip").exists():
         run(sys.executable, "-m", "venv", ENVIRONMENT)
     run(
