@@ -1,4 +1,5 @@
 import os
+import signal
 from dataclasses import dataclass
 
 import pytest
@@ -6,6 +7,8 @@ import pytest
 from qpipe.cli.main import main
 
 os.environ["QDK_PYTHON_TELEMETRY"] = "none"
+# A shell's background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 pytest.register_assert_rewrite("support")
 
 
