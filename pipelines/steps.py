@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from qpipe.ir import table
 from qpipe.ir.errors import NOWHERE, CompileError, UsageError
-from qpipe.ir.module import Dialect, Function
+from qpipe.ir.module import Dialect, Function, is_state
 from qpipe.passes.base import Pass
 from qpipe.pipelines.goals import Goal
 from qpipe.pipelines.registry import PASSES
@@ -73,14 +73,12 @@ def built_in(name: str) -> Pass:
 
 
 def _table_lowering(function: Function) -> str:
-    match body := function.body:
+    match function.body:
         case table.Cubes(type="esop") if function.form.oracle != "in-place":
             return "cascade"
         case table.Permutation():
             return "tbs"
-        case table.Data() if body.is_state:
-            return "state-prep"
-    return "lower-table"
+    return "state-prep" if is_state(function) else "lower-table"
 
 
 class Planner:

@@ -172,3 +172,11 @@ def gates_of(step: Step, bit: int = NONE) -> Iterator[Gate]:
         for half in (angle / 2, -angle / 2):
             yield from gates_of(Step(kind, target, (), half), bit if controls else NONE)
             yield Gate(flip, target, controls, NONE if controls else bit)
+
+
+def gates_if(steps: Sequence[Step], bit: int, wanted: bool) -> list[Gate]:
+    """They act if the bit has the wanted value. NONE stands for a bit that is always set."""
+    parts = [(steps, bit)] * wanted
+    if bit != NONE and not wanted:
+        parts = [(steps, NONE), (inverse(steps), bit)]
+    return [gate for part, own in parts for step in part for gate in gates_of(step, own)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.errors import Location, UnsupportedError, counted, suggest
 from qpipe.ir.formats.base import distinct_ports
-from qpipe.ir.formats.gate_library import Step, gates_of, inverse
+from qpipe.ir.formats.gate_library import Step, gates_if
 from qpipe.ir.formats.qasm.calls import NAME, Gates, parse_call, require_few
 from qpipe.ir.formats.qasm.expressions import bracketed, items, real, whole
 from qpipe.ir.formats.qasm.statements import Statement, Statements
@@ -134,10 +134,7 @@ class _Reader:
                 raise UnsupportedError(f"{call.name} names the qubit {twice} twice")
             steps += self._gates.steps(call, qubits, self._names)
             require_few(len(steps))
-        parts = [(steps, condition.bit)] * condition.wanted
-        if condition.bit != NONE and not condition.wanted:
-            parts = [(steps, NONE), (inverse(steps), condition.bit)]
-        return [gate for part, bit in parts for step in part for gate in gates_of(step, bit)]
+        return gates_if(steps, condition.bit, condition.wanted)
 
     def _measure(self, qubits: str, bits: str | None) -> None:
         if bits is None:

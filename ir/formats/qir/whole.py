@@ -1,13 +1,12 @@
 """Reads a QIR function as one circuit: gates, measurements, and branches that hold only gates."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.errors import CompileError, UnsupportedError
-from qpipe.ir.formats.gate_library import gates_of, inverse
+from qpipe.ir.formats.gate_library import gates_if
 from qpipe.ir.formats.llvm.tokens import NAME, unquote
 from qpipe.ir.formats.qir.instructions import ALLOCATE, MEASURES, RESETS, Operand, gate_of, operand
 from qpipe.ir.formats.qir.program import QIS, RT, Call, Program, is_entry_point
@@ -74,14 +73,11 @@ class _Walker:
             return self._places[unquote(qubit[1:])]
         raise UnsupportedError(f"the qubit {qubit} is known only when the program runs")
 
-    def _gates(self, call: Call, test: _Test | None) -> Iterator[Gate]:
+    def _gates(self, call: Call, test: _Test | None) -> list[Gate]:
         if (gate := gate_of(self._program, call)) is None:
             raise UnsupportedError(f"@{call.callee} is no known gate with constant angles")
         steps = gate.steps(list(map(self._qubit, gate.qubits)))
-        parts = [(steps, test.bit if test else NONE)]
-        if test and not test.wanted:
-            parts = [(steps, NONE), (inverse(steps), test.bit)]
-        return (each for part, bit in parts for step in part for each in gates_of(step, bit))
+        return gates_if(steps, test.bit, test.wanted) if test else gates_if(steps, NONE, True)
 
     def _measure(self, qubit: int, result: Operand | None) -> None:
         if result is None or (isinstance(result, int) and result not in self.bits):
