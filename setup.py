@@ -7,7 +7,8 @@ from setuptools import find_packages, setup
 
 LAYERS = ("ir", "passes", "pipelines")
 
-packages = ["qpipe", "qpipe.cli", "qpipe.interop"]
+linked = [f"qpipe.{layer}{below}" for layer in LAYERS for below in ("", ".*")]
+packages = find_packages("src", exclude=linked)
 for layer in LAYERS:
     packages += [f"qpipe.{layer}", *(f"qpipe.{layer}.{name}" for name in find_packages(layer))]
 

@@ -5,11 +5,12 @@ from importlib.util import find_spec
 from qpipe.ir.errors import CompileError, Location
 
 
-def require_package(package: str, location: Location, purpose: str) -> None:
-    if find_spec(package) is None:
-        package = package.replace("_", "-")
+def require_package(module: str, location: Location, purpose: str, package: str = "") -> None:
+    """`package` is what pip calls it, if that is not the name of the module."""
+    if find_spec(module) is None:
+        package = package or module.replace("_", "-")
         raise CompileError(
             location,
             f"{purpose} needs the package {package}, which is not installed",
-            hint=f"pip install {package}",
+            hint=f'pip install "{package}"' if "[" in package else f"pip install {package}",
         )

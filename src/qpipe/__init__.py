@@ -3,7 +3,8 @@
 docs/python-api.md lists the public names. All else is private.
 """
 
-from qpipe._api import Result, check, compile, decode, read
+from qpipe._api import check, compile, decode, read
+from qpipe._result import Result
 from qpipe._version import __version__
 from qpipe.ir.errors import CompileError, InternalError, QpipeError, UndecidedError, UsageError
 from qpipe.ir.module import Module

@@ -8,17 +8,16 @@ from pathlib import Path
 from types import FunctionType
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
-from qpipe import _report
+from qpipe._result import Result
 from qpipe.ir import formats
-from qpipe.ir.analysis.costs import Costs, costs_of
 from qpipe.ir.analysis.equivalence import Verdict
 from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.angle_code import AngleCode
 from qpipe.ir.errors import NOWHERE, Location, UsageError
 from qpipe.ir.float_model import with_truncation
-from qpipe.ir.formats.base import Format, Request, only_function
-from qpipe.ir.formats.source import Source, is_inline, write_files
-from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Layout, Module, OracleKind, Verification
+from qpipe.ir.formats.base import Request, only_function
+from qpipe.ir.formats.source import Source, is_inline
+from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Layout, Module, OracleKind
 from qpipe.ir.oracle import Oracle
 from qpipe.pipelines.hosting import as_one_circuit, host_steps
 from qpipe.pipelines.manager import Check, Manager, Settings, reshaping
@@ -144,64 +143,6 @@ def read(
     """Reads a file, a Python function or a pyqir module, without compiling it."""
     request = _request(function, bind, params, _form(oracle, controls, adjoint))
     return _read_with_floats(source, request, float_model)
-
-
-class Result:
-    """A compiled module. Whatever it writes has been checked against the source."""
-
-    def __init__(self, compiled: Module, manager: Manager, output: Format) -> None:
-        self._compiled, self._manager = compiled, manager
-        self._output = output
-        self._finished: dict[object, Module] = {}
-        self._module = self._for(output)
-
-    def _for(self, output: Format) -> Module:
-        key = output.dialects, output.plain_gates
-        if key not in self._finished:
-            lowered = self._manager.lowerings(self._compiled, output)
-            known = (m for m in self._finished.values() if m.functions == lowered.functions)
-            self._finished[key] = next(known, None) or self._manager.check(lowered)
-        return self._finished[key]
-
-    @property
-    def module(self) -> Module:
-        """The module that the costs describe."""
-        return self._module
-
-    @property
-    def costs(self) -> Costs:
-        """The costs of the one function. `report` has those of several."""
-        return costs_of(only_function(self._module, "Result.costs"))
-
-    @property
-    def verification(self) -> Verification:
-        """The weakest verdict of any function."""
-        verdicts = map(_report.verification_of, self._module.functions)
-        return max(verdicts, key=get_args(Verification).index, default="proved")
-
-    @property
-    def report(self) -> dict[str, Any]:
-        """What `--report` writes."""
-        return _report.report(self._module, self._manager.timings, self._manager.routes)
-
-    def to_bytes(self, emit: str | None = None) -> bytes:
-        """The output in a format, by default the one that it was compiled for."""
-        output = formats.output_format(emit) if emit else self._output
-        assert output.write is not None
-        return output.write(self._for(output))
-
-    def write(self, path: str | os.PathLike[str], emit: str | None = None) -> None:
-        """Writes a file whole or not at all, in the format of `emit` or of its extension."""
-        name = formats.output_format(emit, os.fspath(path)).name
-        write_files({Path(path): self.to_bytes(name)})
-
-    def to_pyqir(self) -> "pyqir.Module":
-        import pyqir
-
-        return pyqir.Module.from_bitcode(pyqir.Context(), self.to_bytes("bc"))
-
-    def __repr__(self) -> str:
-        return f"<qpipe.Result {'; '.join(map(_report.summary, self.report['functions']))}>"
 
 
 def compile(

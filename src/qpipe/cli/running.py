@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from qpipe import _api, _report
+from qpipe._result import Result
 from qpipe.cli.commands import options_for, params_of
 from qpipe.cli.histogram import bars_of, histogram, statistics
 from qpipe.cli.outputs import require_outputs
@@ -65,7 +66,7 @@ def _is_program(source: Source, args: Namespace) -> bool:
     return not args.pipeline or any(is_entry_point(listing, name) for name in listing.functions)
 
 
-def _summarise(result: _api.Result) -> None:
+def _summarise(result: Result) -> None:
     print(*map(_report.summary, result.report["functions"]), sep="\n", file=sys.stderr)
 
 
@@ -78,7 +79,7 @@ def _filled(source: Source, args: Namespace) -> Source:
     return Source(source.name, result.to_bytes())
 
 
-def _prepared(source: Source, args: Namespace, bits: int) -> _api.Result:
+def _prepared(source: Source, args: Namespace, bits: int) -> Result:
     module = _api.read(source, **options_for(_api.read, args))
     given = only_function(module, "a sample")
     if bits and isinstance(given.body, Circuit):

@@ -1,0 +1,82 @@
+"""What a compile gives: costs, a verdict, and the circuit for each format and toolkit."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+from qpipe import _report
+from qpipe.ir import formats
+from qpipe.ir.analysis.costs import Costs, costs_of
+from qpipe.ir.circuit import Circuit
+from qpipe.ir.formats.base import Format, only_function
+from qpipe.ir.formats.source import write_files
+from qpipe.ir.module import Function, Module, Verification
+from qpipe.pipelines.manager import Manager
+
+if TYPE_CHECKING:
+    import pyqir
+
+
+class Result:
+    """A compiled module. Whatever it writes has been checked against the source."""
+
+    def __init__(self, compiled: Module, manager: Manager, output: Format) -> None:
+        self._compiled, self._manager = compiled, manager
+        self._output = output
+        self._finished: dict[object, Module] = {}
+        self._module = self._for(output)
+
+    def _for(self, output: Format) -> Module:
+        key = output.dialects, output.plain_gates
+        if key not in self._finished:
+            lowered = self._manager.lowerings(self._compiled, output)
+            known = (m for m in self._finished.values() if m.functions == lowered.functions)
+            self._finished[key] = next(known, None) or self._manager.check(lowered)
+        return self._finished[key]
+
+    def _gates(self, purpose: str) -> Function:
+        """The one function as checked gates: those that the costs describe, if they are gates."""
+        function = only_function(self._module, purpose)
+        if isinstance(function.body, Circuit):
+            return function
+        return only_function(self._for(formats.output_format("ll")), purpose)
+
+    @property
+    def module(self) -> Module:
+        """The module that the costs describe."""
+        return self._module
+
+    @property
+    def costs(self) -> Costs:
+        """The costs of the one function. `report` has those of several."""
+        return costs_of(only_function(self._module, "Result.costs"))
+
+    @property
+    def verification(self) -> Verification:
+        """The weakest verdict of any function."""
+        verdicts = map(_report.verification_of, self._module.functions)
+        return max(verdicts, key=get_args(Verification).index, default="proved")
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """What `--report` writes."""
+        return _report.report(self._module, self._manager.timings, self._manager.routes)
+
+    def to_bytes(self, emit: str | None = None) -> bytes:
+        """The output in a format, by default the one that it was compiled for."""
+        output = formats.output_format(emit) if emit else self._output
+        assert output.write is not None
+        return output.write(self._for(output))
+
+    def write(self, path: str | os.PathLike[str], emit: str | None = None) -> None:
+        """Writes a file whole or not at all, in the format of `emit` or of its extension."""
+        name = formats.output_format(emit, os.fspath(path)).name
+        write_files({Path(path): self.to_bytes(name)})
+
+    def to_pyqir(self) -> "pyqir.Module":
+        import pyqir
+
+        return pyqir.Module.from_bitcode(pyqir.Context(), self.to_bytes("bc"))
+
+    def __repr__(self) -> str:
+        return f"<qpipe.Result {'; '.join(map(_report.summary, self.report['functions']))}>"
