@@ -327,6 +327,7 @@ class Target:
     measurement: bool = True  # whether an oracle may measure its helpers
     profile: Literal["base", "adaptive"] | None = None  # of the program, if we write all of it
     typed_pointers: bool = False  # likewise
+    gates: str = ""  # the gates that QIR output may call, as --gates spells them
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from qpipe.ir.numbers import Array, Fixed, Float16, Float32, Float64, Int, UInt
 from qpipe.ir.oracle import oracle
 from qpipe.pipelines.pipeline import Pipeline
 from qpipe.pipelines.registry import load_plugin
+from qpipe.toolchains.qsharp import compile_qsharp
 
 __all__ = [
     "Array",
@@ -32,6 +33,7 @@ __all__ = [
     "__version__",
     "check",
     "compile",
+    "compile_qsharp",
     "decode",
     "load_plugin",
     "oracle",

@@ -159,6 +159,7 @@ def compile(
     unitary: bool = False,
     profile: Profile | None = None,
     typed_pointers: bool = False,
+    gates: str | None = None,
     emit: str = "ll",
     check: Check = "auto",
     time_limit: float | None = None,
@@ -187,6 +188,7 @@ def compile(
         measurement=module.target.measurement and not unitary and profile != "base",
         profile=profile or module.target.profile,
         typed_pointers=typed_pointers or module.target.typed_pointers,
+        gates=gates or module.target.gates,
     )
     manager = Manager(settings)
     return Result(manager.run(replace(module, target=target), steps), manager, output)

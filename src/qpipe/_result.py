@@ -1,6 +1,7 @@
 """What a compile gives: costs, a verdict, and the circuit for each format and toolkit."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -14,7 +15,13 @@ from qpipe.ir.module import Function, Module, Verification
 from qpipe.pipelines.manager import Manager
 
 if TYPE_CHECKING:
+    import cirq
     import pyqir
+    import pytket
+    import qiskit
+    import qualtran
+
+    from qpipe.pictures import Picture
 
 
 class Result:
@@ -77,6 +84,43 @@ class Result:
         import pyqir
 
         return pyqir.Module.from_bitcode(pyqir.Context(), self.to_bytes("bc"))
+
+    def to_qiskit(self) -> "qiskit.QuantumCircuit":
+        from qpipe.interop.qiskit.circuits import to_qiskit
+
+        return to_qiskit(self._gates("a Qiskit circuit"))
+
+    def to_pytket(self) -> "pytket.Circuit":
+        from qpipe.interop.tket import to_pytket
+
+        return to_pytket(self._gates("a pytket circuit"))
+
+    def to_cirq(self) -> "cirq.Circuit":
+        from qpipe.interop.cirq import to_cirq
+
+        return to_cirq(self._gates("a Cirq circuit"))
+
+    def to_qualtran(self) -> "qualtran.Bloq":
+        from qpipe.interop.qualtran import to_qualtran
+
+        return to_qualtran(self._gates("a bloq"))
+
+    def call(self, module: "pyqir.SimpleModule", qubits: "Sequence[pyqir.Value]") -> None:
+        """Applies the oracle to those qubits, where the module's builder stands."""
+        from qpipe.interop.pyqir import call
+
+        call(only_function(self._for(formats.output_format("ll")), "a call"), module, qubits)
+
+    def draw(self, view: str | None = None) -> "Picture":
+        """A picture of the `circuit`, the `network` or the `helpers` in use."""
+        from qpipe.pictures import Picture
+
+        return Picture(only_function(self._module, "a picture"), view)
+
+    def _repr_mimebundle_(self, **_: object) -> dict[str, Any]:
+        from qpipe.pictures.notebook import bundle
+
+        return bundle(self._module, self.report)
 
     def __repr__(self) -> str:
         return f"<qpipe.Result {'; '.join(map(_report.summary, self.report['functions']))}>"

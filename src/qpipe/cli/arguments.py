@@ -33,6 +33,9 @@ class Parser(argparse.ArgumentParser):
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # an abbreviation would break when a flag is added
         )
+        self.add_argument(
+            "-q", "--quiet", action="store_true", help="show no progress and no summary"
+        )
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(NOWHERE, message, hint=f"see {self.prog} --help")
@@ -111,6 +114,7 @@ def compile_parser() -> argparse.ArgumentParser:
     parser.add_oracle()
     add("--profile", choices=["base", "adaptive"], help="with no host, write a whole program")
     add("--typed-pointers", action="store_true", help="with no host, write QIR 1 text")
+    add("--gates", metavar="SET", help="the gates that the target of QIR output knows")
     parser.add_search()
     parser.add_load()
     add("--print-after-all", action="store_true", help="print the IR after each pass")

@@ -3,11 +3,9 @@
 import gc
 import os
 import sys
-from argparse import Namespace
 from collections.abc import Sequence
+from pkgutil import resolve_name
 
-from qpipe.cli import arguments, commands
-from qpipe.cli.explore_arguments import explore_parser
 from qpipe.ir.errors import NOWHERE, CompileError, InternalError, QpipeError
 from qpipe.ir.module import Module
 from qpipe.pipelines.manager import PassCrashError
@@ -16,31 +14,25 @@ _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 
 
-def _explore(args: Namespace) -> int:
-    from qpipe.cli.exploring import explore  # a compile need not load all that
-
-    return explore(args)
-
-
-def _run(args: Namespace) -> int:
-    from qpipe.cli.running import run
-
-    return run(args)
-
-
+# A command is loaded when it is named, so that a compile starts quickly.
 _COMMANDS = {
-    "explore": (explore_parser, _explore),
-    "passes": (arguments.passes_parser, commands.passes),
-    "check": (arguments.check_parser, commands.check),
-    "run": (arguments.run_parser, _run),
+    "explore": ("explore_arguments:explore_parser", "exploring:explore"),
+    "passes": ("arguments:passes_parser", "commands:passes"),
+    "check": ("arguments:check_parser", "commands:check"),
+    "run": ("arguments:run_parser", "running:run"),
+    "estimate": ("estimating:parser", "estimating:estimate"),
+    "draw": ("drawing:parser", "drawing:draw"),
+    "shell": ("shell:parser", "shell:shell"),
 }
+_COMPILE = "arguments:compile_parser", "commands:compile_"
 
 
 def _dispatch(words: Sequence[str]) -> int:
-    if words and words[0] in _COMMANDS:
-        parser, command = _COMMANDS[words[0]]
-        return command(parser().parse_args(words[1:]))
-    return commands.compile_(arguments.compile_parser().parse_args(words))
+    is_named = bool(words) and words[0] in _COMMANDS
+    parser, command = _COMMANDS[words[0]] if is_named else _COMPILE
+    args = resolve_name(f"qpipe.cli.{parser}")().parse_args(words[is_named:])
+    status: int = resolve_name(f"qpipe.cli.{command}")(args)
+    return status
 
 
 def _save_reproducer(crash: PassCrashError) -> None:

@@ -1,0 +1,5 @@
+"""Compiles Q# source."""
+
+
+def compile_qsharp(source: str) -> None:
+    raise NotImplementedError
