@@ -1,0 +1,1 @@
+"""Qiskit circuits, as output and as input."""

@@ -1,0 +1,69 @@
+"""Builds a QuantumCircuit, gate for gate."""
+
+import math
+from functools import cache
+from typing import TYPE_CHECKING
+
+from qpipe.ir.circuit import NONE, Kind
+from qpipe.ir.extras import require_package
+from qpipe.ir.formats.base import distinct
+from qpipe.ir.formats.qasm.writer import _bit_registers, _legal, _qubit_registers
+from qpipe.ir.module import Function
+from qpipe.ir.views import on_device
+
+if TYPE_CHECKING:
+    import qiskit
+
+_NAMES = {Kind.AND: "x", Kind.UNAND: "x", Kind.V: "sx", Kind.VDG: "sxdg", Kind.U3: "u"}
+
+
+def _empty(function: Function) -> "qiskit.QuantumCircuit":
+    from qiskit import AncillaRegister, ClassicalRegister, QuantumCircuit, QuantumRegister
+
+    quantum, classical = _qubit_registers(function), _bit_registers(function, 3)
+    kinds = [QuantumRegister] * len(quantum) + [ClassicalRegister] * len(classical)
+    if function.helpers:
+        kinds[len(quantum) - 1] = AncillaRegister
+    ports = quantum + classical
+    names = distinct(_legal(port.name) for port in ports)
+    registers = (kind(p.width, name) for kind, p, name in zip(kinds, ports, names, strict=True))
+    return QuantumCircuit(*registers, name=function.name)
+
+
+def to_qiskit(function: Function) -> "qiskit.QuantumCircuit":
+    require_package("qiskit", function.location, "a Qiskit circuit")
+    from qiskit.circuit import CircuitInstruction, IfElseOp, QuantumCircuit
+    from qiskit.circuit.library import get_standard_gate_name_mapping
+
+    is_placed, function = function.placement is not None, on_device(function)
+    circuit, standard = _empty(function), get_standard_gate_name_mapping()
+    qubits, bits = circuit.qubits, circuit.clbits
+
+    @cache
+    def operation(
+        kind: Kind, angles: tuple[float, ...], negated: tuple[int, ...]
+    ) -> "qiskit.circuit.Operation":
+        if is_placed and kind == Kind.RX and angles[0] == math.pi / 2:
+            kind, angles = Kind.V, ()
+        gate = standard[_NAMES.get(kind) or kind.name.lower()]
+        gate = gate.base_class(*angles) if angles else gate
+        state = sum((1 - flag) << position for position, flag in enumerate(negated))
+        return gate.control(len(negated), ctrl_state=state, annotated=False) if negated else gate
+
+    @cache
+    def instruction(
+        kind: Kind, target: int, controls: tuple[int, ...], angles: tuple[float, ...]
+    ) -> CircuitInstruction:
+        operands = [*(qubits[c >> 1] for c in controls), qubits[target]]
+        return CircuitInstruction(operation(kind, angles, tuple(c & 1 for c in controls)), operands)
+
+    for kind, target, controls, bit, _, angles in function.circuit:
+        step = instruction(kind, target, tuple(controls), tuple(angles))
+        if kind == Kind.MEASURE:
+            step = step.replace(clbits=[bits[bit]])
+        elif bit != NONE:
+            body = QuantumCircuit(list(step.qubits), [bits[bit]], name="fix")
+            body._append(step)
+            step = CircuitInstruction(IfElseOp((bits[bit], True), body), step.qubits, [bits[bit]])
+        circuit._append(step)
+    return circuit
