@@ -9,7 +9,7 @@
 #include "index.hpp"
 #include "vectorised.hpp"
 
-namespace qpipe {
+namespace qpipe::cascades {
 namespace {
 
 using Mask = std::uint64_t;
@@ -492,4 +492,4 @@ void anneal(Cascade& cascade, const Prices& prices, const Annealing& annealing, 
   }
 }
 
-}  // namespace qpipe
+}  // namespace qpipe::cascades

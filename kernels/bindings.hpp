@@ -87,17 +87,4 @@ inline NetworkArrays to_arrays(const Network& network) {
   return {network.inputs, gates, to_array(network.outputs)};
 }
 
-void bind_esop(py::module_& module);
-void bind_cascade(py::module_& module);
-void bind_cnots(py::module_& module);
-void bind_lut_map(py::module_& module);
-void bind_miter(py::module_& module);
-void bind_optimise(py::module_& module);
-void bind_pebbling(py::module_& module);
-void bind_shallow(py::module_& module);
-void bind_six_inputs(py::module_& module);
-void bind_states(py::module_& module);
-void bind_t_count(py::module_& module);
-void bind_transform(py::module_& module);
-
 }  // namespace qpipe

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace qpipe {
+namespace qpipe::cascades {
 namespace {
 
 // How many gates from here on must stay together: the three that measure a qubit away.
@@ -163,4 +163,4 @@ Written written_out(const Cascade& cascade, CircuitView source) {
   return out;
 }
 
-}  // namespace qpipe
+}  // namespace qpipe::cascades

@@ -9,7 +9,7 @@
 #include "circuit.hpp"
 #include "meter.hpp"
 
-namespace qpipe {
+namespace qpipe::cascades {
 
 enum class Role : std::uint8_t {
   Flip,   // X or Z, which may be rewritten
@@ -114,4 +114,4 @@ struct Annealing {
 // Moves, merges and rewrites gates, window by window. No gate gets wider than the widest so far.
 void anneal(Cascade& cascade, const Prices& prices, const Annealing& annealing, Meter& meter);
 
-}  // namespace qpipe
+}  // namespace qpipe::cascades

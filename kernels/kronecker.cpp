@@ -40,7 +40,7 @@ class Expander {
         meter_(meter),
         bdd_(static_cast<std::uint32_t>(inputs_.size() + outputs_), meter) {}
 
-  std::optional<Expression> run() {
+  std::optional<Extracted> run() {
     if (build()) search();
     return std::move(found_);
   }
@@ -201,13 +201,13 @@ class Expander {
   Edge root_ = kFalse;
   Order order_;
   Size best_;
-  std::optional<Expression> found_;
+  std::optional<Extracted> found_;
   std::vector<Known> known_;  // by edge
 };
 
 }  // namespace
 
-std::optional<Expression> kronecker(NetworkView network, KroneckerOptions options, Meter& meter) {
+std::optional<Extracted> kronecker(NetworkView network, KroneckerOptions options, Meter& meter) {
   std::vector<Node> inputs = inputs_in_order(network);
   if (inputs.size() + network.outputs.size() > kMostDiagramVariables) return {};
   return Expander(network, std::move(inputs), options, meter).run();

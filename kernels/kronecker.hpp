@@ -17,12 +17,12 @@ struct KroneckerOptions {
   std::uint64_t seed;
 };
 
-struct Expression {
+struct Extracted {
   double count;
   Cubes cubes;  // none if there would be too many
 };
 
 // All outputs take the same expansions. Gives nothing if the diagram is too large.
-std::optional<Expression> kronecker(NetworkView network, KroneckerOptions options, Meter& meter);
+std::optional<Extracted> kronecker(NetworkView network, KroneckerOptions options, Meter& meter);
 
 }  // namespace qpipe

@@ -12,7 +12,7 @@ constexpr std::size_t kLanes = Nearby::kLanes;
 
 template <int kReach>
 [[gnu::always_inline]] inline std::size_t scan(const Nearby::Block* blocks, std::size_t count,
-                                               Digest digest, std::uint32_t* found) {
+                                               CubeDigest digest, std::uint32_t* found) {
   std::size_t hits = 0;
   for (std::size_t first = 0; first < count; first += kLanes, ++blocks) {
     std::uint8_t near[kLanes];
@@ -38,7 +38,7 @@ template <int kReach>
   return hits;
 }
 
-QPIPE_VECTORISED std::size_t scan(const Nearby::Block* blocks, std::size_t count, Digest digest,
+QPIPE_VECTORISED std::size_t scan(const Nearby::Block* blocks, std::size_t count, CubeDigest digest,
                                   int reach, std::uint32_t* found) {
   if (reach == 1) return scan<1>(blocks, count, digest, found);
   if (reach == 2) return scan<2>(blocks, count, digest, found);
@@ -47,7 +47,7 @@ QPIPE_VECTORISED std::size_t scan(const Nearby::Block* blocks, std::size_t count
 
 }  // namespace
 
-void Nearby::set(std::size_t place, Digest digest) {
+void Nearby::set(std::size_t place, CubeDigest digest) {
   if (place / kLanes >= blocks_.size()) {
     blocks_.resize(place / kLanes + 1);
     found_.resize(blocks_.size() * kLanes + 1);
@@ -58,7 +58,7 @@ void Nearby::set(std::size_t place, Digest digest) {
   block.marks[place % kLanes] = digest.marks;
 }
 
-std::span<const std::uint32_t> Nearby::find(Digest digest, int reach, std::size_t count) {
+std::span<const std::uint32_t> Nearby::find(CubeDigest digest, int reach, std::size_t count) {
   return {found_.data(), scan(blocks_.data(), count, digest, reach, found_.data())};
 }
 

@@ -9,7 +9,7 @@ namespace qpipe {
 
 // The inputs are folded into 15 places and the outputs hashed, so digests are never further apart
 // than their cubes.
-struct Digest {
+struct CubeDigest {
   std::uint16_t zeros, ones, marks;
 
   static std::uint16_t fold(std::uint64_t bits) {
@@ -24,9 +24,9 @@ class Nearby {
     std::uint16_t zeros[kLanes], ones[kLanes], marks[kLanes];
   };
 
-  void set(std::size_t place, Digest digest);
+  void set(std::size_t place, CubeDigest digest);
   // The first `count` places whose digests differ in at most `reach` positions, from 1 to 4.
-  std::span<const std::uint32_t> find(Digest digest, int reach, std::size_t count);
+  std::span<const std::uint32_t> find(CubeDigest digest, int reach, std::size_t count);
 
  private:
   std::vector<Block> blocks_;

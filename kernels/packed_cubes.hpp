@@ -69,13 +69,14 @@ class Packing {
     }
   }
 
-  Digest digest(const Word* cube) const {
+  CubeDigest digest(const Word* cube) const {
     Word zeros = 0, set = 0, hash = 0;
     for (std::size_t k = 0; k < ones(); ++k) zeros ^= cube[k], set ^= cube[ones() + k];
     for (std::size_t k = marks(); k < stride(); ++k) {
       hash = (hash ^ cube[k] ^ cube[k] >> 32) * 0x9e3779b97f4a7c15;
     }
-    return {Digest::fold(zeros), Digest::fold(set), static_cast<std::uint16_t>(hash >> 48)};
+    return {CubeDigest::fold(zeros), CubeDigest::fold(set),
+            static_cast<std::uint16_t>(hash >> 48)};
   }
 
   Words pack(CubesView cubes) const {

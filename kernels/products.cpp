@@ -8,7 +8,7 @@
 #include "cascade.hpp"
 #include "vectorised.hpp"
 
-namespace qpipe {
+namespace qpipe::cascades {
 namespace {
 
 using Mask = std::uint64_t;
@@ -254,4 +254,4 @@ void share_products(Cascade& cascade, const Prices& prices, Meter& meter) {
   cascade.move_nots_to_the_end();
 }
 
-}  // namespace qpipe
+}  // namespace qpipe::cascades

@@ -1,4 +1,6 @@
 // The removal of CNOTs, for Python.
+#pragma once
+
 #include <cmath>
 
 #include "bindings.hpp"
@@ -106,6 +108,7 @@ py::tuple fewer_cnots(const CircuitArrays& arrays, const Array<double>& angles,
 }
 
 }  // namespace
-}  // namespace qpipe::cnots
 
-void qpipe::bind_cnots(py::module_& module) { module.def("fewer_cnots", &cnots::fewer_cnots); }
+void bind_cnots(py::module_& module) { module.def("fewer_cnots", &fewer_cnots); }
+
+}  // namespace qpipe::cnots

@@ -1,4 +1,6 @@
 // The comparisons of two circuits, for Python.
+#pragma once
+
 #include <algorithm>
 
 #include "bindings.hpp"

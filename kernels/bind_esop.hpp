@@ -1,4 +1,6 @@
 // Extracting, minimising and checking ESOPs, for Python.
+#pragma once
+
 #include "bindings.hpp"
 #include "decide.hpp"
 #include "exorlink.hpp"
@@ -9,7 +11,7 @@ namespace {
 
 using CubeArrays = std::pair<Array<std::uint8_t>, Array<std::uint8_t>>;
 
-CubesView view(const CubeArrays& arrays) {
+CubesView cubes_view(const CubeArrays& arrays) {
   const auto& [literals, marks] = arrays;
   require(literals.ndim() == 2 && marks.ndim() == 2, "cubes are not rows");
   require(literals.shape(0) == marks.shape(0), "literals and marks disagree");
@@ -48,7 +50,7 @@ void bind_esop(py::module_& module) {
   module.def("anneal", [](const CubeArrays& arrays, Cares* cares, std::array<int, 4> prices,
                           bool cubes_first, double hot, double cold, std::uint64_t seed,
                           double steps, double seconds) {
-    const CubesView cubes = view(arrays);
+    const CubesView cubes = cubes_view(arrays);
     if (cares && cares->outputs() == 0) cares = nullptr;
     require(!cares || (cares->inputs() == cubes.inputs && cares->outputs() == cubes.outputs),
             "the cares do not fit");
@@ -62,7 +64,7 @@ void bind_esop(py::module_& module) {
   module.def("decide_esop", [](const NetworkArrays& arrays, const CubeArrays& cube_arrays,
                                double steps, double seconds) {
     const NetworkView network = view(arrays);
-    const CubesView cubes = view(cube_arrays);
+    const CubesView cubes = cubes_view(cube_arrays);
     require(network.inputs == cubes.inputs && network.outputs.size() == 2, "the cubes do not fit");
     Meter meter(steps, seconds, check_signals);
     const Decision found = unlocked([&] { return decide_esop(network, cubes, meter); });

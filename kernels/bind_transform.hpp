@@ -1,11 +1,13 @@
 // Transformation-based synthesis, for Python.
+#pragma once
+
 #include "bindings.hpp"
 #include "transform.hpp"
 
 namespace qpipe {
 namespace {
 
-using Prices = std::pair<std::vector<int>, int>;
+using PriceList = std::pair<std::vector<int>, int>;
 
 constexpr std::size_t kMostCoveredRows = 1 << 12;  // the memory is their square
 
@@ -14,7 +16,7 @@ States states_of(const Array<bool>& bits) {
   return States(reinterpret_cast<const std::uint8_t*>(bits.data()), bits.shape(0), bits.shape(1));
 }
 
-GatePrices prices_of(const Prices& prices) {
+GatePrices prices_of(const PriceList& prices) {
   require(!prices.first.empty() && std::ranges::min(prices.first) > 0 && prices.second >= 0,
           "malformed prices");
   return {prices.first, prices.second};
@@ -37,7 +39,7 @@ void bind_transform(py::module_& module) {
                           to_array(gates->controls));
   });
   module.def("cover_rows", [](const Array<bool>& bits, const Array<bool>& wanted,
-                              const Prices& prices, std::uint64_t seed, double steps,
+                              const PriceList& prices, std::uint64_t seed, double steps,
                               double seconds) {
     const States states = states_of(bits);
     require(states.rows <= kMostCoveredRows && !states.qubits.empty(), "malformed states");
@@ -49,7 +51,7 @@ void bind_transform(py::module_& module) {
     return std::pair(std::move(cubes), meter.spent());
   });
   module.def("spread_rows", [](const Array<bool>& bits, std::uint32_t target,
-                               const Array<std::uint32_t>& groups, int room, const Prices& prices,
+                               const Array<std::uint32_t>& groups, int room, const PriceList& prices,
                                std::uint64_t seed, double steps, double seconds) {
     const States states = states_of(bits);
     const auto members = rows<std::uint32_t>(groups);

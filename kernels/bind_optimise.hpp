@@ -1,4 +1,6 @@
 // Bindings of the searches that count their steps. Each returns the steps that it took.
+#pragma once
+
 #include "bindings.hpp"
 #include "decide.hpp"
 #include "peel.hpp"

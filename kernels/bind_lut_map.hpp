@@ -1,4 +1,6 @@
 // Bindings of the LUT mapper.
+#pragma once
+
 #include "bindings.hpp"
 #include "lut_map.hpp"
 

@@ -1,10 +1,12 @@
 // The shortening of reversible circuits, for Python.
+#pragma once
+
 #include <cmath>
 
 #include "bindings.hpp"
 #include "cascade.hpp"
 
-namespace qpipe {
+namespace qpipe::cascades {
 namespace {
 
 // The prices by width and of reuse, then the moves, temperature and seed of the annealing.
@@ -36,4 +38,4 @@ py::tuple shorten(const CircuitArrays& arrays, const std::vector<std::uint32_t>&
 
 void bind_cascade(py::module_& module) { module.def("shorten", &shorten); }
 
-}  // namespace qpipe
+}  // namespace qpipe::cascades

@@ -1,4 +1,6 @@
 // The book of 6-input circuits, for Python.
+#pragma once
+
 #include "bindings.hpp"
 #include "six_inputs.hpp"
 

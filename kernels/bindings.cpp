@@ -1,4 +1,16 @@
-// The Python face of the kernels.
+// The Python face of the kernels. It is one unit, because pybind11 is slow to compile.
+#include "bind_cascade.hpp"
+#include "bind_cnots.hpp"
+#include "bind_esop.hpp"
+#include "bind_lut_map.hpp"
+#include "bind_miter.hpp"
+#include "bind_optimise.hpp"
+#include "bind_pebbling.hpp"
+#include "bind_shallow.hpp"
+#include "bind_six_inputs.hpp"
+#include "bind_states.hpp"
+#include "bind_t_count.hpp"
+#include "bind_transform.hpp"
 #include "bindings.hpp"
 #include "circuit.hpp"
 #include "hashed_xag.hpp"
@@ -26,8 +38,8 @@ RecipeBook make_book(const std::vector<std::vector<Form>>& circuits) {
 
 PYBIND11_MODULE(_kernels, module) {
   bind_esop(module);
-  bind_cascade(module);
-  bind_cnots(module);
+  cascades::bind_cascade(module);
+  cnots::bind_cnots(module);
   bind_lut_map(module);
   bind_miter(module);
   bind_optimise(module);

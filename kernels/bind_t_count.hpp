@@ -1,4 +1,6 @@
 // The merging of rotations and the shortening of phase polynomials, for Python.
+#pragma once
+
 #include <cmath>
 
 #include "bindings.hpp"

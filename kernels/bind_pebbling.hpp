@@ -1,4 +1,6 @@
 // The pebbling games, for Python.
+#pragma once
+
 #include "bindings.hpp"
 #include "pebbling.hpp"
 

@@ -1,4 +1,6 @@
 // The simulation of states, and the diagrams that describe them, for Python.
+#pragma once
+
 #include <pybind11/complex.h>
 
 #include "bindings.hpp"

@@ -1,4 +1,6 @@
 // The lowering of AND depth, for Python.
+#pragma once
+
 #include "bindings.hpp"
 #include "shallow.hpp"
 
