@@ -104,12 +104,19 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """A hint for a name that is not among `choices`."""
+def did_you_mean(word: str, choices: Iterable[str], likeness: float = 0.6) -> str:
+    """A hint if one of `choices` is close, and else nothing."""
     import difflib
 
+    folded = {name.lower(): name for name in sorted(choices, reverse=True)}
+    close = difflib.get_close_matches(word.lower()[:200], folded, n=1, cutoff=likeness)
+    return f"did you mean '{folded[close[0]]}'?" if close else ""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A hint for a name that is not among `choices`."""
     names = sorted(choices)
-    if close := difflib.get_close_matches(word, names, n=1):
-        return f"did you mean '{close[0]}'?"
+    if hint := did_you_mean(word, names):
+        return hint
     shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     return f"choose from: {shown}" if names else ""

@@ -1,12 +1,14 @@
-"""Lets a long pass say how far it is. Passes never print; whoever listens may."""
+"""Lets long work say what it is and how far it has got. It never prints; whoever listens may."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-Listener = Callable[[str, float], None]  # what is going on, and the share of it that is done
+# What is going on, or None while we wait for someone else; and the share that is done, if known.
+Listener = Callable[[str | None, float | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_task: ContextVar[str | None] = ContextVar("task", default="working")
 
 
 @contextmanager
@@ -18,7 +20,18 @@ def listening(listener: Listener) -> Iterator[None]:
         _listener.reset(token)
 
 
-def tell(what: str, done: float) -> None:
-    """A share of 1 ends the report."""
+def tell(what: str | None, done: float | None = None) -> None:
     if listener := _listener.get():
         listener(what, done)
+
+
+@contextmanager
+def doing(what: str | None) -> Iterator[None]:
+    """Afterwards, the task around this one is told of again."""
+    token = _task.set(what)
+    tell(what)
+    try:
+        yield
+    finally:
+        _task.reset(token)
+        tell(_task.get())

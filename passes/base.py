@@ -8,7 +8,7 @@ from types import NoneType, UnionType
 from typing import Any, ClassVar, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from qpipe.ir.analysis.sat import NEVER, Deadline
-from qpipe.ir.errors import NOWHERE, UsageError
+from qpipe.ir.errors import NOWHERE, UsageError, did_you_mean
 from qpipe.ir.module import Dialect, Function, Target
 
 T = TypeVar("T")
@@ -117,6 +117,7 @@ class Pass(ABC):
                     NOWHERE,
                     f"option '{declared.key}' of {self.name} must be {declared.expected}, "
                     f"not {value!r}",
+                    hint=did_you_mean(str(value), declared.choices),
                 )
 
     def __str__(self) -> str:

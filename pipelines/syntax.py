@@ -4,7 +4,7 @@ import inspect
 import re
 from dataclasses import MISSING
 
-from qpipe.ir.errors import Location, UsageError, suggest
+from qpipe.ir.errors import Location, UsageError, did_you_mean, suggest
 from qpipe.passes.base import Pass
 from qpipe.pipelines.named import NamedPipeline, Routes
 from qpipe.pipelines.registry import PASSES, PIPELINES
@@ -96,7 +96,7 @@ class _Parser:
             values[option.name] = option.parse(text)
             if not option.accepts(values[option.name]):
                 message = f"option '{key}' of {kind.name} must be {option.expected}, not '{text}'"
-                raise self.error(message, back=1)
+                raise self.error(message, did_you_mean(text, option.choices), back=1)
 
         if self.accept("="):
             primary = next((key for key, option in options.items() if option.primary), None)
@@ -108,6 +108,7 @@ class _Parser:
         while more:
             if (key := self.word("the name of an option").replace("_", "-")) not in options:
                 hint = f"its options are: {', '.join(options)}" if options else "it has no options"
+                hint = f"{did_you_mean(key, options)}\n{hint}".strip()
                 raise self.error(f"{kind.name} has no option '{key}'", hint, back=1)
             if not self.accept("="):
                 raise self.unexpected("'='")

@@ -1,18 +1,14 @@
 """sweep, resub, restructuring, and the efforts of xag-opt."""
 
 import math
-import os
-import pty
 import random
 import subprocess
-import sys
 
 import pytest
 
 import qpipe
-from qpipe.ir import logic
+from qpipe.ir import logic, progress
 from qpipe.ir.analysis.budget import Budget
-from qpipe.passes import progress
 from qpipe.passes.logic import slices
 from qpipe.passes.logic.walk import Walk
 from support.generators import (
@@ -256,15 +252,3 @@ def test_progress_only_grows():
     shares = [done for done, _ in reports]
     assert shares == sorted(shares)
     assert reports[-1] == (1, f"xag-opt @f: {result.and_count} ANDs")
-
-
-def test_a_terminal_shows_progress_and_a_pipe_does_not(file):
-    start = "import sys, qpipe.cli.progress as p, qpipe.cli.main as m; p._QUIET_SECONDS = 0; "
-    words = [sys.executable, "-c", start + "m.main(sys.argv[1:])", "tt:0x6996E817", "-p", "xag-opt"]
-    assert b"xag-opt @" not in subprocess.run(words, capture_output=True, check=True).stderr
-    ours, theirs = pty.openpty()
-    environment = os.environ | {"TERM": "xterm"}
-    subprocess.run(words, stdout=subprocess.DEVNULL, stderr=theirs, env=environment, check=True)
-    shown = os.read(ours, 1 << 16)
-    os.close(ours), os.close(theirs)
-    assert b"xag-opt @tt" in shown

@@ -6,12 +6,15 @@ import re
 import sys
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
-from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.errors import CompileError, Location, did_you_mean
+from qpipe.ir.progress import doing
 
 STANDARD_STREAM = "-"
 
+_MOST_NEIGHBOURS = 2000  # files among which a mistyped name is looked for
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,7 +33,8 @@ class Source:
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> "Source":
         if path == STANDARD_STREAM:
-            return cls("<stdin>", sys.stdin.buffer.read())
+            with doing(None):
+                return cls("<stdin>", sys.stdin.buffer.read())
         if isinstance(path, str) and is_inline(path):
             format_, _, text = path.partition(":")
             return cls(f"<{format_}>", encode(text), format_)
@@ -40,6 +44,8 @@ class Source:
             message = f"cannot read the file: {error.strerror}"
             meant_inline = re.fullmatch(r"0[xb]\w+|[^./]*([&|^~!]| and | or )[^./]*", str(path))
             hint = "to give the function itself, write 'expr:a & b' or tt:0xE8" * bool(meant_inline)
+            if isinstance(error, FileNotFoundError):
+                hint = hint or _similar_file(Path(path))
             raise CompileError(Location(os.fspath(path)), message, hint=hint) from None
 
     @property
@@ -58,6 +64,14 @@ class Source:
 
     def error(self, line: int, message: str, note: str = "", hint: str = "") -> CompileError:
         return CompileError(Location(self.name, line), message, note, hint)
+
+
+def _similar_file(path: Path) -> str:
+    try:
+        names = [entry.name for entry in islice(path.parent.iterdir(), _MOST_NEIGHBOURS)]
+    except OSError:
+        return ""
+    return did_you_mean(path.name, set(names) - {path.name}, 0.8)
 
 
 def is_inline(source: str) -> bool:

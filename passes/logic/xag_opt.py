@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from qpipe.ir import progress
 from qpipe.ir.analysis.budget import Budget
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
-from qpipe.passes import progress
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.logic import schedule
 from qpipe.passes.logic.walk import Walk

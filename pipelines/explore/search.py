@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.errors import QpipeError
-from qpipe.passes.progress import tell
+from qpipe.ir.progress import tell
 from qpipe.pipelines.explore.front import Failure, Outcome, Point, pareto_front
 from qpipe.pipelines.explore.job import Job
 from qpipe.pipelines.explore.rounds import MOST_ROUNDS, Rounds

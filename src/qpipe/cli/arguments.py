@@ -1,17 +1,21 @@
 """The flags of each command."""
 
 import argparse
+import re
 from typing import NoReturn
 
 from qpipe._version import __version__
-from qpipe.ir.errors import NOWHERE, UsageError
+from qpipe.ir.errors import NOWHERE, UsageError, did_you_mean
 
 _EXAMPLES = """\
 other commands:
-  qpipe explore FILE  find the best circuits for each number of qubits
-  qpipe passes        list the passes and named pipelines
-  qpipe check A B     compare two functions or circuits
-  qpipe run FILE      run a QIR program on qirrunner, or sample a state
+  qpipe explore FILE   find the best circuits for each number of qubits
+  qpipe passes         list the passes and named pipelines
+  qpipe check A B      compare two functions or circuits
+  qpipe run FILE       run a QIR program on qirrunner, or sample a state
+  qpipe estimate FILE  physical qubits and run time
+  qpipe draw FILE      a picture of the circuit, the network or the helpers in use
+  qpipe shell          apply passes one at a time
 
 examples:
   qpipe program.ll -o filled.ll
@@ -21,6 +25,24 @@ examples:
   qpipe -p esop,rev-opt table.pla -o oracle.qasm
   qpipe -p t-opt,cnot-opt program.ll -o cheaper.ll
   qpipe "expr:a & (b | ~c)" --oracle phase -o mark.qasm
+  clang -O1 -S -emit-llvm hash.c -o - | qpipe - -f mix -p min-t=20 --emit qasm
+"""
+_PASSES_EXAMPLES = """\
+examples:
+  qpipe passes
+  qpipe passes --load my_pass.py
+"""
+_CHECK_EXAMPLES = """\
+examples:
+  qpipe check adder.v adder.aig
+  qpipe check oracle.qasm hash.c -f mix --check prove
+  qpipe check mark.qasm "expr:a & (b | ~c)" --oracle phase
+"""
+_RUN_EXAMPLES = """\
+examples:
+  qpipe run program.ll --shots 100
+  qpipe program.qs | qpipe run -
+  qpipe run weights.csv --noise 0.01 --plot histogram.svg
 """
 
 
@@ -38,7 +60,20 @@ class Parser(argparse.ArgumentParser):
         )
 
     def error(self, message: str) -> NoReturn:
-        raise UsageError(NOWHERE, message, hint=f"see {self.prog} --help")
+        raise UsageError(
+            NOWHERE, message, hint=self._close_to(message) or f"see {self.prog} --help"
+        )
+
+    def _close_to(self, message: str) -> str:
+        """argparse tells of a mistyped flag or choice only in the words of its message."""
+        flags = self._option_string_actions
+        if wrong := re.match(r"argument (?:\S+/)?(\S+): invalid choice: '(.*?)'", message):
+            return did_you_mean(
+                wrong[2], map(str, (wrong[1] in flags and flags[wrong[1]].choices) or ())
+            )
+        if wrong := re.match(r"unrecognized arguments:.*? (--?[a-zA-Z][\w-]+)", message):
+            return did_you_mean(wrong[1].replace("_", "-"), flags, 0.7)
+        return ""
 
     def add_load(self) -> None:
         self.add_argument(
@@ -108,7 +143,7 @@ def compile_parser() -> argparse.ArgumentParser:
     add(
         "--emit",
         metavar="FORMAT",
-        help="ll, bc, qasm, qasm2, qc, real, qp, pla, aig, aag, blif, v or bristol",
+        help="ll, bc, qasm, qasm2, qs, qc, real, qp, pla, aig, aag, blif, v or bristol",
     )
     add("--report", metavar="FILE.json", help="write the costs and times")
     parser.add_oracle()
@@ -124,13 +159,19 @@ def compile_parser() -> argparse.ArgumentParser:
 
 
 def passes_parser() -> argparse.ArgumentParser:
-    parser = Parser("passes", "List the passes, their options and the named pipelines.")
+    parser = Parser(
+        "passes", "List the passes, their options and the named pipelines.", _PASSES_EXAMPLES
+    )
     parser.add_load()
     return parser
 
 
 def check_parser() -> argparse.ArgumentParser:
-    parser = Parser("check", "Compare a circuit with a circuit or a function, or two functions.")
+    parser = Parser(
+        "check",
+        "Compare a circuit with a circuit or a function, or two functions.",
+        _CHECK_EXAMPLES,
+    )
     parser.add_argument("first", metavar="A", help="any input of qpipe")
     parser.add_argument("second", metavar="B", help="likewise")
     parser.add_form()
@@ -146,6 +187,7 @@ def run_parser() -> argparse.ArgumentParser:
         "run",
         "Run a QIR program on qirrunner. Empty oracles are filled first.\n"
         "Or prepare a distribution or a vector, sample it, and compare the two.",
+        _RUN_EXAMPLES,
     )
     add = parser.add_argument
     add("input", metavar="INPUT", help="a file, or - for standard input")

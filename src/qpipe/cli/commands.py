@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from qpipe import _api, _report
-from qpipe.cli.progress import showing_progress
+from qpipe.cli.progress import remark
 from qpipe.ir import formats
 from qpipe.ir.errors import NOWHERE, Location, UsageError, printable
 from qpipe.ir.formats.source import STANDARD_STREAM, write_files
 from qpipe.ir.module import Dialect
+from qpipe.ir.progress import doing
 from qpipe.pipelines.registry import PASSES, PIPELINES, load_plugin
 
 
@@ -75,10 +76,9 @@ def compile_(args: Namespace) -> int:
         )
     chosen = options_for(_api.compile, args)
     chosen.update(emit=output.name)
-    with showing_progress():
-        result = _api.compile(args.input, **chosen)
-
-    data, report = result.to_bytes(), result.report
+    result = _api.compile(args.input, **chosen)
+    with doing("writing"):
+        data, report = result.to_bytes(), result.report
     files = {Path(path): data} if path else {}
     if args.report:
         files[Path(args.report)] = json.dumps(report, indent=2).encode() + b"\n"
@@ -86,7 +86,7 @@ def compile_(args: Namespace) -> int:
     if not path:
         sys.stdout.buffer.write(data)
         sys.stdout.flush()
-    print(_report.summaries(result.module, report), file=sys.stderr)
+    remark(_report.summaries(result.module, report))
     if args.time_passes:
         _print_times(report["passes"])
     return 0
@@ -131,9 +131,10 @@ def check(args: Namespace) -> int:
     prove = args.check == "prove"
     names = "function", "oracle", "controls", "adjoint", "time_limit", "seed", "jobs"
     search = {name: getattr(args, name) for name in names}
-    verdict = _api.check(
-        args.first, args.second, prove=prove, params=params_of(args.param), **search
-    )
+    with doing("comparing"):
+        verdict = _api.check(
+            args.first, args.second, prove=prove, params=params_of(args.param), **search
+        )
     meanings = {"proved": "the two are equal", "sampled": "no sample showed a difference"}
     print(f"{verdict.status}: {printable(verdict.detail or meanings[verdict.status])}")
     return {"proved": 0, "sampled": 3 if prove else 0, "different": 1, "unknown": 3}[verdict.status]

@@ -12,7 +12,7 @@ from pathlib import Path
 from qpipe import _api, _report
 from qpipe.cli.commands import options_for
 from qpipe.cli.outputs import require_outputs
-from qpipe.cli.progress import showing_progress
+from qpipe.cli.progress import remark
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import (
     NOWHERE,
@@ -133,7 +133,7 @@ def explore(args: Namespace) -> int:
     for route in routes:
         job.require_a_t_count(route.free)
     routes = routes or built_in_routes(job.function)
-    with runner as run, showing_progress():
+    with runner as run:
         search = Search(job, run, _saved_search(args.save, job.parcel.key), _warn)
         try:
             if not search.run(routes, settings.deadline):
@@ -146,7 +146,7 @@ def explore(args: Namespace) -> int:
             if search.saved:
                 _say(f"qpipe: the same command goes on from what is saved in {search.saved.path}")
             raise
-    _say(_summary(search))
+    remark(printable(_summary(search)))
     status = 0
     if front := search.front:
         print(_table(front), flush=True)

@@ -4,9 +4,18 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pkgutil import resolve_name
 
-from qpipe.ir.errors import NOWHERE, CompileError, InternalError, QpipeError
+from qpipe.cli.progress import is_quiet, showing_progress
+from qpipe.ir.errors import (
+    NOWHERE,
+    CompileError,
+    InternalError,
+    QpipeError,
+    UsageError,
+    did_you_mean,
+)
 from qpipe.ir.module import Module
 from qpipe.pipelines.manager import PassCrashError
 
@@ -27,11 +36,28 @@ _COMMANDS = {
 _COMPILE = "arguments:compile_parser", "commands:compile_"
 
 
+def _refuse_a_mistaken_command(words: Sequence[str]) -> None:
+    """It would be taken for the input, and the error would be beside the point."""
+    first = words[0] if words else ""
+    if first.isalpha() and not os.path.lexists(first):
+        if first in ("help", "version"):
+            raise UsageError(NOWHERE, f"there is no command '{first}'", hint=f"try qpipe --{first}")
+        if first == "compile":
+            raise UsageError(NOWHERE, "compiling needs no command", hint="leave out 'compile'")
+        if hint := did_you_mean(first, _COMMANDS):
+            raise UsageError(NOWHERE, f"there is no command or file '{first}'", hint=hint)
+
+
 def _dispatch(words: Sequence[str]) -> int:
-    is_named = bool(words) and words[0] in _COMMANDS
-    parser, command = _COMMANDS[words[0]] if is_named else _COMPILE
-    args = resolve_name(f"qpipe.cli.{parser}")().parse_args(words[is_named:])
-    status: int = resolve_name(f"qpipe.cli.{command}")(args)
+    name = words[0] if words and words[0] in _COMMANDS else None
+    if name is None:
+        _refuse_a_mistaken_command(words)
+    parser, command = _COMMANDS[name] if name else _COMPILE
+    args = resolve_name(f"qpipe.cli.{parser}")().parse_args(words[bool(name) :])
+    is_quiet.set(args.quiet)
+    # The shell waits for its user, so it shows progress command by command.
+    with nullcontext() if name == "shell" else showing_progress():
+        status: int = resolve_name(f"qpipe.cli.{command}")(args)
     return status
 
 

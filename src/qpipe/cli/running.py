@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 import warnings
 from argparse import Namespace
 from collections import Counter
@@ -18,6 +17,7 @@ from qpipe._result import Result
 from qpipe.cli.commands import options_for, params_of
 from qpipe.cli.histogram import bars_of, histogram, statistics
 from qpipe.cli.outputs import require_outputs
+from qpipe.cli.progress import remark
 from qpipe.interop import aer, runner
 from qpipe.ir import formats, table
 from qpipe.ir.analysis.described import reading_of, register_bits, state_of
@@ -67,7 +67,7 @@ def _is_program(source: Source, args: Namespace) -> bool:
 
 
 def _summarise(result: Result) -> None:
-    print(*map(_report.summary, result.report["functions"]), sep="\n", file=sys.stderr)
+    remark(_report.summaries(result.module, result.report))
 
 
 def _filled(source: Source, args: Namespace) -> Source:
@@ -200,7 +200,7 @@ def _sample(source: Source, args: Namespace, is_program: bool) -> None:
         qubits = places_at_end(result.module.functions[0])
         counts = aer.sample(text, qubits, noise, shots=shots, seed=args.seed)
     elif prepared and is_steady and (args.shots or _USUAL_SHOTS) > affordable:
-        print("  qirrunner would be slow, so qpipe simulates the gates itself", file=sys.stderr)
+        remark("  qirrunner would be slow, so qpipe simulates the gates itself")
         simulator = "qpipe"
         counts = _drawn_from_the_end(unplaced(prepared), args.shots or _USUAL_SHOTS, args.seed)
     else:

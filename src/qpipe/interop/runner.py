@@ -10,6 +10,7 @@ from qpipe.ir.extras import require_package
 from qpipe.ir.formats.llvm.loading import load, to_bitcode
 from qpipe.ir.formats.qir.program import is_entry_point
 from qpipe.ir.formats.source import Source
+from qpipe.ir.progress import doing
 
 _BATCH_RECORDS = 1 << 20  # the output of one run is held in memory
 _SEED_STRIDE = 0x9E3779B97F4A7C15
@@ -33,9 +34,10 @@ def _launch(source: Source, shots: int, seed: int, entry: str | None, output: in
         hint = "link it with a program, or compile it with --profile adaptive"
         raise CompileError(here, "the module has no entry point", hint=hint)
     command = [sys.executable, "-P", "-c", _CHILD, str(shots), str(seed % 2**64), entry or ""]
-    child = subprocess.run(
-        command, input=to_bitcode(file.text), stdout=output, stderr=subprocess.PIPE, check=False
-    )
+    with doing(f"running {source.name}"):
+        child = subprocess.run(
+            command, input=to_bitcode(file.text), stdout=output, stderr=subprocess.PIPE, check=False
+        )
     if child.returncode != 0:
         said = child.stderr.decode(errors="replace").split("stack backtrace")[0]
         lines = [
@@ -52,8 +54,11 @@ def _launch(source: Source, shots: int, seed: int, entry: str | None, output: in
 
 
 def run(source: Source, *, shots: int, seed: int, entry: str | None) -> None:
-    """The program's output goes straight to our standard output."""
-    _launch(source, shots, seed, entry, None)
+    """The program's output goes straight to a pipe or file. A terminal may be showing progress."""
+    if sys.stdout.isatty():
+        sys.stdout.buffer.write(_launch(source, shots, seed, entry, subprocess.PIPE))
+    else:
+        _launch(source, shots, seed, entry, None)
 
 
 def _value(source: Source, shot: str, bits: int) -> int:
