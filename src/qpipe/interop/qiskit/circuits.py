@@ -4,6 +4,7 @@ import math
 from functools import cache
 from typing import TYPE_CHECKING
 
+from qpipe.interop.phase import global_phase
 from qpipe.ir.circuit import NONE, Kind
 from qpipe.ir.extras import require_package
 from qpipe.ir.formats.base import distinct
@@ -35,6 +36,7 @@ def to_qiskit(function: Function) -> "qiskit.QuantumCircuit":
     from qiskit.circuit import CircuitInstruction, IfElseOp, QuantumCircuit
     from qiskit.circuit.library import get_standard_gate_name_mapping
 
+    phase = global_phase(function)
     is_placed, function = function.placement is not None, on_device(function)
     circuit, standard = _empty(function), get_standard_gate_name_mapping()
     qubits, bits = circuit.qubits, circuit.clbits
@@ -43,8 +45,6 @@ def to_qiskit(function: Function) -> "qiskit.QuantumCircuit":
     def operation(
         kind: Kind, angles: tuple[float, ...], negated: tuple[int, ...]
     ) -> "qiskit.circuit.Operation":
-        if is_placed and kind == Kind.RX and angles[0] == math.pi / 2:
-            kind, angles = Kind.V, ()
         gate = standard[_NAMES.get(kind) or kind.name.lower()]
         gate = gate.base_class(*angles) if angles else gate
         state = sum((1 - flag) << position for position, flag in enumerate(negated))
@@ -58,6 +58,10 @@ def to_qiskit(function: Function) -> "qiskit.QuantumCircuit":
         return CircuitInstruction(operation(kind, angles, tuple(c & 1 for c in controls)), operands)
 
     for kind, target, controls, bit, _, angles in function.circuit:
+        if kind == Kind.U3:  # Qiskit's leaves |0> without a phase
+            phase -= (angles[1] + angles[2]) / 2
+        elif is_placed and kind == Kind.RX and angles[0] == math.pi / 2:
+            kind, angles, phase = Kind.V, (), phase - math.pi / 4
         step = instruction(kind, target, tuple(controls), tuple(angles))
         if kind == Kind.MEASURE:
             step = step.replace(clbits=[bits[bit]])
@@ -66,4 +70,5 @@ def to_qiskit(function: Function) -> "qiskit.QuantumCircuit":
             body._append(step)
             step = CircuitInstruction(IfElseOp((bits[bit], True), body), step.qubits, [bits[bit]])
         circuit._append(step)
+    circuit.global_phase = phase
     return circuit

@@ -1,0 +1,105 @@
+"""The global phase, which passes treat as free, and which a toolkit's control makes relative.
+
+The gates are checked to be right up to one phase, so a single amplitude tells it.
+"""
+
+import cmath
+import math
+import random
+import warnings
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from qpipe.ir import logic
+from qpipe.ir.analysis.described import state_of
+from qpipe.ir.analysis.sat import NEVER
+from qpipe.ir.analysis.search import Effort, find_true_output
+from qpipe.ir.analysis.tables import specification_of
+from qpipe.ir.circuit import Circuit
+from qpipe.ir.encoding import Prepared
+from qpipe.ir.errors import printable
+from qpipe.ir.module import Dialect, Function, History
+from qpipe.ir.sparse import SparseState, TooDenseError
+from qpipe.ir.views import unplaced
+from qpipe.pipelines.comparing import comparable
+
+_STEPS, _STEPS_PER_GATE = 3e9, 1e4
+_DRAWS = 8  # of an end, as approximated rotations may lead to an unlikely one
+_ROUNDING = 1e-9
+
+
+def _amplitude(
+    circuit: Circuit, start: int, end: int | Literal["any"], seeds: Sequence[int] = (0,)
+) -> tuple[int, complex]:
+    """A basis state at the end, with the direction of its amplitude. Likelier ones win."""
+    found = []
+    for seed in seeds:
+        state, steps = SparseState([start], circuit.qubits), _STEPS + _STEPS_PER_GATE * len(circuit)
+        state.run(circuit, np.random.default_rng(seed), end=end, steps=steps)
+        found += [(state.exponent, basis, value) for (_, basis), value in state.terms().items()]
+    if not found:
+        raise TooDenseError
+    return max(found, key=lambda term: term[0])[1:]
+
+
+def _known_sign(history: History) -> tuple[int, int] | None:
+    """An input of a phase oracle that is no don't-care, and its sign. Mere gates tell none."""
+    described = history.network or history.dataflow or history.source
+    if isinstance(described.body, Circuit):
+        if history.specification is None:
+            return None
+        described = history.specification
+    values, cares = specification_of(
+        described if described.dialect == Dialect.TABLE else comparable(described)
+    )
+    start = (find_true_output(cares, Effort())[0] if cares else 0) or 0
+    return start, (-1) ** logic.evaluate(values, [start])[0]
+
+
+def _correction(function: Function, history: History) -> float:
+    form, encoding, source = function.form, function.encoding, history.source
+    # Such an adjoint does not accept |0>, and its inverse does.
+    is_backwards = form.adjoint and form.oracle in ("clean", "in-place")
+
+    def forwards(gates: Function) -> Circuit:
+        circuit = unplaced(gates).circuit
+        return circuit.inverse() if is_backwards else circuit
+
+    start, period = 0, math.tau
+    end: int | Literal["any"] = "any"
+    wanted: complex = 1
+    if form.controls:  # which are 0, so nothing may happen
+        end = 0
+    elif isinstance(encoding, Prepared) and history.specification:
+        state = state_of(history.specification, encoding.reading, NEVER)
+        end, wanted, _ = next(state.draw(random.Random(0), 1))
+    elif form.oracle == "none" or encoding:
+        if source.body == function.body or not source.circuit.is_unitary:
+            return 0.0
+        end, wanted = _amplitude(forwards(source), 0, "any")
+    elif form.oracle == "phase":
+        known = _known_sign(history)
+        start, wanted = known or (0, 1)
+        end, period = start, math.tau if known else math.pi
+    seeds = range(_DRAWS if function.inexact and end == "any" else 1)
+    angle = cmath.phase(wanted / _amplitude(forwards(function), start, end, seeds)[1])
+    return math.remainder(-angle if is_backwards else angle, period)
+
+
+def global_phase(function: Function) -> float:
+    """The angle by which to turn the gates, as `matrix_of` has them, to get exactly the source.
+
+    It is 0 for gates that measure, as nothing can control those.
+    """
+    if not function.circuit.is_unitary:
+        return 0.0
+    try:
+        angle = _correction(function, function.history or History(function))
+    except TooDenseError:
+        message = f"@{function.name} is too dense to simulate, so its global phase is left open"
+        warnings.warn(f"{printable(message)}; do not put it under a control", stacklevel=2)
+        return 0.0
+    rounded = round(angle / (math.pi / 8)) * math.pi / 8
+    return rounded if abs(angle - rounded) < _ROUNDING else angle
