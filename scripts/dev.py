@@ -52,6 +52,7 @@ def install(requirements: list[str]) -> None:
         "install",
         "-q",
         "--disable-pip-version-check",
+        "--no-compile",  # most of what the toolkits bring is never imported
         "-e",
         *requirements,
     )
