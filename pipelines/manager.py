@@ -37,6 +37,7 @@ from qpipe.ir.module import (
     qubits_in,
     verify,
 )
+from qpipe.ir.progress import doing
 from qpipe.ir.views import as_gates
 from qpipe.passes.base import Pass, PassContext
 from qpipe.pipelines import hosting
@@ -285,7 +286,8 @@ class Manager:
     def _apply(self, step: Pass, function: Function, context: PassContext) -> Function:
         started = time.perf_counter()
         try:
-            result = _run(step, function, context)
+            with doing(f"{step.name} @{function.name}"):
+                result = _run(step, function, context)
             self.timings.append(Timing(step.name, time.perf_counter() - started))
             require(isinstance(result, Function), "it returned no function")
             verify(result)
@@ -329,7 +331,8 @@ class Manager:
         if mode == "off" or history.verification in ("proved", "sampled" if mode == "auto" else ""):
             return function
         started = time.perf_counter()
-        verdict = check_compiled(function, history, self.settings.effort)
+        with doing(f"checking @{function.name}"):
+            verdict = check_compiled(function, history, self.settings.effort)
         self.timings.append(Timing("check", time.perf_counter() - started))
         if verdict.status == "different":
             raise InternalError(

@@ -8,6 +8,7 @@ from qpipe.ir.errors import NOWHERE, CompileError, Location, MalformedError, Usa
 from qpipe.ir.formats.base import Format, Request, choose, in_form
 from qpipe.ir.formats.source import Source
 from qpipe.ir.module import Module, verify
+from qpipe.ir.progress import doing
 from qpipe.ir.registry import Registry
 
 _BUILT_IN = {
@@ -99,7 +100,8 @@ def read(source: Source, request: Request) -> Module:
     assert format_.read is not None
     if request.params and request.strict and not format_.takes_params:
         raise source.error(0, f"the format {format_.name} has no parameters to set with --param")
-    module = format_.read(source, request)
+    with doing(f"reading {source.name}"):
+        module = format_.read(source, request)
     if request.bindings and module.host is None:
         raise source.error(0, "--bind needs a QIR program as the input, and this is none")
     if module.host and format_.takes_params:  # its reader has chosen the functions and their forms
