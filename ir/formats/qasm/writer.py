@@ -80,6 +80,14 @@ def _bit_registers(function: Function, version: int) -> list[Port]:
     return ports + [Port("m", rest)] * (rest > 0)
 
 
+def register_sizes(function: Function, version: int) -> tuple[dict[str, int], dict[str, int]]:
+    """The registers of qubits and of bits, in order, by names that any toolkit takes."""
+    quantum, classical = _qubit_registers(function), _bit_registers(function, version)
+    names = iter(distinct(_legal(port.name) for port in quantum + classical))
+    qubits, bits = ({next(names): port.width for port in ports} for ports in (quantum, classical))
+    return qubits, bits
+
+
 def _chunks(circuit: Circuit, qubits: list[str], statement: Callable[[Gate], str]) -> Iterator[str]:
     """The commonest gates are put together from shared pieces, which is many times faster."""
     gates, arity = circuit.gates, circuit.gates[:, ARITY]
@@ -103,9 +111,7 @@ def _chunks(circuit: Circuit, qubits: list[str], statement: Callable[[Gate], str
 def write(module: Module, version: int) -> bytes:
     function = only_function(module, "OpenQASM")
     has_sx, function = function.placement and version == 3, on_device(function)
-    quantum, classical = _qubit_registers(function), _bit_registers(function, version)
-    names = iter(distinct(_legal(port.name) for port in quantum + classical))
-    sizes = [{next(names): port.width for port in ports} for ports in (quantum, classical)]
+    sizes = register_sizes(function, version)
     qubits, bits = ([f"{name}[{k}]" for name in own for k in range(own[name])] for own in sizes)
 
     def statement(gate: Gate) -> str:
