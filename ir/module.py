@@ -185,6 +185,7 @@ class Function:
     encoding: Encoding | None = field(default=None, compare=False, repr=False)
     placement: Placement | None = None
     inexact: Inexact | None = None
+    phase: float = field(default=0.0, compare=False, repr=False)  # global, of gates that were read
 
     @property
     def dialect(self) -> Dialect:

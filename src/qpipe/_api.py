@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -25,8 +26,10 @@ from qpipe.pipelines.pipeline import Pipeline
 
 if TYPE_CHECKING:
     import pyqir
+    import qiskit
 
-Input: TypeAlias = "str | os.PathLike[str] | Source | pyqir.Module | Module | Callable[..., Any]"
+_Foreign: TypeAlias = "pyqir.Module | qiskit.QuantumCircuit | qiskit.circuit.Operation"
+Input: TypeAlias = "str | os.PathLike[str] | Source | _Foreign | Module | Callable[..., Any]"
 Bindings: TypeAlias = "Mapping[str, Input | tuple[Input, str]]"
 Params = Mapping[str, int | float]
 FloatModel = Literal["ieee", "truncate"]
@@ -60,7 +63,7 @@ def _open(source: Input) -> Source:
     raise UsageError(
         NOWHERE,
         f"cannot read a {type(source).__name__}",
-        hint="give a path, a function, a pyqir.Module or a qpipe.Module",
+        hint="give a path, a function, a pyqir.Module, a QuantumCircuit or a qpipe.Module",
     )
 
 
@@ -79,11 +82,24 @@ def _template(
     return lambda site: only_function(_read(source, replace(request, site=site)), "a binding")
 
 
+def _is_from_qiskit(source: object) -> bool:
+    """Whoever holds such an object has imported Qiskit."""
+    circuits = sys.modules.get("qiskit.circuit")
+    return bool(circuits and isinstance(source, circuits.QuantumCircuit | circuits.Operation))
+
+
 def _read(source: Input, request: Request) -> Module:
     if isinstance(source, Oracle | FunctionType):
         from qpipe.ir.formats.python.ports import import_function
 
         source = Module((import_function(source, request),))
+    elif _is_from_qiskit(source):
+        from qpipe.interop.qiskit.reader import read
+
+        if request.params and request.strict:
+            hint = "give a circuit its values with assign_parameters"
+            raise UsageError(NOWHERE, "params= is not for Qiskit's objects", hint=hint)
+        source = Module((read(source),))
     elif not isinstance(source, Module):
         return formats.read(_open(source), request)
     elif request.params and request.strict:
@@ -108,7 +124,13 @@ def _request(
     return replace(request, bindings=bindings)
 
 
-def _form(oracle: OracleKind | None, controls: int, adjoint: bool) -> Form | None:
+def _form(
+    oracle: OracleKind | None, controls: int, adjoint: bool, source: object = None
+) -> Form | None:
+    if oracle is None and _is_from_qiskit(source):
+        from qpipe.interop.qiskit.expressions import oracle_kind
+
+        oracle = oracle_kind(source)
     _require_choice("oracle", oracle, (None, *get_args(OracleKind)))
     _require_range("controls", controls, 0, MOST_PORT_BITS)
     return Form(oracle or "xor", controls, adjoint) if oracle or controls or adjoint else None
@@ -140,8 +162,8 @@ def read(
     params: Params | None = None,
     float_model: FloatModel = "ieee",
 ) -> Module:
-    """Reads a file, a Python function or a pyqir module, without compiling it."""
-    request = _request(function, bind, params, _form(oracle, controls, adjoint))
+    """Reads a file, a Python function, a pyqir module or a Qiskit circuit, without compiling it."""
+    request = _request(function, bind, params, _form(oracle, controls, adjoint, source))
     return _read_with_floats(source, request, float_model)
 
 
@@ -171,7 +193,7 @@ def compile(
     settings = replace(_settings(check, seed, jobs, time_limit), print_after_all=print_after_all)
     steps, output = Pipeline(pipeline)._steps, formats.output_format(emit)
     _require_choice("profile", profile, (None, *get_args(Profile)))
-    request = _request(function, bind, params, _form(oracle, controls, adjoint))
+    request = _request(function, bind, params, _form(oracle, controls, adjoint, source))
     means_gates = 0 < len(steps) == len(host_steps(steps))
     request = replace(request, gates=means_gates, reshaped=reshaping(steps, settings))
     module = _read_with_floats(source, request, float_model)
@@ -190,8 +212,14 @@ def compile(
         typed_pointers=typed_pointers or module.target.typed_pointers,
         gates=gates or module.target.gates,
     )
+
+    def as_unitary(other: str | None) -> Result:
+        again = Manager(replace(settings, deadline=Deadline.after(time_limit)))
+        start = replace(module, target=replace(target, measurement=False))
+        return Result(again.run(start, Pipeline(other or pipeline)._steps), again, output)
+
     manager = Manager(settings)
-    return Result(manager.run(replace(module, target=target), steps), manager, output)
+    return Result(manager.run(replace(module, target=target), steps), manager, output, as_unitary)
 
 
 def check(

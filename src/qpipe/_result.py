@@ -1,7 +1,9 @@
 """What a compile gives: costs, a verdict, and the circuit for each format and toolkit."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -9,6 +11,7 @@ from qpipe import _report
 from qpipe.ir import formats
 from qpipe.ir.analysis.costs import Costs, costs_of
 from qpipe.ir.circuit import Circuit
+from qpipe.ir.errors import CompileError
 from qpipe.ir.formats.base import Format, only_function
 from qpipe.ir.formats.source import write_files
 from qpipe.ir.module import Function, Module, Verification
@@ -23,13 +26,27 @@ if TYPE_CHECKING:
 
     from qpipe.pictures import Picture
 
+_PASSED = "proved", "sampled"
+
+
+def _may_lose_measurements(function: Function) -> bool:
+    """Those of a circuit that was read are part of its meaning."""
+    return function.circuit.bits > function.result_bits
+
 
 class Result:
     """A compiled module. Whatever it writes has been checked against the source."""
 
-    def __init__(self, compiled: Module, manager: Manager, output: Format) -> None:
+    def __init__(
+        self,
+        compiled: Module,
+        manager: Manager,
+        output: Format,
+        as_unitary: "Callable[[str | None], Result] | None" = None,
+    ) -> None:
+        """`as_unitary` compiles the source again with no measurement, by any other pipeline."""
         self._compiled, self._manager = compiled, manager
-        self._output = output
+        self._output, self._as_unitary = output, as_unitary and cache(as_unitary)
         self._finished: dict[object, Module] = {}
         self._module = self._for(output)
 
@@ -47,6 +64,34 @@ class Result:
         if isinstance(function.body, Circuit):
             return function
         return only_function(self._for(formats.output_format("ll")), purpose)
+
+    def _unitary_gates(self, purpose: str, pipeline: str | None = None) -> Function:
+        """As `_gates`, but compiled again if those measure helpers."""
+        function = self._gates(purpose)
+        if self._as_unitary is None or not _may_lose_measurements(function):
+            return function
+        return self._as_unitary(pipeline)._gates(purpose)
+
+    def _stand_in(self, purpose: str) -> Function:
+        """Unitary gates that can take the place of `_gates`, on the same qubits."""
+        from qpipe.pipelines.pairing import check_pair
+
+        own = self._gates(purpose)
+        for pipeline in (None, f"min-t={own.helpers}") * (own.placement is None):
+            with suppress(CompileError):
+                other = self._unitary_gates(purpose, pipeline)
+                if other.helpers > own.helpers or other.registers() != own.registers():
+                    continue
+                # Don't-cares and garbage may have been settled in another way.
+                had_a_choice = own.history and own.history.specification and not own.encoding
+                effort = self._manager.settings.effort
+                if not had_a_choice or check_pair(own, other, effort, None).status in _PASSED:
+                    return other
+        raise CompileError(
+            own.location,
+            f"@{own.name} measures its helpers, and no unitary circuit was found to take its place",
+            hint="start from to_qiskit(unitary=True)",
+        )
 
     @property
     def module(self) -> Module:
@@ -85,10 +130,14 @@ class Result:
 
         return pyqir.Module.from_bitcode(pyqir.Context(), self.to_bytes("bc"))
 
-    def to_qiskit(self) -> "qiskit.QuantumCircuit":
+    def to_qiskit(self, *, unitary: bool = False) -> "qiskit.QuantumCircuit":
+        """The gates that the costs describe. With `unitary`, others if those measure helpers."""
         from qpipe.interop.qiskit.circuits import to_qiskit
 
-        return to_qiskit(self._gates("a Qiskit circuit"))
+        purpose = "a Qiskit circuit"
+        function = self._unitary_gates(purpose) if unitary else self._gates(purpose)
+        has_twin = self._as_unitary and _may_lose_measurements(function)
+        return to_qiskit(function, partial(self._stand_in, purpose) if has_twin else None)
 
     def to_pytket(self) -> "pytket.Circuit":
         from qpipe.interop.tket import to_pytket

@@ -77,8 +77,9 @@ def _correction(function: Function, history: History) -> float:
         end, wanted, _ = next(state.draw(random.Random(0), 1))
     elif form.oracle == "none" or encoding:
         if source.body == function.body or not source.circuit.is_unitary:
-            return 0.0
+            return source.phase
         end, wanted = _amplitude(forwards(source), 0, "any")
+        wanted *= cmath.exp(1j * source.phase)
     elif form.oracle == "phase":
         known = _known_sign(history)
         start, wanted = known or (0, 1)

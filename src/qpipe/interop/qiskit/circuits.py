@@ -1,7 +1,8 @@
 """Builds a QuantumCircuit, gate for gate."""
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from qpipe.interop.phase import global_phase
@@ -9,7 +10,7 @@ from qpipe.ir.circuit import NONE, Kind
 from qpipe.ir.extras import require_package
 from qpipe.ir.formats.base import distinct
 from qpipe.ir.formats.qasm.writer import _bit_registers, _legal, _qubit_registers
-from qpipe.ir.module import Function
+from qpipe.ir.module import Function, Port
 from qpipe.ir.views import on_device
 
 if TYPE_CHECKING:
@@ -18,24 +19,37 @@ if TYPE_CHECKING:
 _NAMES = {Kind.AND: "x", Kind.UNAND: "x", Kind.V: "sx", Kind.VDG: "sxdg", Kind.U3: "u"}
 
 
+class Ancillas(Port):
+    """An AncillaRegister that was read, and stays one. It may hold any state."""
+
+
 def _empty(function: Function) -> "qiskit.QuantumCircuit":
-    from qiskit import AncillaRegister, ClassicalRegister, QuantumCircuit, QuantumRegister
+    from qiskit import AncillaRegister, ClassicalRegister, QuantumRegister
+
+    from qpipe.interop.qiskit.oracle import OracleCircuit
 
     quantum, classical = _qubit_registers(function), _bit_registers(function, 3)
-    kinds = [QuantumRegister] * len(quantum) + [ClassicalRegister] * len(classical)
+    kinds = [AncillaRegister if isinstance(p, Ancillas) else QuantumRegister for p in quantum]
     if function.helpers:
-        kinds[len(quantum) - 1] = AncillaRegister
+        kinds[-1] = AncillaRegister
+    kinds += [ClassicalRegister] * len(classical)
     ports = quantum + classical
     names = distinct(_legal(port.name) for port in ports)
     registers = (kind(p.width, name) for kind, p, name in zip(kinds, ports, names, strict=True))
-    return QuantumCircuit(*registers, name=function.name)
+    return OracleCircuit(*registers, name=function.name)
 
 
-def to_qiskit(function: Function) -> "qiskit.QuantumCircuit":
+def to_qiskit(
+    function: Function, unitary: Callable[[], Function] | None = None
+) -> "qiskit.QuantumCircuit":
+    """`unitary` gives the same oracle without measurement, for when Qiskit needs one."""
     require_package("qiskit", function.location, "a Qiskit circuit")
     from qiskit.circuit import CircuitInstruction, IfElseOp, QuantumCircuit
     from qiskit.circuit.library import get_standard_gate_name_mapping
 
+    from qpipe.interop.qiskit.oracle import Twin
+
+    twin = unitary and Twin(partial(to_qiskit, function), lambda: to_qiskit(unitary()))
     phase = global_phase(function)
     is_placed, function = function.placement is not None, on_device(function)
     circuit, standard = _empty(function), get_standard_gate_name_mapping()
@@ -70,5 +84,5 @@ def to_qiskit(function: Function) -> "qiskit.QuantumCircuit":
             body._append(step)
             step = CircuitInstruction(IfElseOp((bits[bit], True), body), step.qubits, [bits[bit]])
         circuit._append(step)
-    circuit.global_phase = phase
+    circuit.global_phase, circuit._twin = 0 if twin else phase, twin
     return circuit

@@ -1,0 +1,68 @@
+"""Reads Qiskit's oracle gates from the syntax tree of their expression, with no truth table."""
+
+import ast
+from typing import TYPE_CHECKING
+
+from qpipe.ir import logic
+from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.formats.base import distinct_ports
+from qpipe.ir.module import Form, Function, OracleKind, Port
+
+if TYPE_CHECKING:
+    from qiskit.circuit import Gate
+
+_JOINS = {
+    ast.BitAnd: logic.Builder.all,
+    ast.BitOr: logic.Builder.any,
+    ast.BitXor: logic.Builder.parity,
+}
+
+
+def oracle_kind(gate: object) -> OracleKind | None:
+    """None for anything but a PhaseOracleGate or a BitFlipOracleGate."""
+    from qiskit.circuit.library import BitFlipOracleGate, PhaseOracleGate
+
+    if isinstance(gate, PhaseOracleGate):
+        return "phase"
+    return "xor" if isinstance(gate, BitFlipOracleGate) else None
+
+
+def _operands(node: ast.AST, here: Location) -> list[ast.expr]:
+    """All of a chain such as `a & b & c`, which Python nests to the left."""
+    match node:
+        case ast.Name():
+            return []
+        case ast.Module(body=[ast.Expr(value=inner)]):
+            return [inner]
+        case ast.UnaryOp(op=ast.Not() | ast.Invert()):
+            return [node.operand]
+        case ast.BinOp(op=operator) if type(operator) in _JOINS:
+            rights, left = [node.right], node.left
+            while isinstance(left, ast.BinOp) and type(left.op) is type(operator):
+                rights.append(left.right)
+                left = left.left
+            return [left, *reversed(rights)]
+    place = Location(here.file, getattr(node, "lineno", 0), getattr(node, "col_offset", -1) + 1)
+    raise CompileError(place, "this is no Boolean expression", hint="use variables and ~ & ^ |")
+
+
+def read_oracle(gate: "Gate", kind: OracleKind) -> Function:
+    """Each variable is a port, in the order of the gate's qubits."""
+    expression, here = gate.boolean_expression, Location(f"<{gate.name}>")
+    builder = logic.Builder(len(expression.args))
+    variables = dict(zip(expression.args, builder.inputs, strict=True))
+    nodes, pending = [], [expression.expression_ast]
+    while pending:
+        operands = _operands(node := pending.pop(), here)
+        nodes.append((node, len(operands)))
+        pending += operands
+    values: list[int] = []
+    for node, count in reversed(nodes):
+        if isinstance(node, ast.Name):
+            values.append(variables[node.id])
+        elif isinstance(node, ast.UnaryOp):
+            values[-1] ^= 1
+        elif not isinstance(node, ast.Module):
+            values[-count:] = [_JOINS[type(node.op)](builder, values[-count:])]
+    ports = distinct_ports([*map(Port, expression.args)], [Port("y")])
+    return Function("oracle", *ports, builder.finish(values), Form(kind), location=here)

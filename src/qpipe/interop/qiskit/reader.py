@@ -1,0 +1,263 @@
+"""Reads a QuantumCircuit, or one of Qiskit's gates, as a circuit that means what its gates do."""
+
+import cmath
+import re
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import Any, NamedTuple, SupportsFloat, TypeAlias
+
+import numpy as np
+from qiskit import AncillaRegister, QuantumCircuit, transpile
+from qiskit import circuit as operations
+from qiskit.circuit.classical import expr
+from qiskit.exceptions import QiskitError
+
+from qpipe.interop.qiskit.circuits import Ancillas
+from qpipe.interop.qiskit.expressions import oracle_kind, read_oracle
+from qpipe.ir.circuit import NONE, Kind, control
+from qpipe.ir.errors import CompileError, Location, UnsupportedError, counted
+from qpipe.ir.formats import gate_library
+from qpipe.ir.formats.base import distinct_ports
+from qpipe.ir.formats.gate_library import Step
+from qpipe.ir.formats.qasm.calls import require_few
+from qpipe.ir.matrices import matrix_of
+from qpipe.ir.module import Form, Function, Port
+from qpipe.ir.rev import Reversible
+from qpipe.ir.sparse import SparseState
+
+_Test: TypeAlias = "expr.Expr | tuple[Any, int]"
+_IGNORED = operations.Barrier, operations.Delay
+_BASIS = ["x", "z", "h", "s", "sdg", "t", "tdg", "cx", "cz", "ccx", "swap", "rz", "u"]
+
+
+class _Condition(NamedTuple):
+    bit: int  # NONE if the outcome is known
+    wanted: bool  # the value of the bit, or else whether the condition holds
+
+
+_ALWAYS = _Condition(NONE, True)
+
+
+@cache
+def _is_in_library(name: str) -> bool:
+    try:
+        gate_library.shape_of(name)
+    except UnsupportedError:
+        return False
+    return True
+
+
+def _angle(value: SupportsFloat) -> float:
+    try:
+        angle = float(value)
+    except (TypeError, RuntimeError):
+        hint = "give its parameters values with assign_parameters"
+        raise UnsupportedError(f"the angle {value} is not a real number", hint) from None
+    if not np.isfinite(angle):
+        raise UnsupportedError(f"the angle {angle} is not finite")
+    return angle
+
+
+@lru_cache(maxsize=1 << 12)
+def _lost_phase(kind: Kind | None, angle: float, negated: tuple[int, ...]) -> float:
+    """The global phase of a step that its gates lack, as the amplitude from |0> to |0> shows it."""
+    controls = tuple(2 * qubit + flag for qubit, flag in enumerate(negated))
+    gates = [*gate_library.gates_of(Step(kind, len(controls), controls, angle))]
+    if kind is not None and len(gates) < 2:
+        return 0.0
+    state = SparseState([0], len(controls) + 1)
+    state.run(Reversible.of(len(controls) + 1, gates), np.random.default_rng(0))
+    acting = cmath.exp(1j * angle) if kind is None else matrix_of(kind)[0, 0]
+    return cmath.phase((acting if all(negated) else 1) / state.terms()[0, 0])
+
+
+def _controlled(steps: list[Step], qubits: Sequence[int], state: int) -> list[Step]:
+    controls = [control(qubit, negated=not state >> k & 1) for k, qubit in enumerate(qubits)]
+    return gate_library.controlled(steps, controls)
+
+
+def _alone(operation: operations.Operation) -> QuantumCircuit:
+    circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits, name=operation.name)
+    circuit.append(operation, circuit.qubits, circuit.clbits)
+    return circuit
+
+
+def _definition(operation: operations.Operation) -> QuantumCircuit:
+    """Some gates have none, and leave it to the transpiler."""
+    try:
+        if (own := getattr(operation, "definition", None)) is not None:
+            return own
+        options = {"optimization_level": 0, "qubits_initially_zero": False, "seed_transpiler": 0}
+        return transpile(_alone(operation), basis_gates=_BASIS, **options)
+    except QiskitError:
+        raise UnsupportedError(f"'{operation.name[:40]}' has no definition in gates") from None
+
+
+def _annotated(operation: operations.Operation, qubits: Sequence[int]) -> list[Step] | None:
+    """Each modifier puts its controls before those so far. None for a power that is not whole."""
+    first = len(qubits) - operation.base_op.num_qubits
+    steps = _steps(operations.CircuitInstruction(operation.base_op), qubits[first:])
+    for modifier in operation.modifiers:
+        if isinstance(modifier, operations.ControlModifier):
+            last, first = first, first - modifier.num_ctrl_qubits
+            steps = _controlled(steps, qubits[first:last], modifier.ctrl_state)
+        elif (power := _angle(getattr(modifier, "power", -1))).is_integer():
+            require_few(max(len(steps), 1) * abs(int(power)))
+            steps = (steps if power > 0 else gate_library.inverse(steps)) * abs(int(power))
+        else:
+            return None
+    return steps
+
+
+def _steps(instruction: operations.CircuitInstruction, qubits: Sequence[int]) -> list[Step]:
+    if instruction.is_standard_gate() and _is_in_library(instruction.name):
+        return gate_library.steps_of(instruction.name, [*map(_angle, instruction.params)], qubits)
+    operation = instruction.operation
+    if isinstance(operation, _IGNORED):
+        return []
+    if isinstance(operation, operations.Reset) or operation.num_clbits:
+        raise UnsupportedError("only gates can depend on a condition or a control")
+    if isinstance(operation, operations.ControlledGate):
+        count, base = operation.num_ctrl_qubits, operation.base_gate
+        has_own_phase = base.name == "u" and len(operation.params) > 3
+        if len(qubits) == count + base.num_qubits and not has_own_phase:
+            steps = _steps(operations.CircuitInstruction(base), qubits[count:])
+            return _controlled(steps, qubits[:count], operation.ctrl_state)
+    is_annotated = isinstance(operation, operations.AnnotatedOperation)
+    if is_annotated and (modified := _annotated(operation, qubits)) is not None:
+        return modified
+    definition = _definition(operation)
+    places = dict(zip(definition.qubits, qubits, strict=True))
+    steps = gate_library.steps_of("gphase", [_angle(definition.global_phase)], ())
+    for inner in definition.data:
+        steps += _steps(inner, [places[qubit] for qubit in inner.qubits])
+        require_few(len(steps))
+    return steps
+
+
+def _comparison(test: _Test) -> tuple[Any, int, bool]:
+    """A bit or a register, a value, and whether the two must be equal."""
+    match test:
+        case (target, value):
+            return target, int(value), True
+        case expr.Var() if not test.standalone:
+            return test.var, 0, False
+        case expr.Cast(implicit=True):
+            return _comparison(test.operand)
+        case expr.Unary(op=expr.Unary.Op.LOGIC_NOT):
+            target, value, is_equal = _comparison(test.operand)
+            return target, value, not is_equal
+        case expr.Binary(left=expr.Var(standalone=False), right=expr.Value()) if test.op in (
+            expr.Binary.Op.EQUAL,
+            expr.Binary.Op.NOT_EQUAL,
+        ):
+            return test.left.var, int(test.right.value), test.op == expr.Binary.Op.EQUAL
+    raise UnsupportedError("the condition is too complex", "test a single bit")
+
+
+class _Reader:
+    def __init__(self, qubits: int) -> None:
+        self.out, self.phase = Reversible.builder(qubits), 0.0
+        self.position = 0  # of the outermost instruction
+        self._measured: set[int] = set()
+        self._count = 0
+
+    def _add(self, steps: list[Step], condition: _Condition) -> None:
+        gates = gate_library.gates_if(steps, *condition)
+        self._count += len(gates) + 1
+        require_few(self._count)
+        for gate in gates:
+            self.out.add(*gate)
+        for kind, _, controls, angle in steps if condition == _ALWAYS else ():
+            if kind in (None, Kind.H, Kind.V, Kind.VDG):
+                self.phase += _lost_phase(kind, angle, tuple(c & 1 for c in controls))
+
+    def _condition(self, test: _Test, places: dict[Any, int]) -> _Condition:
+        """A bit that nothing has measured yet is 0."""
+        target, value, is_equal = _comparison(test)
+        bits = [
+            places[bit] for bit in ([target] if isinstance(target, operations.Clbit) else target)
+        ]
+        known = [k for k, bit in enumerate(bits) if bit in self._measured]
+        if len(known) > 1:
+            message = f"the condition reads {counted(len(known), 'measured bit')} at once"
+            raise UnsupportedError(message, "test a single bit")
+        if value & ~sum(1 << k for k in known) or not known:
+            return _Condition(NONE, is_equal == (value == 0))
+        return _Condition(bits[known[0]], is_equal == bool(value))
+
+    def _execute(
+        self, instruction: operations.CircuitInstruction, places: dict[Any, int], outer: _Condition
+    ) -> None:
+        wires = [places[wire] for wire in (*instruction.qubits, *instruction.clbits)]
+        operation = None if instruction.is_standard_gate() else instruction.operation
+        if isinstance(operation, operations.IfElseOp):
+            own = self._condition(operation.condition, places)
+            if NONE not in (own.bit, outer.bit):
+                raise UnsupportedError("conditions on measurements are nested", "test a single bit")
+            for block, wanted in zip(operation.blocks, (own.wanted, not own.wanted), strict=False):
+                known, other = sorted((_Condition(own.bit, wanted), outer))
+                if known.wanted:
+                    self.run(block, wires, other)
+        elif isinstance(operation, operations.BoxOp):
+            self.run(operation.blocks[0], wires, outer)
+        elif isinstance(operation, operations.ControlFlowOp | operations.Store):
+            hint = "unroll it with Qiskit's pass UnrollForLoops" * (operation.name == "for_loop")
+            raise UnsupportedError("this is beyond the fixed lists of gates that qpipe reads", hint)
+        elif isinstance(operation, operations.Measure) and outer == _ALWAYS:
+            self.out.add(Kind.MEASURE, wires[0], bit=wires[1])
+            self._measured.add(wires[1])
+        elif isinstance(operation, operations.Reset) and outer == _ALWAYS:
+            self.out.add(Kind.RESET, wires[0])
+        elif isinstance(operation, operations.Instruction) and not isinstance(
+            operation, (operations.Gate, operations.Measure, operations.Reset, *_IGNORED)
+        ):
+            self.run(_definition(operation), wires, outer)
+        else:
+            self._add(_steps(instruction, wires), outer)
+
+    def run(self, circuit: QuantumCircuit, wires: Sequence[int], condition: _Condition) -> None:
+        """`wires` has our numbers for its qubits, and then for its bits."""
+        places = dict(zip([*circuit.qubits, *circuit.clbits], wires, strict=True))
+        self._add(gate_library.steps_of("gphase", [_angle(circuit.global_phase)], ()), condition)
+        for position, instruction in enumerate(circuit.data):
+            try:
+                self._execute(instruction, places, condition)
+            except (UnsupportedError, RecursionError):
+                self.position = position
+                raise
+
+
+def _ports(registers: Sequence[Any], wires: Sequence[Any], name: str) -> list[Port]:
+    """One for all, unless the registers hold each wire once and in order."""
+    if [wire for register in registers for wire in register] != list(wires):
+        return [Port(name, len(wires))]
+    kinds = (Ancillas if isinstance(each, AncillaRegister) else Port for each in registers)
+    return [kind(r.name, len(r)) for kind, r in zip(kinds, registers, strict=True) if len(r)]
+
+
+def read(source: QuantumCircuit | operations.Operation) -> Function:
+    if kind := oracle_kind(source):
+        return read_oracle(source, kind)
+    circuit = source if isinstance(source, QuantumCircuit) else _alone(source)
+    name = re.sub(r"^circuit-[0-9-]+", "circuit", circuit.name)  # Qiskit numbers them as they come
+    here, reader = Location(f"<{name}>"), _Reader(circuit.num_qubits)
+    if not circuit.num_qubits:
+        raise CompileError(here, "the circuit has no qubits")
+    if circuit.parameters and not circuit.has_control_flow_op():
+        message = f"the parameter {circuit.parameters[0]} has no value"
+        raise CompileError(here, message, hint="give it one with assign_parameters")
+    try:
+        reader.run(circuit, [*range(circuit.num_qubits), *range(circuit.num_clbits)], _ALWAYS)
+    except RecursionError:
+        raise CompileError(here, "the definitions of gates nest too deeply") from None
+    except UnsupportedError as error:
+        at = reader.position
+        place = f"at instruction {at}, {circuit.data[at].name}: " if circuit.data else ""
+        raise CompileError(here, f"{place}{error}", hint=error.hint) from None
+    qubits, bits = (
+        _ports(circuit.qregs, circuit.qubits, "q"),
+        _ports(circuit.cregs, circuit.clbits, "c"),
+    )
+    ports, body = distinct_ports(qubits, bits), reader.out.finish()
+    return Function(name, *ports, body, Form("none"), location=here, phase=reader.phase)
