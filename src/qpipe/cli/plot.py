@@ -1,6 +1,5 @@
 """Draws a Pareto front or a histogram."""
 
-import io
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from pathlib import Path
@@ -10,11 +9,9 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 
-PANELS = {"t_count": "T count", "t_depth": "T-depth"}
+from qpipe.pictures.figures import encoded
 
-# Without dates and random names, the same front gives the same bytes.
-_METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_SETTINGS: Any = {"svg.hashsalt": "qpipe", "svg.fonttype": "none"}
+PANELS = {"t_count": "T count", "t_depth": "T-depth"}
 
 
 def figure_of(points: Sequence[Mapping[str, Any]], title: str) -> Figure:
@@ -58,7 +55,5 @@ def histogram_of(bars: Sequence[tuple[str, float, float]], title: str) -> Figure
 
 def picture(figure: Figure, path: Path) -> bytes:
     """In the format of the path's extension."""
-    kind, stream = path.suffix[1:].lower(), io.BytesIO()
-    with matplotlib.rc_context(_SETTINGS):
-        figure.savefig(stream, format=kind, dpi=150, metadata=_METADATA.get(kind))
-    return stream.getvalue()
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        return encoded(figure, path.suffix[1:].lower(), dpi=150)
