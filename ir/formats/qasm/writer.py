@@ -18,7 +18,8 @@ _RESERVED = re.compile(
     "pi|tau|euler|true|false|im|dt|[mnu]s|gate|[qc]reg|(qu)?bit|measure|reset|barrier|if|else|for|in|"
     "while|opaque|include|def|let|const|u?int|float|bool|angle|complex|array|(in|out)put|end|box|"
     "(neg)?ctrl|inv|pow|gphase|return|break|continue|delay|duration|stretch|extern|switch|case|"
-    "default|cal|defcal|void|mutable|readonly|pragma|a?(sin|cos|tan)|exp|ln|sqrt"
+    "default|cal|defcal|void|mutable|readonly|pragma|a?(sin|cos|tan)|exp|ln|sqrt|"
+    "defcalgrammar|durationof|nop"
 )
 _CHUNK = 1 << 16  # gates
 _NAMES = {Kind.AND: "x", Kind.UNAND: "x", Kind.V: "sx", Kind.VDG: "inv @ sx"}
