@@ -112,7 +112,7 @@ def test_registers_have_the_names_of_the_ports():
     result = qpipe.compile(affine, controls=1)
     circuit = result.to_qiskit()
     assert [len(register) for register in circuit.qregs] == [1, 3, 3, result.costs.helpers]
-    assert [register.name for register in circuit.qregs][1:3] == ["x", "result"]
+    assert [register.name for register in circuit.qregs][1:3] == ["in_x", "out_result"]
     assert isinstance(circuit.qregs[-1], AncillaRegister)
 
 

@@ -1,17 +1,14 @@
 """Reads Qiskit's oracle gates from the syntax tree of their expression, with no truth table."""
 
 import ast
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
 from qpipe.ir import logic
 from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.base import distinct_ports
 from qpipe.ir.module import Form, Function, OracleKind, Port
 
-if TYPE_CHECKING:
-    from qiskit.circuit import Gate
-
-_JOINS = {
+_JOINS: dict[type, Callable[[logic.Builder, list[int]], int]] = {
     ast.BitAnd: logic.Builder.all,
     ast.BitOr: logic.Builder.any,
     ast.BitXor: logic.Builder.parity,
@@ -46,12 +43,11 @@ def _operands(node: ast.AST, here: Location) -> list[ast.expr]:
     raise CompileError(place, "this is no Boolean expression", hint="use variables and ~ & ^ |")
 
 
-def read_oracle(gate: "Gate", kind: OracleKind) -> Function:
-    """Each variable is a port, in the order of the gate's qubits."""
-    expression, here = gate.boolean_expression, Location(f"<{gate.name}>")
-    builder = logic.Builder(len(expression.args))
-    variables = dict(zip(expression.args, builder.inputs, strict=True))
-    nodes, pending = [], [expression.expression_ast]
+def read_oracle(expression: str, names: Sequence[str], kind: OracleKind, idle: int = 0) -> Function:
+    """Each variable is a port. So many `idle` bits follow them, and are ignored."""
+    here, builder = Location("<oracle gate>"), logic.Builder(len(names) + idle)
+    variables = dict(zip(names, builder.inputs, strict=False))
+    nodes, pending = [], list[ast.AST]([ast.parse(expression)])
     while pending:
         operands = _operands(node := pending.pop(), here)
         nodes.append((node, len(operands)))
@@ -62,7 +58,7 @@ def read_oracle(gate: "Gate", kind: OracleKind) -> Function:
             values.append(variables[node.id])
         elif isinstance(node, ast.UnaryOp):
             values[-1] ^= 1
-        elif not isinstance(node, ast.Module):
+        elif isinstance(node, ast.BinOp):
             values[-count:] = [_JOINS[type(node.op)](builder, values[-count:])]
-    ports = distinct_ports([*map(Port, expression.args)], [Port("y")])
+    ports = distinct_ports([*map(Port, names), *[Port("idle")] * idle], [Port("y")])
     return Function("oracle", *ports, builder.finish(values), Form(kind), location=here)

@@ -238,7 +238,8 @@ def _ports(registers: Sequence[Any], wires: Sequence[Any], name: str) -> list[Po
 
 def read(source: QuantumCircuit | operations.Operation) -> Function:
     if kind := oracle_kind(source):
-        return read_oracle(source, kind)
+        expression = source.boolean_expression
+        return read_oracle(expression.expression, expression.args, kind)
     circuit = source if isinstance(source, QuantumCircuit) else _alone(source)
     name = re.sub(r"^circuit-[0-9-]+", "circuit", circuit.name)  # Qiskit numbers them as they come
     here, reader = Location(f"<{name}>"), _Reader(circuit.num_qubits)
