@@ -2,13 +2,15 @@
 
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 from qpipe.ir.logic import AND
 
-_SLICE = 2000  # conflicts between looks at the clock
+T = TypeVar("T")
+
+_SLICE = 2000  # conflicts between looks at the clock, and at Ctrl-C
 _SHARE_OF_A_SEARCH = 0.75
 
 
@@ -36,6 +38,17 @@ class Deadline:
 NEVER = Deadline()
 
 
+def _off_the_main_thread(call: Callable[..., T], *arguments: object) -> T:
+    """On the main thread python-sat answers Ctrl-C by a jump out of a signal handler.
+
+    That leaves the signal blocked, and hangs the process if it came within malloc.
+    """
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as worker:
+        return worker.submit(call, *arguments).result()
+
+
 class Solver:
     """An incremental solver. `conflicts` is what it may still spend, over all calls."""
 
@@ -58,7 +71,8 @@ class Solver:
 
         outputs: list[int] = []
         if literals:
-            with ITotalizer(list(literals), limit - 1, self.variables) as totalizer:
+            shape = list(literals), limit - 1, self.variables
+            with _off_the_main_thread(ITotalizer, *shape) as totalizer:
                 self.variables = max(self.variables, totalizer.top_id)
                 self._solver.append_formula(totalizer.cnf.clauses)
                 outputs = totalizer.rhs[:limit]
@@ -72,12 +86,9 @@ class Solver:
         while (allowed := min(_SLICE, most, self.conflicts)) >= 1 and not self._deadline.passed:
             before = self._solver.accum_stats()["conflicts"]
             self._solver.conf_budget(int(allowed))
-            try:
-                answer: bool | None = self._solver.solve_limited(list(assumptions))
-            except Exception as error:  # python-sat turns Ctrl-C into an error of its own
-                if "keyboard interrupt" in str(error):
-                    raise KeyboardInterrupt from None
-                raise
+            answer: bool | None = _off_the_main_thread(
+                self._solver.solve_limited, list(assumptions)
+            )
             spent = max(self._solver.accum_stats()["conflicts"] - before, 1)
             self.conflicts -= spent
             most -= spent
