@@ -109,6 +109,12 @@ class Parser(argparse.ArgumentParser):
         add("--float-model", choices=["ieee", "truncate"], default="ieee", help="how floats round")
         add("--check", choices=["auto", "prove", "off"], default="auto", help="how hard to check")
 
+    def add_target(self) -> None:
+        add = self.add_argument
+        add("--profile", choices=["base", "adaptive"], help="with no host, write a whole program")
+        add("--typed-pointers", action="store_true", help="with no host, write QIR 1 text")
+        add("--gates", metavar="SET", help="the gates that the target of QIR output knows")
+
     def add_function(self) -> None:
         add = self.add_argument
         add("-f", "--function", help="the function to take, if there are several")
@@ -147,9 +153,7 @@ def compile_parser() -> argparse.ArgumentParser:
     )
     add("--report", metavar="FILE.json", help="write the costs and times")
     parser.add_oracle()
-    add("--profile", choices=["base", "adaptive"], help="with no host, write a whole program")
-    add("--typed-pointers", action="store_true", help="with no host, write QIR 1 text")
-    add("--gates", metavar="SET", help="the gates that the target of QIR output knows")
+    parser.add_target()
     parser.add_search()
     parser.add_load()
     add("--print-after-all", action="store_true", help="print the IR after each pass")

@@ -11,9 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from qpipe import _api, _report
+from qpipe._result import Result
 from qpipe.cli.progress import remark
 from qpipe.ir import formats
+from qpipe.ir.analysis.equivalence import Verdict
 from qpipe.ir.errors import NOWHERE, Location, UsageError, printable
+from qpipe.ir.formats.base import Format
 from qpipe.ir.formats.source import STANDARD_STREAM, write_files
 from qpipe.ir.module import Dialect
 from qpipe.ir.progress import doing
@@ -60,23 +63,20 @@ def _print_times(passes: list[dict[str, Any]]) -> None:
         print(f"{seconds:9.3f} s  {name}", file=sys.stderr)
 
 
-def compile_(args: Namespace) -> int:
-    for plugin in args.load:
-        load_plugin(plugin)
+def write_compiled(args: Namespace, source: str, compiled: Callable[[Format], Result]) -> Result:
+    """Goes by the flags `output`, `emit` and `report`, which are looked over before the work."""
     path = None if args.output == STANDARD_STREAM else args.output
     output = formats.output_format(args.emit, path)
     if output.name in ("bc", "aig") and path is None and sys.stdout.isatty():
         raise UsageError(NOWHERE, f"the format {output.name} is binary", hint="name a file with -o")
-    taken = {Path(name).resolve() for name in (args.input, path) if name}
+    taken = {Path(name).resolve() for name in (source, path) if name}
     if args.report == STANDARD_STREAM:
         raise UsageError(NOWHERE, "--report needs the name of a file")
     if args.report and Path(args.report).resolve() in taken and Path(args.report).suffix:
         raise UsageError(
             Location(args.report), "the report would overwrite the input or the output"
         )
-    chosen = options_for(_api.compile, args)
-    chosen.update(emit=output.name)
-    result = _api.compile(args.input, **chosen)
+    result = compiled(output)
     with doing("writing"):
         data, report = result.to_bytes(), result.report
     files = {Path(path): data} if path else {}
@@ -87,8 +87,20 @@ def compile_(args: Namespace) -> int:
         sys.stdout.buffer.write(data)
         sys.stdout.flush()
     remark(_report.summaries(result.module, report))
+    return result
+
+
+def compile_(args: Namespace) -> int:
+    def compiled(output: Format) -> Result:
+        chosen = options_for(_api.compile, args)
+        chosen.update(emit=output.name)
+        return _api.compile(args.input, **chosen)
+
+    for plugin in args.load:
+        load_plugin(plugin)
+    result = write_compiled(args, args.input, compiled)
     if args.time_passes:
-        _print_times(report["passes"])
+        _print_times(result.report["passes"])
     return 0
 
 
@@ -127,14 +139,20 @@ def passes(args: Namespace) -> int:
     return 0
 
 
-def check(args: Namespace) -> int:
-    prove = args.check == "prove"
+def compared(first: _api.Input, second: _api.Input, args: Namespace) -> Verdict:
     names = "function", "oracle", "controls", "adjoint", "time_limit", "seed", "jobs"
     search = {name: getattr(args, name) for name in names}
     with doing("comparing"):
-        verdict = _api.check(
-            args.first, args.second, prove=prove, params=params_of(args.param), **search
-        )
+        prove = args.check == "prove"
+        return _api.check(first, second, prove=prove, params=params_of(args.param), **search)
+
+
+def verdict_line(verdict: Verdict) -> str:
     meanings = {"proved": "the two are equal", "sampled": "no sample showed a difference"}
-    print(f"{verdict.status}: {printable(verdict.detail or meanings[verdict.status])}")
+    return f"{verdict.status}: {printable(verdict.detail or meanings[verdict.status])}"
+
+
+def check(args: Namespace) -> int:
+    verdict, prove = compared(args.first, args.second, args), args.check == "prove"
+    print(verdict_line(verdict))
     return {"proved": 0, "sampled": 3 if prove else 0, "different": 1, "unknown": 3}[verdict.status]

@@ -1,0 +1,116 @@
+"""A pass manager that runs a whole pipeline again, but repeats no work.
+
+A pass may plan for the passes that follow it, so a new step can change what an old one gives.
+The shell therefore runs all steps each time, and only those whose inputs changed do any work.
+"""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from qpipe.ir.circuit import Circuit
+from qpipe.ir.errors import CompileError
+from qpipe.ir.module import Function, Target
+from qpipe.passes.base import Pass, PassContext
+from qpipe.pipelines.manager import Manager, Settings, Timing
+from qpipe.pipelines.steps import Step
+
+
+class _Watched(Sequence[str]):
+    """The upcoming passes, and how far ahead a pass has looked."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self.reach = names, 0
+
+    def __getitem__(self, index: Any) -> Any:  # noqa: ANN401
+        is_plain = isinstance(index, int) and index >= 0
+        self.reach = max(self.reach, (index if is_plain else len(self._names)) + 1)
+        return self._names[index]
+
+    def __len__(self) -> int:
+        self.reach = max(self.reach, len(self._names) + 1)
+        return len(self._names)
+
+
+class _Run(NamedTuple):
+    given: Function  # held, so that its id stays its own
+    upcoming: Sequence[str]
+    reach: int
+    outcome: Function | CompileError
+    timings: list[Timing]
+
+    def holds_for(self, upcoming: Sequence[str]) -> bool:
+        return self.upcoming[: self.reach] == upcoming[: self.reach]
+
+
+@dataclass
+class Memory:
+    """The work done on one input, with one target and one seed. Functions count by identity."""
+
+    starts: dict[str, list[tuple[Function, Function]]] = field(default_factory=dict)
+    runs: dict[tuple[Pass, int], list[_Run]] = field(default_factory=dict)
+    checks: dict[tuple[int, str, bool], tuple[Function, Function]] = field(default_factory=dict)
+
+
+class Replay(Manager):
+    def __init__(self, settings: Settings, memory: Memory) -> None:
+        super().__init__(settings)
+        self._memory = memory
+        self._used: dict[tuple[Pass, int], _Run] = {}
+
+    def branch(self, settings: Settings) -> "Replay":
+        """Goes on from here, and leaves this one as it is."""
+        other = copy(self)
+        other.settings, other.timings, other._used = settings, [*self.timings], {}
+        return other
+
+    def replanned(self, earlier: "Replay") -> Iterator[str]:
+        """The passes that got the same function as in an earlier run, and gave another."""
+        for key, run in self._used.items():
+            old = earlier._used.get(key, run)
+            if old is not run and old.outcome != run.outcome:
+                yield key[0].name
+
+    def _execute(self, function: Function, plan: Sequence[Step], target: Target) -> Function:
+        return super()._execute(self._start(function, target), plan, target)
+
+    def _start(self, function: Function, target: Target) -> Function:
+        """The same object for the same start. A program's own gates are cut out anew each time."""
+        if function.history:
+            return function
+        starts = self._memory.starts.setdefault(function.name, [])
+        for given, start in starts:
+            if given is function or (isinstance(given.body, Circuit) and given == function):
+                return start
+        starts.append((function, super()._execute(function, (), target)))
+        return starts[-1][1]
+
+    def _apply(self, step: Pass, function: Function, context: PassContext) -> Function:
+        key = step, id(function)
+        known = self._memory.runs.setdefault(key, [])
+        if run := next((run for run in known if run.holds_for(context.upcoming)), None):
+            self.timings += run.timings
+        else:
+            run = self._attempt(step, function, context)
+            if isinstance(run.outcome, Function) or not context.deadline.passed:
+                known.append(run)
+        if isinstance(run.outcome, CompileError):  # named pipelines try routes that fail
+            raise run.outcome
+        self._used[key] = run
+        return run.outcome
+
+    def _attempt(self, step: Pass, function: Function, context: PassContext) -> _Run:
+        watched, timed = _Watched(context.upcoming), len(self.timings)
+        outcome: Function | CompileError
+        try:
+            outcome = super()._apply(step, function, replace(context, upcoming=watched))
+        except CompileError as error:
+            outcome = error
+        return _Run(function, context.upcoming, watched.reach, outcome, self.timings[timed:])
+
+    def _checked(self, function: Function, target: Target) -> Function:
+        key, checks = (id(function), self.settings.check, self._has_sampled), self._memory.checks
+        if key not in checks:
+            checks[key] = function, super()._checked(function, target)
+        return checks[key][1]
