@@ -35,6 +35,7 @@ def test_pipelines_side_by_side(estimate, tmp_path):
     code = models.SurfaceCode.q()
     machine = models.GateBased(error_rate=1e-3, gate_time=50, measurement_time=100)
     query = code * models.RoundBasedFactory.q(code_query=code, cache_dir=tmp_path)
+    paces = qre.PSSPC.q() * qre.LatticeSurgery.q(slow_down_factor=[1, 1.5, 2, 3, 4, 8, 16, 32])
     for text, entry in zip(pipelines, report["estimates"], strict=True):
         result = qpipe.compile(FORMULA, text, unitary=True)
         assert (entry["qubits"], entry["toffoli"]) == (result.costs.qubits, result.costs.toffoli)
@@ -43,7 +44,7 @@ def test_pipelines_side_by_side(estimate, tmp_path):
             continue
         program = qpipe.compile(FORMULA, text, profile="base").to_bytes().decode()
         gates = "\n".join(line for line in program.splitlines() if not _measures(line))
-        expected = qre.estimate(QIRApplication(gates), machine, query, max_error=1e-3)
+        expected = qre.estimate(QIRApplication(gates), machine, query, paces, max_error=1e-3)
         found = [(p["physical_qubits"], round(p["seconds"] * 1e9)) for p in entry["points"]]
         assert found == sorted((point.qubits, point.runtime) for point in expected)
     fewest = [f"{entry['points'][0]['physical_qubits']:,}" for entry in report["estimates"]]
@@ -66,7 +67,7 @@ def test_a_whole_program(estimate):
 
 
 def test_the_oracles_of_a_program_that_is_no_circuit(estimate):
-    outcome, report = estimate(EXAMPLES / "qir/majority.ll", "--qubit-model", "majorana-e6")
+    outcome, report = estimate(EXAMPLES / "qir/majority.ll", "--qubit-model", "gate-ns-e4")
     (entry,) = report["estimates"]
     assert (entry["scope"], entry["t_count"], entry["measurements"]) == ("function", 4, 1)
     assert "for one call of each oracle" in outcome.err
@@ -74,7 +75,7 @@ def test_the_oracles_of_a_program_that_is_no_circuit(estimate):
 
 def test_rotations_get_as_fine_as_the_budget_needs(estimate):
     state = EXAMPLES / "distributions/binomial.csv"
-    _, report = estimate(state, "--qubit-model", "majorana-e6", "--error-budget", "1e-9")
+    _, report = estimate(state, "--qubit-model", "gate-ns-e4", "--error-budget", "1e-9")
     (entry,) = report["estimates"]
     assert all(p["t_states"] > 20 * entry["rotations"] > 0 for p in entry["points"])
     assert all(p["error"] <= 1e-9 for p in entry["points"])
@@ -88,7 +89,7 @@ def test_rotations_get_as_fine_as_the_budget_needs(estimate):
         ("--error-budget 0", 2, "between 0 and 1"),
         ("--error-budget nan", 2, "between 0 and 1"),
         ("-p default -p min-tt", 2, "min-tt"),
-        ("--error-budget 1e-200 --qubit-model majorana-e6", 1, "found no way to run @expr"),
+        ("--error-budget 1e-200 --qubit-model gate-ns-e4", 1, "found no way to run @expr"),
     ],
 )
 def test_what_cannot_be_estimated(cli, words, status, message):

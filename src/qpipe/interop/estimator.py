@@ -56,6 +56,7 @@ _INSTRUCTIONS = {
     **{kind: (kind.name,) for kind in (Kind.H, Kind.S, Kind.T, Kind.RX, Kind.RY, Kind.RZ)},
 }
 _FINER_ROTATIONS = range(21, 61)  # T gates for each; the estimator stops at 20 unless told
+_SLOWDOWNS = 1.0, 1.5, 2.0, 3.0, 4.0, 8.0, 16.0, 32.0  # a slower run needs fewer factories
 
 
 @dataclass(frozen=True)
@@ -158,8 +159,9 @@ def estimate(function: Function, machine: Machine, cache: Path) -> tuple[Counts,
     model, code = QUBIT_MODELS[machine.qubit_model], getattr(models, SCHEMES[machine.qec])
     architecture = getattr(models, model.architecture)(**model.parameters)
     factory = models.RoundBasedFactory.q(code_query=code.q(), cache_dir=cache)
-    finer = qre.PSSPC.q(num_ts_per_rotation=[*_FINER_ROTATIONS]) * qre.LatticeSurgery.q()
-    for query in (None, finer) if counts.rotations else (None,):
+    usual, finer = qre.PSSPC.q(), qre.PSSPC.q(num_ts_per_rotation=[*_FINER_ROTATIONS])
+    for layout in (usual, finer) if counts.rotations else (qre.PSSPC.q(num_ts_per_rotation=20),):
+        query = layout * qre.LatticeSurgery.q(slow_down_factor=[*_SLOWDOWNS])
         with redirect_stdout(io.StringIO()) as complaints:
             entries = qre.estimate(
                 application, architecture, code.q() * factory, query, max_error=machine.error_budget
