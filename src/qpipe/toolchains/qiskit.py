@@ -8,8 +8,9 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Operation
+from qiskit.circuit import Operation, SessionEquivalenceLibrary
 from qiskit.transpiler import OptimizationMetric
+from qiskit.transpiler.passes import HighLevelSynthesis
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
 
 from qpipe import _api
@@ -75,11 +76,14 @@ def _cost(job: _Job, circuit: QuantumCircuit) -> tuple[int, ...]:
     placed.x([*range(own), *range(own + job.clean, placed.num_qubits)])  # these are not clean
     placed.barrier()
     placed.compose(circuit, range(circuit.num_qubits), inplace=True)
-    unrolled = transpile(placed, basis_gates=_BASIS, optimization_level=0)
+    metric = OptimizationMetric.COUNT_T if job.counts_t else OptimizationMetric.COUNT_2Q
+    known = {"basis_gates": _BASIS, "equivalence_library": SessionEquivalenceLibrary}
+    narrow = HighLevelSynthesis(optimization_metric=metric, **known)(placed)
+    unrolled = transpile(narrow, basis_gates=_BASIS, optimization_level=0)
     counts = unrolled.count_ops()
     eighths = (step.params[0] / (math.pi / 4) for step in unrolled.data if step.name == "rz")
     t_count = counts.get("t", 0) + counts.get("tdg", 0)
-    t_count += sum(round(k) % 2 if math.isclose(k, round(k)) else _T_PER_ROTATION for k in eighths)
+    t_count += sum(round(k) % 2 if abs(k - round(k)) < 1e-9 else _T_PER_ROTATION for k in eighths)
     costs = t_count, counts.get("cx", 0)
     return *(costs if job.counts_t else costs[::-1]), circuit.num_qubits
 
