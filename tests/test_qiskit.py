@@ -184,7 +184,7 @@ def test_library_circuits_are_read_exactly(pipeline):
     inner = QuantumCircuit(2, global_phase=0.4)
     inner.sx(0)
     inner.ch(0, 1)
-    circuit = QuantumCircuit(QuantumRegister(3, "data"), QuantumRegister(1, "flag"))
+    circuit = QuantumCircuit(QuantumRegister(3, "data"), AncillaRegister(1, "flag"))
     circuit.append(library.QFTGate(3), [2, 0, 1])
     circuit.append(inner.to_gate().control(2, ctrl_state=1, annotated=False), [3, 1, 0, 2])
     circuit.append(library.PermutationGate([1, 2, 0]), [0, 1, 3])
@@ -195,7 +195,7 @@ def test_library_circuits_are_read_exactly(pipeline):
     circuit.cu(0.1, 0.2, 0.3, 0.4, 0, 3, ctrl_state=0)
     read = qpipe.compile(circuit, pipeline, unitary=True).to_qiskit()
     assert read.qregs[:2] == circuit.qregs
-    assert same(on_clean_helpers(read), Operator(circuit).data, 1e-6)
+    assert same(corner(read, 16), Operator(circuit).data, 1e-6)
 
 
 @pytest.mark.parametrize("unitary", [False, True])

@@ -44,7 +44,7 @@ def _amplitude(
     return max(found, key=lambda term: term[0])[1:]
 
 
-def _known_sign(history: History) -> tuple[int, int] | None:
+def known_sign(history: History) -> tuple[int, int] | None:
     """An input of a phase oracle that is no don't-care, and its sign. Mere gates tell none."""
     described = history.network or history.dataflow or history.source
     if isinstance(described.body, Circuit):
@@ -81,7 +81,7 @@ def _correction(function: Function, history: History) -> float:
         end, wanted = _amplitude(forwards(source), 0, "any")
         wanted *= cmath.exp(1j * source.phase)
     elif form.oracle == "phase":
-        known = _known_sign(history)
+        known = known_sign(history)
         start, wanted = known or (0, 1)
         end, period = start, math.tau if known else math.pi
     seeds = range(_DRAWS if function.inexact and end == "any" else 1)

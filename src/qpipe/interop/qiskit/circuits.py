@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 from qpipe.interop.phase import global_phase
 from qpipe.ir.circuit import NONE, Kind
 from qpipe.ir.extras import require_package
-from qpipe.ir.formats.base import distinct
-from qpipe.ir.formats.qasm.writer import _bit_registers, _legal, _qubit_registers
+from qpipe.ir.formats.qasm.writer import register_sizes
 from qpipe.ir.module import Function, Port
 from qpipe.ir.views import on_device
 
@@ -28,14 +27,15 @@ def _empty(function: Function) -> "qiskit.QuantumCircuit":
 
     from qpipe.interop.qiskit.oracle import OracleCircuit
 
-    quantum, classical = _qubit_registers(function), _bit_registers(function, 3)
-    kinds = [AncillaRegister if isinstance(p, Ancillas) else QuantumRegister for p in quantum]
-    if function.helpers:
-        kinds[-1] = AncillaRegister
-    kinds += [ClassicalRegister] * len(classical)
-    ports = quantum + classical
-    names = distinct(_legal(port.name) for port in ports)
-    registers = (kind(p.width, name) for kind, p, name in zip(kinds, ports, names, strict=True))
+    quantum, classical = register_sizes(function, 3)
+    imported = function.inputs if function.form.oracle == "none" else ()
+    ancillas = {k for k, port in enumerate(imported) if isinstance(port, Ancillas)}
+    ancillas |= {len(quantum) - 1} if function.helpers else set()
+    registers = [
+        (AncillaRegister if k in ancillas else QuantumRegister)(size, name)
+        for k, (name, size) in enumerate(quantum.items())
+    ]
+    registers += [ClassicalRegister(size, name) for name, size in classical.items()]
     return OracleCircuit(*registers, name=function.name)
 
 

@@ -15,7 +15,7 @@ from qualtran.bloqs.basic_gates import ZeroState
 from qualtran.bloqs.bookkeeping import Cast
 from qualtran.resource_counting import QubitCount
 
-from qpipe.interop.phase import _known_sign, global_phase
+from qpipe.interop.phase import global_phase, known_sign
 from qpipe.interop.qualtran.blocks import block_calls, phase_calls, simulate
 from qpipe.interop.qualtran.leaves import Call, Wires, connect, gathered, leaf_calls
 from qpipe.ir.circuit import ARITY, BIT, ROTATIONS, Kind
@@ -51,7 +51,7 @@ def _phase(function: Function) -> float:
     if function.circuit.is_unitary or form.oracle == "none" or function.encoding:
         return global_phase(function)
     if form.oracle == "phase" and not form.controls:
-        known = _known_sign(function.history or History(function))
+        known = known_sign(function.history or History(function))
     else:
         is_backwards = form.adjoint and form.oracle in ("clean", "in-place")
         known = None if is_backwards and not form.controls else (0, 1)
