@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, TypeVar
 from qpipe.ir import cfg, ct, logic, luts, placement, rev, table, word
 from qpipe.ir.encoding import Encoding
 from qpipe.ir.errors import NOWHERE, Location, counted, require
+from qpipe.ir.limits import PORT_BITS
 from qpipe.ir.placement import Placement
 
 Body = cfg.Program | word.Dataflow | logic.Network | table.Table | rev.Reversible | ct.CliffordT
@@ -37,8 +38,6 @@ class Classical:
 Layout = tuple["Layout", ...] | QubitArray | ControlArray | Classical | None
 
 B = TypeVar("B")
-
-MOST_PORT_BITS = 1 << 22
 
 
 class Dialect(Enum):
@@ -362,7 +361,8 @@ def verify(function: Function) -> None:
     """Raises MalformedError unless the body is valid and fits the ports."""
     ports = (*function.inputs, *function.outputs)
     require(all(port.width > 0 for port in ports), "a port has no bits")
-    require(function.input_bits + function.output_bits <= MOST_PORT_BITS, "the ports are too wide")
+    bits = function.input_bits + function.output_bits
+    PORT_BITS.require(bits, function.location, "the ports have more than {} bits")
     require(len({port.name for port in ports}) == len(ports), "two ports have the same name")
     if function.form.oracle == "phase":
         have = counted(function.output_bits, "bit")

@@ -56,7 +56,7 @@ def test_the_public_names():
     """Programs rely on these, so none may ever go."""
     names = "Array CompileError Fixed Float16 Float32 Float64 Int InternalError Module Pipeline"
     names += " QpipeError Result UInt UndecidedError UsageError __version__ check compile"
-    names += " compile_qsharp"
+    names += " compile_qsharp limits"
     assert set(qpipe.__all__) == {*names.split(), "decode", "load_plugin", "oracle", "read"}
 
 

@@ -114,7 +114,7 @@ def test_a_mistyped_name(cli, monkeypatch, words, meant):
 def test_help_has_examples_that_parse(command):
     parser = resolve_name("qpipe.cli." + _COMMANDS.get(command, _COMPILE)[0])()
     examples = parser.format_help().partition("examples:")[2]
-    calls = re.findall(r"(?m)(?:^  |\| )(qpipe .*?)(?= \| | [<>] |  |$)", examples)
+    calls = re.findall(r'(?m)(?:^  |\| )(qpipe (?:"[^"]*"|[^"\n])*?)(?= \| | [<>] |  |$)', examples)
     own = [words[1:] for words in map(shlex.split, calls)]
     own = [words for words in own if (words[0] if words[0] in _COMMANDS else "") == command]
     assert own

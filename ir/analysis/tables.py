@@ -11,6 +11,7 @@ from qpipe.ir import logic
 from qpipe.ir.analysis.behaviour import Assembly, negated, zeros
 from qpipe.ir.analysis.search import Effort, find_true_output
 from qpipe.ir.errors import CompileError, counted
+from qpipe.ir.limits import TABLE_INPUTS
 from qpipe.ir.logic import AND, TRUE, XOR, Literals, Network
 from qpipe.ir.module import Function
 from qpipe.ir.operations import mask
@@ -18,8 +19,7 @@ from qpipe.ir.table import ANY, FREE, MARKS, OFF, ON, Bytes, Cubes, Permutation,
 
 Bits = NDArray[np.bool_]
 
-MOST_EXPANDED_INPUTS = 22
-_MOST_EXPANDED_CELLS = 1 << 28
+_OUTPUTS_OF_THE_LARGEST = 64  # a table with fewer rows may have more
 
 
 def bits_of(numbers: Sequence[int], width: int) -> Bytes:
@@ -166,26 +166,28 @@ def _listed_rows(cubes: Cubes) -> Truth:
     return Truth(on, on | (having(OFF) if OFF in MARKS[cubes.type] else ~having(FREE)))
 
 
-def is_expandable(function: Function, most_inputs: int = MOST_EXPANDED_INPUTS) -> bool:
+def _most_cells() -> int:
+    return _OUTPUTS_OF_THE_LARGEST << TABLE_INPUTS.most
+
+
+def is_expandable(function: Function) -> bool:
     inputs = function.input_bits
-    return inputs <= most_inputs and function.output_bits << inputs <= _MOST_EXPANDED_CELLS
+    return inputs <= TABLE_INPUTS.most and function.output_bits << inputs <= _most_cells()
 
 
-def expand(function: Function, most_inputs: int = MOST_EXPANDED_INPUTS) -> Truth:
+def expand(function: Function, own_limit: int = TABLE_INPUTS.ceiling) -> Truth:
     """Of a network or a table of bits. Raises CompileError if that would be too large."""
     inputs, outputs = function.input_bits, function.output_bits
-    if not is_expandable(function, most_inputs):
-        limit = (
-            counted(most_inputs, "input")
-            if inputs > most_inputs
-            else counted(_MOST_EXPANDED_CELLS, "bit")
-        )
+    if inputs > own_limit or not is_expandable(function):
+        most = min(own_limit, TABLE_INPUTS.most)
+        limit = counted(most, "input") if inputs > most else counted(_most_cells(), "bit")
+        to_raise = "" if inputs > own_limit else TABLE_INPUTS.hint
         raise CompileError(
             function.location,
             f"@{function.name} is too large to expand into a table: it has "
             f"{counted(inputs, 'input')} and {counted(outputs, 'output')}, "
             f"and the limit is {limit}",
-            hint="the default pipeline and esop need no full table",
+            hint=f"the default pipeline and esop need no full table\n{to_raise}",
         )
     if isinstance(function.body, Table) and ANY not in (cubes := cubes_of(function)).literals:
         return _listed_rows(cubes)

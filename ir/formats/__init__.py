@@ -7,6 +7,7 @@ from pathlib import Path
 from qpipe.ir.errors import NOWHERE, CompileError, Location, MalformedError, UsageError, suggest
 from qpipe.ir.formats.base import Format, Request, choose, in_form
 from qpipe.ir.formats.source import Source
+from qpipe.ir.limits import NESTING
 from qpipe.ir.module import Module, verify
 from qpipe.ir.progress import doing
 from qpipe.ir.registry import Registry
@@ -100,8 +101,13 @@ def read(source: Source, request: Request) -> Module:
     assert format_.read is not None
     if request.params and request.strict and not format_.takes_params:
         raise source.error(0, f"the format {format_.name} has no parameters to set with --param")
-    with doing(f"reading {source.name}"):
-        module = format_.read(source, request)
+    try:
+        with doing(f"reading {source.name}"):
+            module = format_.read(source, request)
+    except RecursionError:  # several kinds of nesting together, each within its limit
+        raise source.error(0, "the file nests too deeply", hint=NESTING.hint) from None
+    except MemoryError:
+        raise source.error(0, "there is not enough memory to read the file") from None
     if request.bindings and module.host is None:
         raise source.error(0, "--bind needs a QIR program as the input, and this is none")
     if module.host and format_.takes_params:  # its reader has chosen the functions and their forms

@@ -9,8 +9,9 @@ from qpipe.ir.errors import CompileError
 from qpipe.ir.formats.base import Format, Request, only_function
 from qpipe.ir.formats.netlist import group_ports, in_dependency_order, netlist_module
 from qpipe.ir.formats.source import Source, encode
+from qpipe.ir.limits import PORT_BITS
 from qpipe.ir.logic import FALSE, XOR, Network
-from qpipe.ir.module import MOST_PORT_BITS, Dialect, Module
+from qpipe.ir.module import Dialect, Module
 
 _SYMBOL = re.compile(rb"\s*([io])(\d{1,12})[ \t](.*)")
 
@@ -71,8 +72,7 @@ class _Reader:
             raise self.error(f"{inputs} inputs and {ands} ANDs do not fit {largest} variables")
         if 2 * (ands + outputs) > len(self.data):
             raise self.error(f"the file is too short for {ands} ANDs and {outputs} outputs")
-        if inputs > MOST_PORT_BITS:
-            raise self.error(f"{inputs} inputs are more than the limit of {MOST_PORT_BITS}")
+        self.source.require(PORT_BITS, inputs, self.line, f"{inputs} inputs are more than {{}}")
         return [2 * largest + 1, inputs, outputs, ands]
 
     def delta(self, gate: int) -> int:

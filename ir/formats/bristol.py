@@ -7,8 +7,9 @@ from qpipe.ir.errors import counted
 from qpipe.ir.formats.base import Format, Request, only_function
 from qpipe.ir.formats.netlist import netlist_module
 from qpipe.ir.formats.source import Source
+from qpipe.ir.limits import PORT_BITS
 from qpipe.ir.logic import TRUE, XOR, Network
-from qpipe.ir.module import MOST_PORT_BITS, Dialect, Module, Port
+from qpipe.ir.module import Dialect, Module, Port
 
 _OPERANDS = {"AND": 2, "MAND": 2, "XOR": 2, "INV": 1, "NOT": 1, "EQW": 1, "EQ": 1}  # per result
 
@@ -24,8 +25,7 @@ def _ports(source: Source, line: int, words: list[str], letter: str) -> list[Por
     count, *widths = _numbers(source, line, words)
     if count != len(widths):
         raise source.error(line, f"the line announces {count} ports and gives {len(widths)} widths")
-    if sum(widths) > MOST_PORT_BITS:
-        raise source.error(line, f"{sum(widths)} bits are more than the limit of {MOST_PORT_BITS}")
+    source.require(PORT_BITS, sum(widths), line, f"{sum(widths)} bits are more than {{}}")
     return [Port(f"{letter}{k}", width) for k, width in enumerate(widths) if width]
 
 

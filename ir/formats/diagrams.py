@@ -10,7 +10,8 @@ from qpipe.ir.errors import counted
 from qpipe.ir.formats.base import Format, Request
 from qpipe.ir.formats.netlist import group_ports, in_dependency_order, netlist_module
 from qpipe.ir.formats.source import Source
-from qpipe.ir.module import MOST_PORT_BITS, Module, Port
+from qpipe.ir.limits import PORT_BITS
+from qpipe.ir.module import Module, Port
 
 
 class _Node(NamedTuple):
@@ -100,7 +101,10 @@ class _Dddmp:
         return numbers
 
     def _count(self, keyword: str) -> int:
-        return self._numbers(keyword, 1, 1 << 40 if keyword == ".nnodes" else MOST_PORT_BITS)[0]
+        (count,), line = self._numbers(keyword, 1, 1 << 60), self._header[keyword][0]
+        if keyword != ".nnodes":
+            self._source.require(PORT_BITS, count, line, f"{keyword} is above {{}}")
+        return count
 
     def _variables(self, indices: list[int], levels: list[int]) -> list[str]:
         """By index. Version 2 does not give the index of one that is unused."""

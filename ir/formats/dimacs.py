@@ -8,7 +8,8 @@ from qpipe.ir.errors import counted
 from qpipe.ir.formats.base import Format, Request
 from qpipe.ir.formats.netlist import netlist_module
 from qpipe.ir.formats.source import Source
-from qpipe.ir.module import MOST_PORT_BITS, Module, Port
+from qpipe.ir.limits import PORT_BITS
+from qpipe.ir.module import Module, Port
 
 _HEADER = re.compile(r"p\s+cnf\s+([0-9]{1,18})\s+([0-9]{1,18})", re.IGNORECASE)
 _LITERAL = re.compile(r"[-+]?[0-9]{1,18}")
@@ -28,9 +29,7 @@ def _read(source: Source, request: Request) -> Module:
     if not (header := _HEADER.fullmatch(text)):
         raise source.error(first, "expected a DIMACS header: p cnf VARIABLES CLAUSES")
     variables, announced = int(header[1]), int(header[2])
-    if variables > MOST_PORT_BITS:
-        message = f"{variables} variables are more than the limit of {MOST_PORT_BITS}"
-        raise source.error(first, message)
+    source.require(PORT_BITS, variables, first, f"{variables} variables are more than {{}}")
     builder = logic.Builder(variables)
     clauses, literals, combine = [], list[int](), builder.any
     for line, text in rows:

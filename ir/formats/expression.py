@@ -9,7 +9,8 @@ from qpipe.ir.formats.base import Format, Request
 from qpipe.ir.formats.infix import Bits, Parser, gate_of
 from qpipe.ir.formats.models import Model, elaborate
 from qpipe.ir.formats.source import Source
-from qpipe.ir.module import MOST_PORT_BITS, Module, Port
+from qpipe.ir.limits import PORT_BITS
+from qpipe.ir.module import Module, Port
 
 _TOKEN = re.compile(r"\w+|<->|->|&&|\|\||[=!]=|\S")
 _CONSTANTS = {"0": 0, "1": 1, "false": 0, "true": 1}
@@ -132,9 +133,9 @@ class _Parser(Parser):
             )
         for name in inputs:
             line, width = self.used.get(name, (1, 0))
+            bits = len(self.model.inputs) + max(width, 1)
+            self.source.require(PORT_BITS, bits, line, "there are more than {} inputs")
             self.model.inputs += [(f"{name}[{k}]", line) for k in range(width)] or [(name, line)]
-            if len(self.model.inputs) > MOST_PORT_BITS:
-                raise self.source.error(line, f"there are more than {MOST_PORT_BITS} inputs")
         return self.model
 
 

@@ -13,11 +13,10 @@ from qpipe.ir.errors import CompileError, Location, counted, suggest
 from qpipe.ir.formats.base import distinct_ports
 from qpipe.ir.formats.netlist import group_ports, in_dependency_order
 from qpipe.ir.formats.source import Source
+from qpipe.ir.limits import GATES
 from qpipe.ir.module import Function, Module
 
 Build = Callable[[logic.Builder, list[int]], int]  # from the literals of a gate's operands
-
-_MOST_FLATTENED = 1 << 22
 
 
 def buffer(builder: logic.Builder, operands: list[int]) -> int:
@@ -105,9 +104,9 @@ def _require_finite(source: Source, top: Model, models: Mapping[str, Model]) -> 
     for name in in_dependency_order(used, recursive):
         model = models[name]
         inside = sum(1 + len(each.pins) + sizes[each.model] for each in model.instances)
-        if inside > _MOST_FLATTENED:
-            most = counted(_MOST_FLATTENED, "signal")
-            raise source.error(model.line, f"the instances in '{name}' have more than {most}")
+        if inside > (most := GATES.most // 4):  # a signal takes far more memory than a gate
+            message = f"the instances in '{name}' have more than {counted(most, 'signal')}"
+            raise source.error(model.line, message, hint=GATES.hint)
         sizes[name] = inside + len(model.inputs) + sum(1 + len(g.operands) for _, g in model.gates)
 
 

@@ -10,7 +10,8 @@ from qpipe.ir.errors import Location, counted, suggest
 from qpipe.ir.formats.base import Format, Request, distinct, distinct_ports, only_function
 from qpipe.ir.formats.netlist import group_ports
 from qpipe.ir.formats.source import Source, encode
-from qpipe.ir.module import MOST_PORT_BITS, Dialect, Function, Module, Port
+from qpipe.ir.limits import PORT_BITS
+from qpipe.ir.module import Dialect, Function, Module, Port
 from qpipe.ir.table import ANY, FREE, MARKS, OFF, ON, SILENT, Bytes, Cubes, CubeType
 
 _LITERALS = {"0": 0, "1": 1, "-": ANY, "2": ANY, "x": ANY, "X": ANY}
@@ -31,8 +32,8 @@ class _Reader:
         line, words = self._header[keyword]
         if len(words) != 1 or not re.fullmatch("[0-9]{1,18}", words[0]):
             raise self._source.error(line, f"{keyword} takes one whole number")
-        if keyword != ".p" and int(words[0]) > MOST_PORT_BITS:
-            raise self._source.error(line, f"{keyword} is above the limit of {MOST_PORT_BITS}")
+        if keyword != ".p":
+            self._source.require(PORT_BITS, int(words[0]), line, f"{keyword} is above {{}}")
         return int(words[0])
 
     def _keyword(self, line: int, keyword: str, words: list[str]) -> None:

@@ -1,20 +1,25 @@
 """Reading and writing files, for every format."""
 
 import codecs
+import io
 import os
 import re
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import BinaryIO
 
 from qpipe.ir.errors import CompileError, Location, did_you_mean
+from qpipe.ir.limits import FILE_BYTES, Limit
 from qpipe.ir.progress import doing
 
 STANDARD_STREAM = "-"
 
 _MOST_NEIGHBOURS = 2000  # files among which a mistyped name is looked for
+_CHUNK = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,13 +38,18 @@ class Source:
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> "Source":
         if path == STANDARD_STREAM:
+            if sys.stdin is None:
+                raise CompileError(Location("<stdin>"), "standard input is closed")
             with doing(None):
-                return cls("<stdin>", sys.stdin.buffer.read())
+                return cls("<stdin>", _all_of(sys.stdin.buffer, "<stdin>"))
         if isinstance(path, str) and is_inline(path):
             format_, _, text = path.partition(":")
             return cls(f"<{format_}>", encode(text), format_)
         try:
-            return cls(os.fspath(path), Path(path).read_bytes())
+            with Path(path).open("rb") as file:
+                return cls(os.fspath(path), _all_of(file, os.fspath(path)))
+        except ValueError:
+            raise CompileError(Location(os.fspath(path)), "no file can have this name") from None
         except OSError as error:
             message = f"cannot read the file: {error.strerror}"
             meant_inline = re.fullmatch(r"0[xb]\w+|[^./]*([&|^~!]| and | or )[^./]*", str(path))
@@ -62,8 +72,23 @@ class Source:
         text = self.data.decode(encoding, errors).removesuffix("\x1a")
         return text.replace("\r\n", "\n").replace("\r", "\n")
 
+    def require(self, limit: Limit, amount: int, line: int, what: str) -> None:
+        limit.require(amount, Location(self.name, line), what)
+
     def error(self, line: int, message: str, note: str = "", hint: str = "") -> CompileError:
         return CompileError(Location(self.name, line), message, note, hint)
+
+
+def _all_of(file: BinaryIO, name: str) -> bytes:
+    """A pipe or a device tells no size, and may never end."""
+    here, too_large = Location(name), "the file has more than {} bytes"
+    with suppress(OSError):
+        FILE_BYTES.require(os.fstat(file.fileno()).st_size, here, too_large)
+    data = io.BytesIO()
+    while chunk := file.read(_CHUNK):
+        FILE_BYTES.require(data.tell() + len(chunk), here, too_large)
+        data.write(chunk)
+    return data.getvalue()
 
 
 def _similar_file(path: Path) -> str:

@@ -6,11 +6,11 @@ from pathlib import Path
 from qpipe.ir.errors import Location, counted
 from qpipe.ir.formats.base import Format, Request
 from qpipe.ir.formats.source import Source
+from qpipe.ir.limits import TABLE_INPUTS
 from qpipe.ir.module import Function, Module, Port
 from qpipe.ir.word_builder import Builder
 
 _TABLE = re.compile(r"0b([01]+)|0x([0-9a-f]+)|([0-9a-f]+)")
-_MOST_INPUTS = 20
 
 
 def _bits(source: Source, line: int, word: str) -> str:
@@ -29,8 +29,9 @@ def _bits(source: Source, line: int, word: str) -> str:
     if len(bits).bit_count() != 1:
         message = f"the table has {len(bits)} bits, which is not a power of two"
         raise source.error(line, message, hint="keep its leading zeros")
-    if len(bits) > 1 << _MOST_INPUTS:
-        raise source.error(line, f"the table has more than the limit of {_MOST_INPUTS} inputs")
+    source.require(
+        TABLE_INPUTS, len(bits).bit_length() - 1, line, "the table has more than {} inputs"
+    )
     return bits
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from qpipe.ir.analysis.flatten.executor import Bounds, Executor
+from qpipe.ir.analysis.flatten.executor import Executor
 from qpipe.ir.cfg import Program
 from qpipe.ir.module import Dialect, Function
 from qpipe.passes.base import Pass, PassContext, option
@@ -22,9 +22,8 @@ class LowerWord(Pass):
         minimum=0,
         help="your promise that no loop which depends on data goes round more often",
     )
-    steps: int = option(default=Bounds.steps, minimum=1, help="most instructions to unroll")
 
     def run(self, function: Function, context: PassContext) -> Function:
-        executor = Executor(function.body_as(Program), Bounds(self.unroll, steps=self.steps))
+        executor = Executor(function.body_as(Program), self.unroll)
         body = executor.builder.finish(executor.results(function.location))
         return replace(function, body=body, caveats=executor.caveats())

@@ -5,7 +5,7 @@ import io
 import pickle
 import tempfile
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -17,6 +17,7 @@ from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.errors import NOWHERE, InternalError, QpipeError, UsageError
 from qpipe.ir.formats.qp.printer import print_module
+from qpipe.ir.limits import changed_limits, limits
 from qpipe.ir.module import Dialect, Function, History, Module
 from qpipe.ir.native import kernels
 from qpipe.passes.budgets import OverBudgetError
@@ -100,6 +101,7 @@ class Job:
     settings: Settings
     plugins: list[Plugin]  # those that are still to load
     seconds_to_check: float | None = None
+    limits: dict[str, int] = field(default_factory=changed_limits)
 
     @classmethod
     def of(cls, module: Module, settings: Settings, plugins: Sequence[str]) -> "Job":
@@ -122,7 +124,7 @@ class Job:
         key = _digest(
             [version, _installed_code(), [plugin.code for plugin in self.plugins]],
             [print_module(self.module), function.caveats, function.native],
-            [self.settings, self.seconds_to_check],
+            [self.settings, self.seconds_to_check, self.limits],
         )
         return Parcel(key, version, pickle.dumps(replace(self)))
 
@@ -150,7 +152,8 @@ class Job:
             while self.plugins:
                 self.plugins[0].load()
                 del self.plugins[0]
-            function = self._compile(pipeline)
+            with limits(**self.limits):
+                function = self._compile(pipeline)
             assert function.history is not None
             return Point(pipeline, asdict(costs_of(function)), function.history.verification)
         except (InternalError, UsageError) as error:

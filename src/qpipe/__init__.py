@@ -7,6 +7,7 @@ from qpipe._api import check, compile, decode, read
 from qpipe._result import Result
 from qpipe._version import __version__
 from qpipe.ir.errors import CompileError, InternalError, QpipeError, UndecidedError, UsageError
+from qpipe.ir.limits import limits
 from qpipe.ir.module import Module
 from qpipe.ir.numbers import Array, Fixed, Float16, Float32, Float64, Int, UInt
 from qpipe.ir.oracle import oracle
@@ -35,6 +36,7 @@ __all__ = [
     "compile",
     "compile_qsharp",
     "decode",
+    "limits",
     "load_plugin",
     "oracle",
     "read",

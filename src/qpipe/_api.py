@@ -18,7 +18,8 @@ from qpipe.ir.errors import NOWHERE, Location, UsageError
 from qpipe.ir.float_model import with_truncation
 from qpipe.ir.formats.base import Request, only_function
 from qpipe.ir.formats.source import Source, is_inline
-from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Layout, Module, OracleKind
+from qpipe.ir.limits import PORT_BITS
+from qpipe.ir.module import Form, Function, Layout, Module, OracleKind
 from qpipe.ir.oracle import Oracle
 from qpipe.pipelines.hosting import as_one_circuit, host_steps
 from qpipe.pipelines.manager import Check, Manager, Settings, reshaping
@@ -132,7 +133,7 @@ def _form(
 
         oracle = oracle_kind(source)
     _require_choice("oracle", oracle, (None, *get_args(OracleKind)))
-    _require_range("controls", controls, 0, MOST_PORT_BITS)
+    _require_range("controls", controls, 0, PORT_BITS.most)
     return Form(oracle or "xor", controls, adjoint) if oracle or controls or adjoint else None
 
 

@@ -13,17 +13,9 @@ from qpipe.ir.analysis.flatten.pointers import Place, Pointers
 from qpipe.ir.analysis.flatten.reachability import Reachability
 from qpipe.ir.cfg import POINTER, Const, Instruction, Operand, Procedure
 from qpipe.ir.errors import CompileError, Location, UnsupportedError
+from qpipe.ir.limits import LOOP_ROUNDS, NESTING, STEPS
 from qpipe.ir.module import Caveats
 from qpipe.ir.word_builder import Builder
-
-_MOST_DEPTH = 128
-
-
-@dataclass(frozen=True)
-class Bounds:
-    unroll: int | None = None  # the user's promise on the rounds of a loop that depends on data
-    rounds: int = 1024  # without a promise, where we give up on such a loop
-    steps: int = 500_000  # instructions in all
 
 
 class State(NamedTuple):
@@ -50,8 +42,10 @@ class UnboundedError(CompileError):
 
 
 class Executor:
-    def __init__(self, program: cfg.Program, bounds: Bounds) -> None:
-        self._program, self._bounds = program, bounds
+    """`unroll` is the user's promise on the rounds of a loop that depends on data."""
+
+    def __init__(self, program: cfg.Program, unroll: int | None = None) -> None:
+        self._program, self._unroll = program, unroll
         self.builder = Builder([parameter.width for parameter in program.main.parameters])
         self._pointers = Pointers(self.builder)
         self._reachability = Reachability(self.builder)
@@ -130,11 +124,11 @@ class Executor:
 
     def _count(self, steps: int, at: Instruction) -> None:
         self._steps += steps
-        if self._steps > self._bounds.steps:
+        if self._steps > STEPS.most:
             raise CompileError(
                 at.location,
-                f"a loop or recursion is still running after {self._bounds.steps:,} instructions",
-                hint="if it does end, allow more with -p 'lower-word{steps=N},default'",
+                f"a loop or recursion is still running after {STEPS.most:,} instructions",
+                hint=STEPS.hint,
             )
 
     def _is_possible(self, guard: Guard) -> bool:
@@ -152,7 +146,7 @@ class Executor:
         loop.guard, loop.rounds = guard, loop.rounds + depends_on_data
         if depends_on_data and not self._is_possible(guard):
             return False
-        promised, limit = self._bounds.unroll, self._bounds.rounds
+        promised, limit = self._unroll, LOOP_ROUNDS.most
         conditions = self._context + guard.conditions
         if promised is not None and conditions and max(loop.rounds, loop.idle - limit) > promised:
             outrun = self.builder.all(conditions)
@@ -165,7 +159,8 @@ class Executor:
             raise UnboundedError(
                 at.location,
                 f"found no bound for this loop within {limit} rounds",
-                hint="bound it in the source, or promise a bound with -p 'lower-word=N,default'",
+                hint="bound it in the source, or promise a bound with -p 'lower-word=N,default'\n"
+                + LOOP_ROUNDS.hint,
             )
         return True
 
@@ -259,11 +254,11 @@ class Executor:
             return Return(known, memory)
         if name in self._calls and not self._is_possible(guard):
             return None
-        if len(self._calls) >= _MOST_DEPTH:
+        if len(self._calls) >= NESTING.most:
             raise CompileError(
                 call.location,
-                f"found no bound for the recursion of @{name} within {_MOST_DEPTH} calls",
-                hint="write it as a loop with a bound",
+                f"found no bound for the recursion of @{name} within {NESTING.most} calls",
+                hint=f"write it as a loop with a bound\n{NESTING.hint}",
             )
         context, touched, first = self._context, self._oldest_touched, self._next_object
         self._context, self._oldest_touched = context + guard.conditions, first

@@ -10,10 +10,10 @@ from fractions import Fraction
 from qpipe.ir.errors import CompileError, Location, counted, suggest
 from qpipe.ir.formats.base import Request
 from qpipe.ir.formats.source import Source
+from qpipe.ir.limits import TABLE_INPUTS
 from qpipe.ir.module import Form, Function, Port, qubits_in
 from qpipe.ir.table import Data, Meaning, Number, word_bits
 
-MOST_ROWS = 1 << 22
 _MOST_BITS = 1000  # so that any whole number fits a float
 
 _ROLES = {
@@ -182,11 +182,16 @@ def _rounded(data: Data, places: int) -> Data:
     return Data(data.addresses, tuple(map(round, scaled)))
 
 
+def require_few_rows(source: Source, rows: int) -> None:
+    if rows > (most := 1 << TABLE_INPUTS.most):
+        message = f"the table has more than the limit of {most:,} rows"
+        raise source.error(0, message, hint=TABLE_INPUTS.hint)
+
+
 def function_of(source: Source, sheet: Sheet, request: Request) -> Function:
     if not sheet.rows:
         raise source.error(0, "the table has no rows of numbers")
-    if len(sheet.rows) > MOST_ROWS:
-        raise source.error(0, f"the table has more than the limit of {MOST_ROWS:,} rows")
+    require_few_rows(source, len(sheet.rows))
     (data, written), given = _Columns(source, sheet).read(), _parameters(source, request)
 
     def width(name: str, least: int, default: int = 0) -> int:

@@ -4,12 +4,13 @@ import csv
 import io
 import re
 
-from qpipe.ir.formats.data.columns import Sheet, parse_number, role_of
+from qpipe.ir.formats.data.columns import Sheet, parse_number, require_few_rows, role_of
 from qpipe.ir.formats.source import Source
 
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)? ?%?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[,.][0-9]{3}")
 _COMMENT = re.compile(r"^[ \t]*(?:#(?![A-Z/0]+[!?]|N/A)(.*)|sep=.)$", re.MULTILINE)  # not #REF!
+_NUMERIC = re.compile(r"""^(?:[^\S\n]|[",;])*+[-+.(]*+[0-9].*""", re.MULTILINE)
 
 Row = tuple[int, list[str]]
 
@@ -24,8 +25,11 @@ def _header_in(comment: re.Match[str]) -> str:
 def _split(source: Source) -> tuple[list[Row], str]:
     """The rows that are not empty, with their lines, and the separator."""
     text = _COMMENT.sub(_header_in, source.text)
-    numeric = (line for line in text.split("\n") if re.match(r"""[\s",;]*[-+.(]*[0-9]""", line))
-    last = re.sub(r'"[^"]*"', "0", next(reversed([*numeric]), "")).strip()
+    last = ""
+    for count, found in enumerate(_NUMERIC.finditer(text), 1):
+        require_few_rows(source, count)
+        last = found[0]
+    last = re.sub(r'"[^"]*"', "0", last).strip()
     separator = next((mark for mark in ";\t, " if mark in last), ",")
     if separator == "\t" and re.search(r",\s", last):  # the tabs only line the columns up
         separator = ","

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from qpipe.ir.formats.data.columns import MOST_ROWS, Sheet, parse_number, role_of
+from qpipe.ir.errors import CompileError
+from qpipe.ir.formats.data.columns import Sheet, parse_number, require_few_rows, role_of
 from qpipe.ir.formats.source import Source
+from qpipe.ir.limits import FILE_BYTES
 
 _SHAPES = """write [3, 1, 4], {"weights": [1, 2]}, {"amplitudes": [[0, 1], [1, 0]]}, \
 {"weights": {"0": 1, "5": 2}} or [{"value": 0, "weight": 1}]"""
@@ -55,8 +57,7 @@ def read_json(source: Source) -> Sheet:
 def _column(source: Source, array: object) -> list[object]:
     if not isinstance(array, np.ndarray) or array.dtype.kind not in "biufc":
         raise source.error(0, "the array does not hold numbers")
-    if array.size > MOST_ROWS:
-        raise source.error(0, f"the array has more than the limit of {MOST_ROWS:,} entries")
+    require_few_rows(source, array.size)
     if array.squeeze().ndim > 1:
         message = f"the array has the shape {array.shape}, not one dimension"
         raise source.error(0, message, hint="save array.ravel() in the order that you mean")
@@ -68,7 +69,12 @@ def read_numpy(source: Source) -> Sheet:
     """The names in an archive are those of columns."""
     try:
         loaded = np.load(io.BytesIO(source.data), allow_pickle=False)
+        if not isinstance(loaded, np.ndarray):
+            unpacked = sum(member.file_size for member in loaded.zip.infolist())
+            source.require(FILE_BYTES, unpacked, 0, "the archive unpacks to more than {} bytes")
         arrays = {"data": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
+    except CompileError:
+        raise
     except Exception as error:  # NumPy passes on whatever zipfile or Python's parser raises
         cause = "it holds no plain arrays" if "pickle" in str(error) else str(error)[:200]
         raise source.error(0, f"NumPy cannot read the file: {cause}") from None

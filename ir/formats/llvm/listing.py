@@ -10,13 +10,13 @@ from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.llvm import types
 from qpipe.ir.formats.llvm.tokens import NAME, Tokens, quote, unquote
 from qpipe.ir.formats.llvm.types import DataLayout, Type
+from qpipe.ir.limits import NESTING
 
 _KEYWORD = re.compile(r"(?<![-\w$.%@!])(define|declare)\s")
 _HEAD = re.compile(rf"@({NAME})\s*\(")
 _LABEL = re.compile(rf"\s*({NAME}):")
 _DEBUG_LINE = re.compile(r"\s*(#dbg_|(tail )?call void @llvm\.dbg\.)")
 _CONTINUATION = re.compile(r"\s*(i\d+ \S+, label |\]|to label |cleanup\b|catch |filter )")
-_MOST_TYPE_NESTING = 64
 
 
 class Parameter(NamedTuple):
@@ -120,8 +120,8 @@ class Listing:
         if name not in self._types:
             self._types[name] = types.Opaque(f"%{quote(name)}")  # also what it sees of itself
             definition = self.type_definitions.get(name, "opaque")
-            if self._open_types > _MOST_TYPE_NESTING:
-                raise UnsupportedError(f"types nest more than {_MOST_TYPE_NESTING} deep")
+            if self._open_types > NESTING.most:
+                raise UnsupportedError(f"types nest more than {NESTING.most} deep", NESTING.hint)
             if not definition.startswith("opaque"):
                 self._open_types += 1
                 self._types[name] = self.tokens(definition).type()

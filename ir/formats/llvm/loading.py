@@ -10,12 +10,12 @@ from typing import Any, Literal
 from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.source import Source, encode
+from qpipe.ir.limits import NESTING
 
 # What diagnostics point at: the text, the source that its debug information names, or nothing.
 Lines = Literal["text", "debug"] | None
 
 _BITCODE_MARKS = (b"BC\xc0\xde", b"\xde\xc0\x17\x0b")
-_MOST_NESTING = 100
 
 # LLVM can abort on damaged bitcode, and on invalid text with debug information, so a child
 # process reads those. pyqir goes first: qirrunner rejects some of what llvmlite's newer LLVM adds.
@@ -118,12 +118,13 @@ def _screen(name: str, text: str) -> None:
     if (at := text.find("\0")) >= 0:
         location = Location(name, text.count("\n", 0, at) + 1)
         raise CompileError(location, "not valid LLVM IR: the text has a NUL byte")
-    depth = 0
+    depth, deepest = 0, NESTING.most
     for bracket in re.finditer(r'"[^"]*"|;.*|([(\[{<])|([)\]}>])', text):
         depth += bool(bracket[1]) - bool(bracket[2])
-        if depth > _MOST_NESTING:
+        if depth > deepest:
             location = Location(name, text.count("\n", 0, bracket.start()) + 1)
-            raise CompileError(location, f"brackets nest more than {_MOST_NESTING} deep")
+            message = f"brackets nest more than {deepest} deep"
+            raise CompileError(location, message, hint=NESTING.hint)
 
 
 def _escaped(text: str) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from qpipe.ir import cfg, floats
-from qpipe.ir.analysis.flatten.executor import Bounds, Executor, UnboundedError
+from qpipe.ir.analysis.flatten.executor import Executor, UnboundedError
 from qpipe.ir.cfg import POINTER, Const, Operand, Value
 from qpipe.ir.errors import Location, UnsupportedError
 from qpipe.ir.formats.llvm import runtime, types
@@ -93,12 +93,12 @@ class Wrapper:
         """A loop without a bound is reported later, when the user may have promised one."""
         program = self._program(results)
         try:
-            executor = Executor(program, Bounds())
+            executor = Executor(program)
             return executor, executor.results(self._location)
         except UnboundedError:
             if any(argument.element and argument.count is None for argument in self._arguments):
                 raise
-            executor = Executor(program, Bounds(unroll=2))
+            executor = Executor(program, unroll=2)
             return executor, executor.results(self._location)
 
     def _input(self, name: str, width: int) -> Value:

@@ -9,7 +9,6 @@ from contextlib import suppress
 from functools import partial
 from types import FunctionType
 
-from qpipe.ir.analysis.flatten.executor import Bounds
 from qpipe.ir.analysis.flatten.guards import Guard
 from qpipe.ir.analysis.flatten.reachability import Reachability
 from qpipe.ir.errors import CompileError, Location, UnsupportedError
@@ -18,11 +17,11 @@ from qpipe.ir.formats.python.expressions import BINARY, Expressions, Frame, unsu
 from qpipe.ir.formats.python.sources import Closure, closure_of
 from qpipe.ir.formats.python.state import DeadEndError, List, Maybe, Path, Scope, State
 from qpipe.ir.formats.python.values import Value, kind_of
+from qpipe.ir.limits import LOOP_ROUNDS, NESTING, STEPS
 from qpipe.ir.wires import Wire
 
-_MOST_STEPS = 3_000_000
-_MOST_CONSTANT_ROUNDS = 1 << 16
-_MOST_DEPTH = 128
+_NODES_PER_STEP = 6  # of the syntax tree, which does far less in one than LLVM in an instruction
+_STEPS_PER_ROUND = 8
 _FRAMES_PER_CALL = 80  # of Python's own, with room for deep expressions
 _RAISED = (ArithmeticError, LookupError, ValueError, TypeError, NameError, AttributeError)
 
@@ -38,7 +37,7 @@ class Statements(Expressions):
         self._reachability = Reachability(self.numbers.builder)
         self._calls: list[ast.AST] = []
         self._closures: dict[FunctionType, Closure] = {}
-        self._steps = 0
+        self._steps, self._most_steps = 0, _NODES_PER_STEP * STEPS.most
 
     def _is_possible(self) -> bool:
         return self._reachability.is_possible(self.state.guard.conditions)
@@ -46,8 +45,9 @@ class Statements(Expressions):
     def guarded(self, node: ast.stmt | ast.expr, frame: Frame, work: Callable[[], Value]) -> Value:
         self._steps += 1
         try:
-            if self._steps > _MOST_STEPS:
-                raise UnsupportedError(f"the function is still running after {_MOST_STEPS:,} steps")
+            if self._steps > self._most_steps:
+                message = f"the function is still running after {STEPS.most:,} steps"
+                raise UnsupportedError(message, STEPS.hint)
             return work()
         except UnsupportedError as error:
             message, hint = str(error), error.hint
@@ -86,8 +86,9 @@ class Statements(Expressions):
         node, frame = closure.node, Frame(closure, Scope(closure.scope))
         if node in self._calls and not self._is_possible():
             raise DeadEndError
-        if len(self._calls) >= _MOST_DEPTH:
-            raise UnsupportedError(f"found no bound for this recursion within {_MOST_DEPTH} calls")
+        if len(self._calls) >= NESTING.most:
+            message = f"found no bound for this recursion within {NESTING.most} calls"
+            raise UnsupportedError(message, NESTING.hint)
         bound = closure.signature.bind(*args, **keywords)
         bound.apply_defaults()
         self.state.heap[frame.scope] = dict(bound.arguments)
@@ -188,10 +189,11 @@ class Statements(Expressions):
         if self._unroll is not None and rounds > self._unroll:
             self.beyond_promise |= Wire(builder, builder.all(guard))
             return False
-        if self._unroll is None and rounds > Bounds.rounds:
+        if self._unroll is None and rounds > LOOP_ROUNDS.most:
             raise UnsupportedError(
-                f"found no bound for this loop within {Bounds.rounds} rounds",
-                "bound it in the source, or promise a bound with @qpipe.oracle(unroll=N)",
+                f"found no bound for this loop within {LOOP_ROUNDS.most} rounds",
+                "bound it in the source, or promise a bound with @qpipe.oracle(unroll=N)\n"
+                + LOOP_ROUNDS.hint,
             )
         return True
 
@@ -216,7 +218,7 @@ class Statements(Expressions):
     def _rounds_of_while(self, node: ast.While, frame: Frame, exits: list[Path]) -> None:
         state, rounds, idle, seen = self.state, 0, 0, set[int]()
         last: Guard = state.guard
-        for _ in range(_MOST_CONSTANT_ROUNDS):
+        for _ in range(most := STEPS.most // _STEPS_PER_ROUND):
             for ends in state.fork(~self.test(node.test, frame)):
                 if ends:
                     exits.append(state.leave())
@@ -229,10 +231,10 @@ class Statements(Expressions):
             else:
                 idle = idle + 1 if (known := state.known()) in seen else 0
                 seen.add(known)
-                if idle > Bounds.rounds and not self._allows(idle):
+                if idle > LOOP_ROUNDS.most and not self._allows(idle):
                     return
             self._round(node, frame)
-        raise UnsupportedError(f"this loop is still running after {_MOST_CONSTANT_ROUNDS:,} rounds")
+        raise UnsupportedError(f"this loop is still running after {most:,} rounds", STEPS.hint)
 
     def _loop(self, node: ast.For | ast.While, frame: Frame) -> None:
         state, exits, breaks = self.state, list[Path](), list[Path]()

@@ -10,12 +10,9 @@ from qpipe.ir.formats import gate_library
 from qpipe.ir.formats.gate_library import Step
 from qpipe.ir.formats.qasm.expressions import Names, bracketed, items, real, whole
 from qpipe.ir.formats.qasm.statements import Statement
+from qpipe.ir.limits import GATES, NESTING
 
 NAME = r"[^\W\d]\w*"
-MOST_GATES = 1 << 24
-
-_MOST_DEPTH = 100
-_MOST_CALLS = 1 << 22  # within definitions, for one statement
 
 
 class Call(NamedTuple):
@@ -45,8 +42,9 @@ def parse_call(text: str) -> Call:
 
 
 def require_few(gates: int) -> None:
-    if gates > MOST_GATES:
-        raise UnsupportedError(f"the program has more than the limit of {MOST_GATES:,} gates")
+    if gates > GATES.most:
+        message = f"the program has more than the limit of {GATES.most:,} gates"
+        raise UnsupportedError(message, GATES.hint)
 
 
 def _power(steps: list[Step], exponent: float) -> list[Step]:
@@ -87,8 +85,11 @@ class Gates:
 
     def steps(self, call: Call, qubits: Sequence[int], names: Names, depth: int = 0) -> list[Step]:
         self._calls = self._calls + 1 if depth else 0
-        if depth > _MOST_DEPTH or self._calls > _MOST_CALLS:
-            raise UnsupportedError("the definitions of gates nest too deeply, or call each other")
+        if depth > NESTING.most:
+            message = "the definitions of gates nest too deeply, or call each other"
+            raise UnsupportedError(message, NESTING.hint)
+        if self._calls > GATES.most // 4:
+            raise UnsupportedError("the definitions expand to too many calls", GATES.hint)
         negated = []
         for modifier, argument in call.modifiers:
             if modifier.endswith("ctrl"):

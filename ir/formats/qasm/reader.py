@@ -12,7 +12,8 @@ from qpipe.ir.formats.qasm.calls import NAME, Gates, parse_call, require_few
 from qpipe.ir.formats.qasm.expressions import bracketed, items, real, whole
 from qpipe.ir.formats.qasm.statements import Statement, Statements
 from qpipe.ir.formats.source import Source
-from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Module, Port
+from qpipe.ir.limits import PORT_BITS
+from qpipe.ir.module import Form, Function, Module, Port
 from qpipe.ir.rev import Reversible
 
 _WORD = re.compile(r"\w*")
@@ -79,9 +80,10 @@ class _Reader:
             raise UnsupportedError("the program has both physical and declared qubits")
         start = next(reversed(known.values()), range(0)).stop
         size = whole(found[2] or found[4] or "1", self._names)
-        if not 0 <= size <= MOST_PORT_BITS - start:
+        if not 0 <= size <= PORT_BITS.most - start:
             raise UnsupportedError(
-                f"'{name}' has a size outside the limits of 0 and {MOST_PORT_BITS}"
+                f"'{name}' has a size outside the limits of 0 and {PORT_BITS.most:,}",
+                PORT_BITS.hint * (size > 0),
             )
         known[name] = range(start, start + size)
         return name

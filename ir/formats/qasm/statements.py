@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from qpipe.ir.errors import CompileError
 from qpipe.ir.formats.source import Source
+from qpipe.ir.limits import NESTING
 
 _COMMENT = re.compile(r"//.*|/\*[\s\S]*?(?:\*/|\Z)|^[ \t]*(?:#?pragma\b|@\w).*", re.MULTILINE)
 _PIECE = re.compile(r"\s*+((?:[^;{}]++|(?:(?<=\sin )|(?<=\sin))\{[^;{}]*\})*+)([;{}]|\Z)")
-_MOST_NESTING = 50
 
 
 class Statement(NamedTuple):
@@ -30,8 +30,9 @@ class Statements:
         return self._within(_PIECE.finditer(self._text), [])
 
     def _within(self, pieces: Iterator[re.Match[str]], opened: list[int]) -> Iterator[Statement]:
-        if len(opened) > _MOST_NESTING:
-            raise self.error(opened[-1], f"blocks nest more than {_MOST_NESTING} deep")
+        if len(opened) > NESTING.most:
+            message = f"blocks nest more than {NESTING.most} deep"
+            raise self.error(opened[-1], message, NESTING.hint)
         for piece in pieces:
             text, end, position = piece[1].rstrip(), piece[2], piece.start(1)
             if end == "{":

@@ -10,7 +10,8 @@ from qpipe.ir.formats.gate_library import gates_if
 from qpipe.ir.formats.llvm.tokens import NAME, unquote
 from qpipe.ir.formats.qir.instructions import ALLOCATE, MEASURES, RESETS, Operand, gate_of, operand
 from qpipe.ir.formats.qir.program import QIS, RT, Call, Program, is_entry_point
-from qpipe.ir.module import MOST_PORT_BITS, Form, Function, Port, Run
+from qpipe.ir.limits import PORT_BITS
+from qpipe.ir.module import Form, Function, Port, Run
 from qpipe.ir.rev import Reversible
 
 _CALL = re.compile(rf"(?:(%{NAME}) = )?(?:\w+ )?call [^@]*@{NAME}\(")
@@ -51,9 +52,10 @@ class _Walker:
         self.static_qubits, self.static_bits = (
             0 if parameters else program.count(resource) for resource in ("qubits", "results")
         )
-        if max(self.static_qubits, self.static_bits) > MOST_PORT_BITS:
+        if max(self.static_qubits, self.static_bits) > PORT_BITS.most:
             raise UnsupportedError(
-                f"it has more than the limit of {MOST_PORT_BITS} qubits or results"
+                f"it has more than the limit of {PORT_BITS.most:,} qubits or results",
+                PORT_BITS.hint,
             )
         self._places = {port.name: k for k, port in enumerate(self.ports)}
         self.out = Reversible.builder(len(self.ports) + self.static_qubits)

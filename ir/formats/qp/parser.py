@@ -16,8 +16,8 @@ from qpipe.ir.formats.qp.printer import VERSION
 from qpipe.ir.formats.qp.scanner import Scanner
 from qpipe.ir.formats.qp.tables import read_table
 from qpipe.ir.formats.source import Source
+from qpipe.ir.limits import NESTING, PORT_BITS
 from qpipe.ir.module import (
-    MOST_PORT_BITS,
     Body,
     Classical,
     ControlArray,
@@ -42,7 +42,6 @@ from qpipe.ir.rev import Reversible
 Reader = Callable[[Scanner], object]
 
 _GATES = Dialect.REV, Dialect.CT
-_MOST_NESTING = 64
 _MOST_HELPERS = 1 << 26
 
 
@@ -80,7 +79,7 @@ _TARGET_SETTINGS = {
 _FUNCTION_SETTINGS: dict[str, Reader] = {
     "dialect": _one_of({dialect.value: dialect for dialect in Dialect}),
     "oracle": _one_of({kind: kind for kind in (*get_args(OracleKind), "none")}),
-    "controls": lambda scanner: scanner.number(MOST_PORT_BITS),
+    "controls": lambda scanner: scanner.number(PORT_BITS.most),
     "adjoint": _FLAG,
     "gathered": _FLAG,
     "helpers": lambda scanner: scanner.number(_MOST_HELPERS),
@@ -116,8 +115,9 @@ def _function(scanner: Scanner) -> Function:
         outputs = tuple(_results(scanner))
     else:
         outputs = distinct_ports(inputs, [Port("result", scanner.width())])[1]
-    if sum(port.width for port in inputs + outputs) > MOST_PORT_BITS:
-        raise scanner.error(f"the ports have more than the limit of {MOST_PORT_BITS} bits")
+    if sum(port.width for port in inputs + outputs) > PORT_BITS.most:
+        message = f"the ports have more than the limit of {PORT_BITS.most:,} bits"
+        raise scanner.error(message, hint=PORT_BITS.hint)
     settings = _settings(scanner, _FUNCTION_SETTINGS) if scanner.next == "[" else {}
     scanner.expect("{", "\n")
     prefix = re.match(r"\s*(?:%\S+\s*=\s*)?(cfg|word|table|rev|ct)\.", scanner.ahead())
@@ -147,8 +147,8 @@ def _function(scanner: Scanner) -> Function:
 
 
 def _layouts(scanner: Scanner, depth: int = 0) -> tuple[Layout, ...]:
-    if depth > _MOST_NESTING:
-        raise scanner.error(f"tuples nest more than {_MOST_NESTING} deep")
+    if depth > NESTING.most:
+        raise scanner.error(f"tuples nest more than {NESTING.most} deep", hint=NESTING.hint)
     return tuple(_layout(scanner, depth) for _ in scanner.bracketed("(", ")"))
 
 
@@ -161,7 +161,7 @@ def _layout(scanner: Scanner, depth: int) -> Layout:
             raise scanner.error(f"this is no value of the type {type_}") from None
     if scanner.accept("qubits"):
         scanner.expect("<")
-        array = QubitArray(scanner.number(MOST_PORT_BITS))
+        array = QubitArray(scanner.number(PORT_BITS.most))
         scanner.expect(">")
         return array
     if scanner.next == "(":

@@ -5,9 +5,8 @@ from functools import partial
 from typing import NamedTuple
 
 from qpipe.ir.errors import UnsupportedError
+from qpipe.ir.limits import TABLE_INPUTS
 from qpipe.ir.word_builder import Builder
-
-_MOST_ADDRESS_BITS = 20
 
 
 class Use(NamedTuple):
@@ -112,8 +111,9 @@ def _cases(use: Use) -> int:
 def _table(use: Use) -> int:
     """One read port of a memory that nothing writes."""
     b, size, contents = use.builder, use.number("SIZE"), use.parameters["INIT"]
-    if size > 1 << _MOST_ADDRESS_BITS:
-        raise UnsupportedError(f"a table has more than 2**{_MOST_ADDRESS_BITS} entries")
+    if size > 1 << TABLE_INPUTS.most:
+        message = f"a table has more than 2**{TABLE_INPUTS.most} entries"
+        raise UnsupportedError(message, TABLE_INPUTS.hint)
     if not contents.strip("x"):
         name = use.parameters["MEMID"].removeprefix("\\")
         raise UnsupportedError(f"the array '{name}' is never driven")

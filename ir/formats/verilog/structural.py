@@ -13,7 +13,8 @@ from qpipe.ir.formats.infix import Bits, Formula, Parser, gate_of
 from qpipe.ir.formats.models import PRIMITIVES, Gate, Instance, Model, elaborate
 from qpipe.ir.formats.source import Source
 from qpipe.ir.formats.verilog.lexer import KEYWORDS, PLAIN_NAME, Design, NotStructuralError
-from qpipe.ir.module import MOST_PORT_BITS, Module, Port
+from qpipe.ir.limits import PORT_BITS
+from qpipe.ir.module import Module, Port
 
 _INFIXES = {
     "||": (2, "or"),
@@ -79,8 +80,9 @@ class _Parser(Parser):
         if not indices:
             return [name]
         self.vector_bits += len(indices)
-        if self.vector_bits > len(self.tokens) + MOST_PORT_BITS // 4:
-            raise self.source.error(self.line, f"with '{name}', the vectors have too many bits")
+        if self.vector_bits > len(self.tokens) + PORT_BITS.most // 4:
+            message = f"with '{name}', the vectors have too many bits"
+            raise self.source.error(self.line, message, hint=PORT_BITS.hint)
         return [f"{name}[{k}]" for k in indices]
 
     def constant(self) -> Bits:

@@ -7,8 +7,8 @@ from itertools import dropwhile
 import numpy as np
 from numpy.typing import NDArray
 
-from qpipe.ir.analysis.tables import MOST_EXPANDED_INPUTS
 from qpipe.ir.circuit import Gate, Kind, control
+from qpipe.ir.limits import TABLE_INPUTS
 from qpipe.ir.matrices import NEGLIGIBLE
 from qpipe.ir.operations import mask
 from qpipe.passes.rev.multiplexer import Reals, diagonal, multiplexed, walsh
@@ -104,7 +104,7 @@ def rotations(target: int, controls: int, usual: Angles, rows: Mapping[int, Angl
     unusual = {at << controls | mask(controls): pair for at, pair in rows.items() if pair != usual}
     changes = (sum(pair[k] != usual[k] for pair in unusual.values()) for k in (0, 1, 1))
     price = _CNOTS_PER_CONTROL * (target * sum(changes) + controls * 3)
-    if target <= MOST_EXPANDED_INPUTS:
+    if target <= TABLE_INPUTS.most:
         angles = np.zeros((1 << target, 2))
         angles[mask(controls) :: 1 << controls] = usual
         angles[list(unusual)] = np.reshape(list(unusual.values()), (-1, 2))

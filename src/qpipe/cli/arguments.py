@@ -6,6 +6,7 @@ from typing import NoReturn
 
 from qpipe._version import __version__
 from qpipe.ir.errors import NOWHERE, UsageError, did_you_mean
+from qpipe.ir.limits import LIMITS
 
 _EXAMPLES = """\
 other commands:
@@ -46,6 +47,12 @@ examples:
 """
 
 
+def _limit(text: str) -> tuple[str, int]:
+    if not (found := re.fullmatch(r"([\w-]+)=([0-9][0-9_,]{0,30})", text)):
+        raise UsageError(NOWHERE, f"--limit takes NAME=N, with a whole number, not '{text}'")
+    return found[1].replace("-", "_"), int(re.sub("[_,]", "", found[2]))
+
+
 class Parser(argparse.ArgumentParser):
     def __init__(self, command: str, description: str, epilog: str = "") -> None:
         super().__init__(
@@ -57,6 +64,14 @@ class Parser(argparse.ArgumentParser):
         )
         self.add_argument(
             "-q", "--quiet", action="store_true", help="show no progress and no summary"
+        )
+        self.add_argument(
+            "--limit",
+            action="append",
+            default=[],
+            type=_limit,
+            metavar="NAME=N",
+            help=f"change a limit on inputs: {', '.join(LIMITS)}",
         )
 
     def error(self, message: str) -> NoReturn:

@@ -16,6 +16,7 @@ from qpipe.ir.errors import (
     UsageError,
     did_you_mean,
 )
+from qpipe.ir.limits import limits
 from qpipe.ir.module import Module
 from qpipe.pipelines.manager import PassCrashError
 
@@ -56,7 +57,7 @@ def _dispatch(words: Sequence[str]) -> int:
     args = resolve_name(f"qpipe.cli.{parser}")().parse_args(words[bool(name) :])
     is_quiet.set(args.quiet)
     # The shell waits for its user, so it shows progress command by command.
-    with nullcontext() if name == "shell" else showing_progress():
+    with limits(**dict(args.limit)), nullcontext() if name == "shell" else showing_progress():
         status: int = resolve_name(f"qpipe.cli.{command}")(args)
     return status
 

@@ -1,0 +1,4 @@
+// a remark
+function Adder(a : Bool, b : Bool) : (Bool, Bool) {
+    (a != b, a and b)
+}
