@@ -29,7 +29,7 @@ BAD_FILES = [
     ("x.ll", function("ret i1 %a") + "\0", "x.ll:5: error: not valid LLVM IR: the text has a NUL"),
     ("x.ll", function("ret i1 %c"), "x.ll:3:8: error: not valid LLVM IR: use of undefined"),
     ("x.ll", function("%c = and i1 %c, %a\nret i1 %c"), "not valid LLVM IR: Only PHI nodes"),
-    ("x.ll", "%t = type " + "{" * 10**5, "nest more than 100 deep"),
+    ("x.ll", "%t = type " + "{" * 10**5, "nest more than 128 deep"),
     ("x.bc", BITCODE[:400], "not valid LLVM IR"),
     ("x.bc", BITCODE[:60] + bytes(200) + BITCODE[260:], "not valid LLVM IR"),
     ("x.ll", "declare void @g()", "no classical function to compile"),
