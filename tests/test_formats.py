@@ -1,6 +1,5 @@
 """Round trips, other spellings of the same file, and the evaluators of the dialects."""
 
-import codecs
 import subprocess
 import sys
 
@@ -80,28 +79,6 @@ def test_a_published_bristol_circuit_adds():
     (function,) = qpipe.read(reference("data/bristol/adder64.txt")).functions
     a, b = 0xDEADBEEF12345678, 0x3141592653589793
     assert logic.evaluate(function.body, [a | b << 64]) == [(a + b) % 2**64]
-
-
-SAVED_AS = {
-    "bom": lambda text: codecs.BOM_UTF8 + text.encode(),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 without a mark": lambda text: text.encode("utf-16-le"),
-    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
-    "blank lines": lambda text: text.replace("\n", "  \n\n").rstrip().encode(),
-}
-
-
-@pytest.mark.parametrize("emit", ["ll", "qp", "aag", "bristol"])
-@pytest.mark.parametrize("variant", SAVED_AS)
-def test_files_as_people_save_them(emit, variant, file):
-    source = EXAMPLES / "qir/majority.ll"
-    text = (
-        source.read_text()
-        if emit == "ll"
-        else qpipe.compile(source, "", emit=emit).to_bytes().decode()
-    )
-    saved = file(f"a copy.{emit.upper()}", SAVED_AS[variant](text))
-    assert qpipe.check(source, saved).status == "proved"
 
 
 def test_a_legacy_comment_survives_in_the_host(file):

@@ -39,7 +39,7 @@ HOSTILE = {
     "cut.ll": (cut("adder.ll"), "not valid LLVM IR"),
     "cut.pla": (".i 2\n.o 1\n.p 2\n11 1\n", "promises 2 rows"),
     "cut.qasm": (QASM + "qreg q[2];\ncx q[0],", ";"),
-    "cut.qp": (cut("adder.qp"), "expected"),
+    "cut.qp": (cut("adder.qp"), "not a logic gate"),
     "cut.v": (cut("adder.v"), "endmodule"),
     "lying.aig": (f"aig {BILLIONS + 2} 2 0 1 {BILLIONS}\n6\n", "too short"),
     "wide.aig": (f"aig {BILLIONS} {BILLIONS} 0 0 0\n", "port_bits"),

@@ -42,8 +42,15 @@ def test_each_text_format_has_a_sample():
     assert readers - sampled <= {"aig", "bc", "npy", "qasm2"}
 
 
-@pytest.mark.parametrize("saving", SAVINGS)
-@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    ("sample", "saving"),
+    [
+        pytest.param(path, saving, id=f"{path.name}-{saving}")
+        for path in SAMPLES
+        for saving in SAVINGS
+        if path.suffix != ".qs" or saving in ("utf-16", "a legacy code page")  # qdk starts slowly
+    ],
+)
 def test_encodings_and_white_space(sample, saving, file):
     assert circuit(file(sample.name, SAVINGS[saving](sample.read_text()))) == circuit(sample)
 

@@ -112,7 +112,7 @@ def read(source: Source, request: Request) -> Module:
         raise source.error(0, "--bind needs a QIR program as the input, and this is none")
     if module.host and format_.takes_params:  # its reader has chosen the functions and their forms
         request = Request()
-    return refine(module, request)
+    return refine(module, replace(request, strict=request.strict and not format_.chooses))
 
 
 def refine(module: Module, request: Request) -> Module:
@@ -120,7 +120,7 @@ def refine(module: Module, request: Request) -> Module:
     if not module.functions:  # a program of gates alone
         return module
     here = Location(module.functions[0].location.file)
-    if request.function is not None and len(module.functions) > 1:
+    if request.function is not None and (request.strict or len(module.functions) > 1):
         named = {function.name: function for function in module.functions}
         module = replace(module, functions=(choose(request.function, named, here, "function"),))
     functions = tuple(in_form(function, request.form) for function in module.functions)

@@ -27,7 +27,7 @@ class Request:
     # What the pipeline will make of a function, if that may have other ports.
     reshaped: Callable[[Function], Function] | None = None
     gates: bool = False  # whether a program's gates are meant, rather than a function in it
-    strict: bool = True  # whether a parameter that the function lacks is an error
+    strict: bool = True  # whether a parameter or a function that the file lacks is an error
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +42,7 @@ class Format:
     dialects: tuple[Dialect, ...] = tuple(Dialect)  # those that `write` takes
     plain_gates: bool = False  # `write` takes only the gates that `lower-qir` leaves
     takes_params: bool = False  # `read` heeds all of the request
+    chooses: bool = False  # `read` finds the function that was asked for, perhaps by another name
 
     @property
     def holds_a_host(self) -> bool:

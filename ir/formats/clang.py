@@ -36,4 +36,4 @@ def _read(source: Source, request: Request) -> Module:
     return read_file(load_text(source.name, text, lines="debug"), request)
 
 
-C = Format(name="c", extensions=(".c",), read=_read, takes_params=True)
+C = Format(name="c", extensions=(".c",), read=_read, takes_params=True, chooses=True)

@@ -55,7 +55,7 @@ except BaseException as error:
 
 def _qdk(source: Source, profile: str, extra: str, action: str, entry: str) -> Json:
     require_package("qdk", Location(source.name), "reading Q#")
-    text = re.sub(r"@EntryPoint\([^)]*\)", "", source.text)
+    text = re.sub(r"@EntryPoint\([^)]*\)", "", source.unicode)
     order = json.dumps([profile, f"{text}\n{extra}", action, entry])
     command = [sys.executable, "-P", "-c", _CHILD]
     done = subprocess.run(command, input=order, capture_output=True, text=True, check=False)
@@ -211,4 +211,4 @@ def _read(source: Source, request: Request) -> Module:
     return read_file(load_text(source.name, text, lines=None), request)
 
 
-QSHARP = Format(name="qs", extensions=(".qs",), read=_read, takes_params=True)
+QSHARP = Format(name="qs", extensions=(".qs",), read=_read, takes_params=True, chooses=True)

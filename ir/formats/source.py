@@ -72,6 +72,11 @@ class Source:
         text = self.data.decode(encoding, errors).removesuffix("\x1a")
         return text.replace("\r\n", "\n").replace("\r", "\n")
 
+    @property
+    def unicode(self) -> str:
+        """For tools that take nothing else. Bytes that are not UTF-8 are read as Latin-1."""
+        return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) & 255), self.text)
+
     def require(self, limit: Limit, amount: int, line: int, what: str) -> None:
         limit.require(amount, Location(self.name, line), what)
 

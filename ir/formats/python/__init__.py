@@ -1,10 +1,12 @@
 """Python functions, by running their source on symbolic inputs."""
 
 import linecache
+import re
 import sys
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
+from importlib.util import decode_source
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 
 from qpipe.ir.errors import CompileError, Location, QpipeError, place_of
 from qpipe.ir.formats.base import Format, Request, choose
@@ -13,16 +15,26 @@ from qpipe.ir.module import Module
 from qpipe.ir.oracle import Oracle
 
 
+def _code(source: Source) -> CodeType:
+    """Python itself reads neither UTF-16 nor a code page that the file does not declare."""
+    linecache.cache.pop(source.name, None)
+    with suppress(SyntaxError, UnicodeError):
+        if "\0" not in decode_source(source.data):
+            return compile(source.data, source.name, "exec")
+    text = source.unicode
+    linecache.cache[source.name] = len(text), None, re.findall(".*\n", text + "\n"), source.name
+    return compile(text, source.name, "exec")
+
+
 def _run(source: Source) -> dict[str, object]:
     folder = str(Path(source.name).resolve().parent)
     sys.path.insert(0, folder)  # as for any script
-    linecache.checkcache(source.name)
     try:
         with redirect_stdout(sys.stderr):  # standard output is for the circuit
             module = ModuleType("__qpipe__")
             module.__file__ = source.name
             sys.modules[module.__name__] = module
-            exec(compile(source.data, source.name, "exec"), vars(module))
+            exec(_code(source), vars(module))
             return vars(module)
     except QpipeError:
         raise
@@ -56,4 +68,4 @@ def _read(source: Source, request: Request) -> Module:
     return Module((import_function(chosen, request),))
 
 
-PYTHON = Format(name="py", extensions=(".py",), read=_read, takes_params=True)
+PYTHON = Format(name="py", extensions=(".py",), read=_read, takes_params=True, chooses=True)
