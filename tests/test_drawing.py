@@ -216,6 +216,7 @@ def test_helpers_are_charted_at_any_size(large):
         ("circuit", "png", b"\x89PNG"),
         ("helpers", "pdf", b"%PDF"),
         ("network", "svg", b"<?xml"),
+        ("network", "pdf", b"%PDF"),
         ("network", "PNG", b"\x89PNG"),
     ],
 )
@@ -228,6 +229,7 @@ def test_images_are_the_same_whatever_the_settings(small, tmp_path, view, kind, 
         small.draw(view).write(second)
         assert matplotlib.rcParams["font.size"] == 30
     assert first.read_bytes().startswith(start)
+    assert not re.search(rb"CreationDate \(D:2|<dc:date>", first.read_bytes())
     assert first.read_bytes() == second.read_bytes()
 
 

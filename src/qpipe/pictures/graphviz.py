@@ -1,6 +1,7 @@
 """Writes the DOT language, and has Graphviz lay it out."""
 
 import os
+import re
 import shutil
 import subprocess
 from collections.abc import Iterable
@@ -49,4 +50,6 @@ def rendered(function: Function, title: str, statements: Iterable[str], kind: st
     if done.returncode:
         note = done.stderr.decode(errors="replace")[-1000:]
         raise CompileError(function.location, f"dot could not make the {kind} image", note=note)
+    if kind == "pdf":  # an old Graphviz dates it all the same; blanks keep the offsets right
+        return re.sub(rb"/CreationDate \(D:[^)]*\)", lambda date: b" " * len(date[0]), done.stdout)
     return done.stdout
