@@ -163,6 +163,12 @@ def test_commands_from_a_pipe(cli, monkeypatch):
     assert (outcome.status, outcome.out, outcome.err) == (0, "tt: proved\n", "")
 
 
+def test_limits_hold_for_the_session(cli):
+    outcome = cli("shell", "--limit", "port_bits=3", "-c", f"read tt:0x8; steps; read {FOUR}")
+    assert "--limit=port_bits=3" in outcome.out
+    assert (outcome.status, "port_bits" in outcome.err) == (1, True)
+
+
 def test_an_input_may_end_as_a_script_does(cli, file):
     file("and.txt", "1 3\n2 1 1\n1 1\n\n2 1 0 1 2 AND\n")
     assert cli("shell", "and.txt", "-c", "check tt:0x8").out.startswith("proved")

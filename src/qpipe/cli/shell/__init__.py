@@ -33,7 +33,7 @@ def _is_input(source: Source) -> bool:
 
 def shell(args: Namespace) -> int:
     is_interactive = sys.stdin is not None and sys.stdin.isatty()
-    session = Session()
+    session = Session(dict(args.limit))
     for plugin in args.load:
         session.load_plugin(plugin)
     source = None if args.input is None else session.open(args.input)

@@ -27,7 +27,7 @@ class CommandParser(Parser):
         self.prog = name
 
     def add_argument(self, *names: str, **details: Any) -> argparse.Action:  # noqa: ANN401
-        if {"--quiet", "--help"} & set(names):  # the shell as a whole has these
+        if {"--quiet", "--limit", "--help"} & set(names):  # the shell as a whole has these
             return argparse.Action([], "")
         return super().add_argument(*names, **details)
 

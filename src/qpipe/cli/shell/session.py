@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 from argparse import Namespace
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
 
@@ -64,10 +65,12 @@ def _show(text: str) -> None:
 
 
 class Session:
-    def __init__(self) -> None:
+    def __init__(self, limits: Mapping[str, int]) -> None:
+        """`limits` are in force already, and `steps` has to name them."""
         self.has_stdin = sys.stdin is not None  # until something has read it
         self._states: list[State] = []
         self._undone: list[State] = []
+        self._limits = [f"--limit={name}={value}" for name, value in limits.items()]
         self._plugins: list[str] = []
         self._scripts: list[str] = []  # those that are running
         self._placed: QpipeError | None = None  # the last error that was given a line of a script
@@ -174,7 +177,8 @@ class Session:
     def _do_steps(self, _: Namespace) -> None:
         state = self._state
         loads = (word for plugin in self._plugins for word in ("--load", plugin))
-        line = shlex.join(["qpipe", *loads, "-p", state.pipeline, *read_words(state.input.flags)])
+        words = *loads, *self._limits, "-p", state.pipeline, *read_words(state.input.flags)
+        line = shlex.join(["qpipe", *words])
         _show(printable(line) if sys.stdout.isatty() else line)
         if state.input.flags.time_limit is not None:
             remark("--time-limit goes by the clock, so another run may give another result")
