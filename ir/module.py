@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from typing import Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from qpipe.ir import cfg, ct, logic, luts, placement, rev, table, word
 from qpipe.ir.encoding import Encoding
@@ -151,6 +151,22 @@ class Stage(NamedTuple):
     after: "Function"
 
 
+class Recipe(NamedTuple):
+    """The last form of a function that was not gates, and the steps of a pipeline since."""
+
+    start: "Function"
+    steps: Sequence[Any]
+
+
+class Functors(NamedTuple):
+    """Other forms of a function. An adjoint is None if the gates can be inverted, or need not."""
+
+    adjoint: "Function | None" = None
+    controlled: "Function | None" = None  # by one more qubit, which comes first
+    controlled_adjoint: "Function | None" = None
+    gates: "Function | None" = None  # instead of the last two: X gates to control one by one
+
+
 @dataclass(frozen=True)
 class History:
     """What a function was compiled from. The pass manager keeps this for the check and report."""
@@ -184,6 +200,8 @@ class Function:
     encoding: Encoding | None = field(default=None, compare=False, repr=False)
     placement: Placement | None = None
     inexact: Inexact | None = None
+    recipe: Recipe | None = field(default=None, compare=False, repr=False)
+    functors: Functors = field(default=Functors(), repr=False)  # only on the way to Q#
     phase: float = field(default=0.0, compare=False, repr=False)  # global, of gates that were read
 
     @property
@@ -213,6 +231,10 @@ class Function:
     def result_bits(self) -> int:
         """How many of the circuit's bits are outputs. The others serve only its own gates."""
         return self.output_bits if self.form.oracle == "none" else 0
+
+    @property
+    def is_own_inverse(self) -> bool:
+        return self.form.oracle in ("xor", "phase") and not self.encoding
 
     @property
     def qubits_at_zero(self) -> set[int]:

@@ -63,9 +63,9 @@ def as_one_circuit(module: Module, host: Host, *, hosted: bool) -> Module:
     from qpipe.ir.formats.qir.program import program_of
     from qpipe.ir.formats.qir.reader import main_function
     from qpipe.ir.formats.qir.whole import circuit_of
-    from qpipe.ir.formats.qir.writer import write
+    from qpipe.ir.formats.qir.writer import in_usual_names
 
-    host = Host(write(module), (), host.file)
+    host = Host(in_usual_names(module), (), host.file)
     program = program_of(host)
     function, run = circuit_of(program, main_function(program.file))
     if not hosted:

@@ -32,6 +32,7 @@ from qpipe.ir.module import (
     History,
     Host,
     Module,
+    Recipe,
     Stage,
     Target,
     qubits_in,
@@ -43,6 +44,7 @@ from qpipe.passes.base import Pass, PassContext
 from qpipe.pipelines import hosting
 from qpipe.pipelines.checking import check_compiled
 from qpipe.pipelines.choosing import Chooser
+from qpipe.pipelines.goals import Goal
 from qpipe.pipelines.steps import Choice, Planner, Repeat, Step, built_in, passes_in
 
 Check = Literal["auto", "prove", "off"]
@@ -143,6 +145,16 @@ def _remembered(before: Function, after: Function) -> Function:
     return replace(after, history=history, location=before.location)
 
 
+def _recipe(step: Pass, before: Function, after: Function) -> Recipe | None:
+    if not isinstance(after.body, Circuit):
+        return None
+    if isinstance(before.body, Circuit):
+        return before.recipe and Recipe(before.recipe.start, (*before.recipe.steps, step))
+    network = after.history.network if before.dialect == Dialect.LOGIC and after.history else None
+    is_alike = network and _shape(network) == _shape(before)
+    return Recipe(network if network and is_alike else before, (step,))
+
+
 def _run(step: Pass, function: Function, context: PassContext) -> Function:
     """Routed or inexact gates are no oracle to a pass: their helpers need not end at 0."""
     if not ((placement := function.placement) or function.inexact):
@@ -236,8 +248,33 @@ class Manager:
                 isinstance(body := function.body, Circuit) and body.is_plain
             ):
                 plan.append(built_in("lower-qir"))
-            functions.append(self._execute(function, plan, module.target))
+            function = self._execute(function, plan, module.target)
+            if output.name in ("ll", "bc") and module.target.gates:
+                function = self._retargeted(function, module.target)
+            elif output.name == "qs":
+                from qpipe.pipelines.functors import with_functors
+
+                function = self._checked(function, module.target)
+                function = with_functors(function, self._plain_gates, module.target)
+            functions.append(function)
         return _with_functions(module, tuple(functions))
+
+    def _retargeted(self, function: Function, target: Target) -> Function:
+        from qpipe.ir.formats.qir.gate_sets import gate_set
+        from qpipe.pipelines.retargeting import Retarget, missing
+
+        for step in built_in("clifford-t"), Retarget():
+            if missing(function.circuit, gate_set(target.gates)):
+                function = self._execute(function, [step], target)
+        return function
+
+    def _plain_gates(self, function: Function, steps: Sequence[Step], target: Target) -> Function:
+        """Checked. It is no function of the report, so its route is not kept."""
+        aside = Manager(self.settings)
+        module = aside.run(Module((function,), replace(target, gates="")), steps)
+        module = aside.check(aside.lowerings(module, output_format("ll")))
+        self.timings += aside.timings
+        return module.functions[0]
 
     def check(self, module: Module) -> Module:
         return replace(
@@ -270,7 +307,11 @@ class Manager:
 
         chosen = Chooser(choice, function, apply, self.settings.deadline).choose()
         self.routes[function.name] = chosen.route
-        return chosen.function
+        made, history = chosen.function, function.history
+        is_settled = made.history and history and made.history.source is not history.source
+        if choice.goal == Goal.QUBITS and not is_settled:  # another form has another least budget
+            return replace(made, recipe=Recipe(function, (choice,)))
+        return made
 
     def _repeat(self, repeat: Step, function: Function, target: Target) -> Function:
         assert isinstance(repeat, Repeat)
@@ -320,7 +361,8 @@ class Manager:
             from qpipe.ir.formats.qp.printer import print_function
 
             print(f"; after {step}\n{print_function(result)}", file=sys.stderr)
-        return _remembered(function, result)
+        result = _remembered(function, result)
+        return replace(result, recipe=_recipe(step, function, result))
 
     def _checked(self, function: Function, target: Target) -> Function:
         history, mode = function.history, self.settings.check

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import CompileError, Location, UsageError, suggest
@@ -28,6 +28,7 @@ class Request:
     reshaped: Callable[[Function], Function] | None = None
     gates: bool = False  # whether a program's gates are meant, rather than a function in it
     strict: bool = True  # whether a parameter or a function that the file lacks is an error
+    profile: Literal["base", "adaptive"] | None = None  # for a program that has none yet
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ import io
 import os
 import re
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -111,6 +112,16 @@ def is_inline(source: str) -> bool:
 
 def encode(text: str) -> bytes:
     return text.encode("utf-8", "surrogateescape")
+
+
+def edited(text: str, edits: Iterable[tuple[slice, str]]) -> str:
+    """With each span replaced. One that starts inside an earlier one is gone with it."""
+    pieces, position = [], 0
+    for span, replacement in sorted(edits, key=lambda edit: (edit[0].start, edit[0].stop)):
+        if span.start >= position:
+            pieces += [text[position : span.start], replacement]
+            position = span.stop
+    return "".join([*pieces, text[position:]])
 
 
 def write_files(contents: dict[Path, bytes]) -> None:

@@ -194,13 +194,19 @@ def compile(
     settings = replace(_settings(check, seed, jobs, time_limit), print_after_all=print_after_all)
     steps, output = Pipeline(pipeline)._steps, formats.output_format(emit)
     _require_choice("profile", profile, (None, *get_args(Profile)))
+    if gates is not None:
+        from qpipe.ir.formats.qir.gate_sets import gate_set
+
+        gate_set(gates)  # a mistake shows before the work
     request = _request(function, bind, params, _form(oracle, controls, adjoint, source))
     means_gates = 0 < len(steps) == len(host_steps(steps))
-    request = replace(request, gates=means_gates, reshaped=reshaping(steps, settings))
+    request = replace(
+        request, gates=means_gates, profile=profile, reshaped=reshaping(steps, settings)
+    )
     module = _read_with_floats(source, request, float_model)
     if module.host and not module.functions and not output.holds_a_host:
         module = as_one_circuit(module, module.host, hosted=False)
-    if module.host and (profile or typed_pointers):
+    if module.host and (profile not in (None, module.target.profile) or typed_pointers):
         raise UsageError(
             Location(module.host.file),
             "a host program keeps its own profile and its own kind of pointers",

@@ -47,11 +47,11 @@ class Result:
         """`as_unitary` compiles the source again with no measurement, by any other pipeline."""
         self._compiled, self._manager = compiled, manager
         self._output, self._as_unitary = output, as_unitary and cache(as_unitary)
-        self._finished: dict[object, Module] = {}
+        self._finished: dict[str, Module] = {}
         self._module = self._for(output)
 
     def _for(self, output: Format) -> Module:
-        key = output.dialects, output.plain_gates
+        key = "ll" if output.name == "bc" else output.name
         if key not in self._finished:
             lowered = self._manager.lowerings(self._compiled, output)
             known = (m for m in self._finished.values() if m.functions == lowered.functions)
@@ -154,11 +154,14 @@ class Result:
 
         return to_qualtran(self._gates("a bloq"))
 
-    def call(self, module: "pyqir.SimpleModule", qubits: "Sequence[pyqir.Value]") -> None:
-        """Applies the oracle to those qubits, where the module's builder stands."""
+    def call(
+        self, module: "pyqir.SimpleModule", qubits: "Sequence[pyqir.Value]"
+    ) -> "list[pyqir.Value]":
+        """Applies the oracle where the module's builder stands. Gives a circuit's own results."""
         from qpipe.interop.pyqir import call
 
-        call(only_function(self._for(formats.output_format("ll")), "a call"), module, qubits)
+        lowered = self._for(formats.output_format("ll"))
+        return call(only_function(lowered, "a call"), module, qubits, lowered.target.gates)
 
     def draw(self, view: str | None = None) -> "Picture":
         """A picture of the `circuit`, the `network` or the `helpers` in use."""

@@ -111,3 +111,24 @@ def referee(path, *arguments):
     verdict = subprocess.run(command, capture_output=True, text=True, check=False)
     assert verdict.returncode == 0, verdict.stderr
     return json.loads(verdict.stdout)
+
+
+def run_on_qdk(program, shots=1):
+    """For each shot, the results that the program records, on qdk's own simulator."""
+    from qdk import Result
+    from qdk.simulation import run_qir
+
+    text = program.decode() if isinstance(program, bytes) else program
+    runs = run_qir(text, shots, seed=1, type="cpu")
+    return [
+        [int(r == Result.One) for r in (run if isinstance(run, list | tuple) else [run])]
+        for run in runs
+    ]
+
+
+def validate_for_qir_qis(program):
+    import qir_qis
+
+    bitcode = qir_qis.qir_ll_to_bc(program.decode() if isinstance(program, bytes) else program)
+    qir_qis.validate_qir(bitcode)
+    assert qir_qis.qir_to_qis(bitcode)

@@ -12,26 +12,9 @@ from qpipe.ir import floats
 from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.llvm.listing import Listing
+from qpipe.ir.formats.qir.gate_sets import GATES, SPELLINGS
 from qpipe.ir.formats.qir.program import QIS, RT
 from qpipe.ir.module import Classical, ControlArray, Function, Layout, QubitArray
-
-# By kind and number of controls. A name that the program declares already goes before the first.
-_GATES = {
-    (Kind.X, 0): ["x__body"],
-    (Kind.X, 1): ["cx__body", "cnot__body"],
-    (Kind.X, 2): ["ccx__body"],
-    (Kind.Z, 0): ["z__body"],
-    (Kind.Z, 1): ["cz__body"],
-    (Kind.H, 0): ["h__body"],
-    (Kind.S, 0): ["s__body"],
-    (Kind.SDG, 0): ["s__adj"],
-    (Kind.T, 0): ["t__body"],
-    (Kind.TDG, 0): ["t__adj"],
-    (Kind.RX, 0): ["rx__body"],
-    (Kind.RY, 0): ["ry__body"],
-    (Kind.RZ, 0): ["rz__body"],
-    (Kind.RESET, 0): ["reset__body"],
-}
 
 
 @dataclass(frozen=True)
@@ -85,7 +68,7 @@ class Emitter:
         return known and len(self._listing.signature(name).parameters) == arity
 
     def callee(self, names: Sequence[str], result: str, *parameters: str, flags: str = "") -> str:
-        """The start of a call, up to its bracket."""
+        """The start of a call, up to its bracket. A name that the program declares goes first."""
         name = next((name for name in names if self.declares(name, len(parameters))), None)
         if name is None:
             name = next((name for name in names if name not in self._listing.functions), None)
@@ -184,8 +167,7 @@ class Emitter:
 
     def measure_into(self, qubit: str, number: int) -> str:
         result = self.pointer("%Result")
-        names = [f"{QIS}mz__body", f"{QIS}m__body"]
-        call = self.callee(names, "void", self.qubit, result, flags=' "irreversible"')
+        call = self.callee(SPELLINGS["mz"], "void", self.qubit, result, flags=' "irreversible"')
         return f"{call}({qubit}, {self.static(result, number)})"
 
     def _measure(self, qubit: str, bit: int, outcome: str, *, is_tested: bool) -> Iterator[str]:
@@ -194,7 +176,7 @@ class Emitter:
             number = self.numbering.first_result + bit
             yield self.measure_into(qubit, number)
             if is_tested:  # the Base profile cannot read a result
-                read = self.callee([f"{RT}read_result", f"{QIS}read_result__body"], "i1", result)
+                read = self.callee(SPELLINGS["read_result"], "i1", result)
                 yield f"{outcome} = {read}({self.static(result, number)})"
             return
         got, one = f"{result} {outcome}.result", f"{result} {outcome}.one"
@@ -208,7 +190,7 @@ class Emitter:
     def _gate(self, gate: Gate, qubits: Sequence[str]) -> str:
         key = gate.kind, len(gate.controls)
         if key not in self._names:
-            names = [QIS + name for name in _GATES[key]]
+            names = list(SPELLINGS[GATES[key]])
             if self.numbering.first_helper is None:  # the classic runtime's name
                 names.reverse()
             parameters = ["double"] * len(gate.angles) + [self.qubit] * (1 + key[1])

@@ -87,10 +87,12 @@ def fit(
     needs["extra" if function.form.oracle == "in-place" else "output"] = function.port_qubits - sum(
         needs.values()
     )
+    wide = [port.name for port in (*function.inputs, *function.outputs) if port.width == 64]
     raise CompileError(
         location,
         f"the signature of @{operation} does not fit @{function.name}",
         note=f"the operation takes {_spell(parameters)[:200]}\nthe function needs "
         + ", then ".join(counted(count, f"{role} qubit") for role, count in needs.items() if count),
-        hint="give it one qubit per bit, flat or in tuples and arrays, with the inputs first",
+        hint="give it one qubit per bit, flat or in tuples and arrays, with the inputs first"
+        + "".join(f"\nor narrow the integer with --param {name}.bits=N" for name in wide[:1]),
     )

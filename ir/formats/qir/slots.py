@@ -13,7 +13,7 @@ from qpipe.ir.formats.llvm.tokens import NAME, unquote
 from qpipe.ir.formats.qir.program import Program, static_id
 from qpipe.ir.formats.qir.signatures import Signature, fit
 from qpipe.ir.formats.qir.sites import Sites
-from qpipe.ir.module import Classical, ControlArray, Form, Function, Layout, Slot, leaves
+from qpipe.ir.module import Classical, ControlArray, Form, Function, Layout, Slot, leaves, qubits_in
 
 Template = Callable[[Sequence[Layout]], Function]
 
@@ -36,6 +36,16 @@ def is_empty(file: LlvmFile, operation: str) -> bool:
 def _uncontrolled(site: Signature, arity: int) -> Signature:
     """After the controls comes the one argument, or a tuple of all."""
     return site[-1] if arity != 1 and isinstance(site[-1], tuple) else site[-1:]
+
+
+def for_the_ports(site: Signature, form: Form | None) -> list[Layout]:
+    """What a call passes for the inputs and then the outputs, which may be the same qubits."""
+    form, passed = form or Form(), list(leaves(site))
+    controls = form.controls
+    while controls > 0 and passed:
+        controls -= qubits_in(passed.pop(0))
+    again = [leaf for leaf in passed if not isinstance(leaf, Classical)]
+    return passed + again if form.oracle == "in-place" else passed
 
 
 class Filler:
@@ -129,13 +139,6 @@ class Filler:
                 self.functions.append(replace(in_form(function, form), name=own))
                 self.slots.append(Slot(name, own, parameters))
 
-    def _for_the_ports(self, site: Signature) -> list[Layout]:
-        """What a call passes for the inputs and then the outputs, which may be the same qubits."""
-        form = self._form or Form()
-        passed = list(leaves(site))[form.controls :]
-        again = [leaf for leaf in passed if not isinstance(leaf, Classical)]
-        return passed + again if form.oracle == "in-place" else passed
-
     def _fit(
         self, site: Signature, function: Function, operation: str, unexplained: bool
     ) -> Signature:
@@ -157,7 +160,7 @@ class Filler:
             raise UnsupportedError(f"it is called in more than {_MOST_SPECIALISATIONS} ways")
         for site in sites:
             try:
-                function = in_form(template(self._for_the_ports(site)), self._form)
+                function = in_form(template(for_the_ports(site, self._form)), self._form)
                 oracles[self._fit(site, function, operation, unexplained)] = function
             except CompileError as error:
                 failures[site] = error

@@ -11,6 +11,7 @@ from qpipe.ir.formats.qir.emitter import Emitter, Numbering, indented
 from qpipe.ir.formats.qir.instructions import MEASURES
 from qpipe.ir.formats.qir.program import QIS, Call, Resource, count_attribute, program_of
 from qpipe.ir.formats.qir.sites import classical
+from qpipe.ir.formats.source import edited
 from qpipe.ir.module import Classical, Function, Host, Layout, QubitArray, Run, Slot, leaves
 
 _TERMINATOR = re.compile(r"(?<![-\w$.%@!])(br|ret|switch|unreachable|invoke)(?![-\w$.:])")
@@ -83,12 +84,7 @@ class _Splicer:
         self._raise_counts()
         last = max(d.end for name, d in self.listing.functions.items() if name not in inlined)
         self.edits.append((slice(last, last), self.emitter.declarations()))
-
-        pieces, position = [], 0
-        for span, replacement in sorted(self.edits, key=lambda edit: (edit[0].start, edit[0].stop)):
-            pieces += [self.listing.text[position : span.start], replacement]
-            position = span.stop
-        return "".join([*pieces, self.listing.text[position:]])
+        return edited(self.listing.text, self.edits)
 
     def _slot_for(self, call: Call, slots: Sequence[Slot]) -> Slot | None:
         """The one whose constants the call passes."""

@@ -6,6 +6,8 @@ from dataclasses import replace
 from qpipe.ir.errors import CompileError, InternalError, Location
 from qpipe.ir.formats.llvm.loading import parse
 from qpipe.ir.formats.qir import standalone
+from qpipe.ir.formats.qir.expansions import expanded
+from qpipe.ir.formats.qir.gate_sets import gate_set, respelled
 from qpipe.ir.formats.qir.splice import splice
 from qpipe.ir.module import Function, Host, Module
 from qpipe.ir.views import on_device
@@ -23,7 +25,7 @@ def _on_the_device(host: Host, functions: Sequence[Function]) -> tuple[Host, Seq
     return host, functions
 
 
-def write(module: Module) -> str:
+def in_usual_names(module: Module) -> str:
     if module.host is None:
         is_program = module.target.profile or any(f.result_bits for f in module.functions)
         return standalone.program(module) if is_program else standalone.library(module)
@@ -34,3 +36,12 @@ def write(module: Module) -> str:
         message = "filling in the oracles gave invalid LLVM IR"
         raise InternalError(Location(module.host.file), message, note=str(error)[:1000]) from None
     return text
+
+
+def write(module: Module) -> str:
+    text = in_usual_names(module)
+    if not module.target.gates:
+        return text
+    file = module.host.file if module.host else module.functions[0].location.file
+    gates = gate_set(module.target.gates)
+    return respelled(expanded(text, gates, file) if module.host else text, gates, file)

@@ -9,7 +9,7 @@ from typing import Any, get_args
 from qpipe.ir import logic
 from qpipe.ir.ct import CliffordT
 from qpipe.ir.encoding import Prepared, Reading
-from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.errors import CompileError, Location, UsageError
 from qpipe.ir.formats.base import distinct_ports
 from qpipe.ir.formats.qp import bodies
 from qpipe.ir.formats.qp.printer import VERSION
@@ -70,11 +70,22 @@ def _placement(scanner: Scanner) -> Placement:
     return Placement(qubits, tuple((a, b) for a, b in edges), *layouts)
 
 
+def _gates(scanner: Scanner) -> str:
+    from qpipe.ir.formats.qir.gate_sets import gate_set
+
+    try:
+        gate_set(text := scanner.string())
+    except UsageError as error:
+        raise scanner.error(error.message, error.hint) from None
+    return text
+
+
 _FLAG = _one_of({"true": True, "false": False})
 _TARGET_SETTINGS = {
     "measurement": _FLAG,
     "profile": _one_of({"base": "base", "adaptive": "adaptive"}),
     "typed_pointers": _FLAG,
+    "gates": _gates,
 }
 _FUNCTION_SETTINGS: dict[str, Reader] = {
     "dialect": _one_of({dialect.value: dialect for dialect in Dialect}),

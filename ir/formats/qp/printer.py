@@ -150,7 +150,10 @@ def _gates(function: Function, circuit: Circuit) -> Iterator[str]:
 
 def _settings(current: object, default: object) -> list[str]:
     changed = {key: value for key, value in vars(current).items() if value != vars(default)[key]}
-    return [f"{key}={str(value).lower()}" for key, value in changed.items()]
+    return [
+        f"{key}={json.dumps(value) if key == 'gates' else str(value).lower()}"
+        for key, value in changed.items()
+    ]
 
 
 def print_function(function: Function) -> str:

@@ -1,0 +1,128 @@
+"""Calls an oracle from a program that pyqir is building."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
+from itertools import groupby
+from weakref import WeakKeyDictionary
+
+import pyqir
+
+from qpipe.ir.circuit import NONE, Gate, Kind
+from qpipe.ir.errors import NOWHERE, CompileError, UsageError, counted
+from qpipe.ir.formats.qir.gate_sets import GATES, GateSet, gate_set
+from qpipe.ir.formats.qir.program import Resource
+from qpipe.ir.module import Function
+from qpipe.ir.views import on_device
+
+# The numbers that were added to each module for helpers and their outcomes. All oracles share them.
+_SCRATCH = WeakKeyDictionary[pyqir.SimpleModule, defaultdict[Resource, list[int]]]()
+
+
+def _attribute(module: pyqir.SimpleModule, name: str) -> str:
+    attributes = module.entry_point.attributes.func
+    return (attributes[name].string_value or "") if name in attributes else ""
+
+
+def _count(module: pyqir.SimpleModule, resource: Resource) -> int:
+    return int(_attribute(module, f"required_num_{resource}") or 0)
+
+
+def _added(module: pyqir.SimpleModule, resource: Resource, more: int) -> range:
+    first = _count(module, resource)
+    if more > 0:
+        name = f"required_num_{resource}"
+        pyqir.add_string_attribute(module.entry_point, name, str(first + more))
+    return range(first, first + more)
+
+
+def _scratch(module: pyqir.SimpleModule, resource: Resource, wanted: int) -> list[int]:
+    numbers = _SCRATCH.setdefault(module, defaultdict(list))[resource]
+    numbers += _added(module, resource, wanted - len(numbers))
+    return numbers[:wanted]
+
+
+def _require_own(function: Function, module: pyqir.SimpleModule, qubits: list[pyqir.Value]) -> None:
+    if len(qubits) != function.port_qubits:
+        ports = (f"{r.port.name} ({r.port.width})" for r in function.disjoint_registers())
+        raise UsageError(
+            NOWHERE,
+            f"@{function.name} takes {counted(function.port_qubits, 'qubit')}, not {len(qubits)}",
+            hint=f"pass one flat list, without helpers: {', '.join(ports)[:200]}",
+        )
+    count = _count(module, "qubits")
+    helpers = set(_SCRATCH[module]["qubits"] if module in _SCRATCH else ())
+    numbers = [pyqir.ptr_id(q) if isinstance(q, pyqir.Constant) else None for q in qubits]
+    uses = Counter(numbers)
+    for position, number in enumerate(numbers):
+        if number is None or number >= count or number in helpers:
+            message = f"item {position} of the qubits is not one of the module's"
+            raise UsageError(NOWHERE, message, hint="take each from module.qubits")
+        if uses[number] > 1:
+            raise UsageError(NOWHERE, f"qubit {number} is passed to @{function.name} twice")
+
+
+def _declarer(module: pyqir.SimpleModule, gates: GateSet) -> Callable[[str], pyqir.Function]:
+    context = module.context
+    void, pointer = pyqir.Type.void(context), pyqir.qubit(context, 0).type
+    # Nothing public finds a declaration, and a second one would get another name.
+    known = {function.name: function for function in module._module.functions}
+
+    @cache
+    def declared(gate: str) -> pyqir.Function:
+        if gates[gate] in known:
+            return known[gates[gate]]
+        angles = [pyqir.Type.double(context)] * (gate in ("rx", "ry", "rz"))
+        pointers = [pointer] * {"cx": 2, "cz": 2, "ccx": 3, "mz": 2}.get(gate, 1)
+        result = pyqir.IntType(context, 1) if gate == "read_result" else void
+        type_ = pyqir.FunctionType(result, angles + pointers)
+        function = module.add_external_function(gates[gate], type_)
+        if gate == "mz":
+            pyqir.add_string_attribute(function, "irreversible")
+        return function
+
+    return declared
+
+
+def call(
+    function: Function, module: pyqir.SimpleModule, qubits: Sequence[pyqir.Value], gates: str = ""
+) -> list[pyqir.Value]:
+    """Helpers and results are added to the module. Gives those of a circuit that measures."""
+    if not isinstance(module, pyqir.SimpleModule):
+        hint = "to fill a pyqir.Module, declare an operation and pass it to compile with bind="
+        message = f"a call needs a pyqir.SimpleModule, not a {type(module).__name__}"
+        raise UsageError(NOWHERE, message, hint=hint)
+    if not isinstance(qubits, Iterable):
+        raise UsageError(NOWHERE, f"the qubits must be a list, not a {type(qubits).__name__}")
+    function, qubits = on_device(function), list(qubits)
+    circuit, profile = function.circuit, _attribute(module, "qir_profiles")
+    _require_own(function, module, qubits)
+    if circuit.tested_bits or circuit.of_kind(Kind.RESET).any():
+        if profile == "base_profile":
+            message = f"@{function.name} resets a qubit or branches, which the Base profile forbids"
+            raise CompileError(function.location, message, hint="compile it with unitary=True")
+        if profile == "custom":  # pyqir's default, under which qdk follows no branch
+            pyqir.add_string_attribute(module.entry_point, "qir_profiles", "adaptive_profile")
+    context, builder = module.context, module.builder
+    declared, own = _declarer(module, gate_set(gates or "qdk")), function.result_bits
+    qubits += [pyqir.qubit(context, k) for k in _scratch(module, "qubits", function.helpers)]
+    numbers = [
+        *_added(module, "results", own),
+        *_scratch(module, "results", max(circuit.bits - own, 0)),
+    ]
+    results: list[pyqir.Value] = [pyqir.result(context, k) for k in numbers]
+
+    def apply(run: list[Gate]) -> None:
+        for gate in run:
+            operands = [*(qubits[control >> 1] for control in gate.controls), qubits[gate.target]]
+            operands += [results[gate.bit]] if gate.kind == Kind.MEASURE else []
+            builder.call(declared(GATES[gate.kind, len(gate.controls)]), [*gate.angles, *operands])
+
+    for bit, run in groupby(circuit, lambda gate: NONE if gate.kind == Kind.MEASURE else gate.bit):
+        if bit == NONE:
+            apply(list(run))
+        else:
+            outcome = builder.call(declared("read_result"), [results[bit]])
+            assert outcome is not None
+            builder.if_(outcome, true=partial(apply, list(run)))
+    return results[:own]
