@@ -58,6 +58,7 @@ def own_plugins(monkeypatch):
         (FOUR, "repeat(sweep, resub)", "repeat(sweep,resub)", "blif"),
         (f"{FOUR} --unitary --oracle phase --controls 1", "min-t 3", "min-t=3", "qasm2"),
         (f"{FOUR} --profile base --typed-pointers", "default", "default", "ll"),
+        ("tt:0xE8", "min-qubits; t-opt", "min-qubits,t-opt", "qs"),
         ("tt:0xE8", "default; route line", "default,route=line", "qasm"),
         ("examples/qir/majority.ll", "xag-opt; pebble", "xag-opt,pebble", "ll"),
         ("examples/python/basics.py -f heavy --param n=3", "arith", "arith", "qasm"),

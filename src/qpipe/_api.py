@@ -24,6 +24,7 @@ from qpipe.ir.oracle import Oracle
 from qpipe.pipelines.hosting import as_one_circuit, host_steps
 from qpipe.pipelines.manager import Check, Manager, Settings, reshaping
 from qpipe.pipelines.pipeline import Pipeline
+from qpipe.pipelines.steps import Step
 
 if TYPE_CHECKING:
     import pyqir
@@ -152,6 +153,48 @@ def _read_with_floats(source: Input, request: Request, float_model: FloatModel) 
     return module
 
 
+def _means_gates(steps: Sequence[Step]) -> bool:
+    return 0 < len(steps) == len(host_steps(steps))
+
+
+def _read_for(
+    source: Input,
+    request: Request,
+    steps: Sequence[Step],
+    settings: Settings,
+    float_model: FloatModel,
+    profile: Profile | None,
+) -> Module:
+    """How a QIR program is read depends on what the steps will do with it."""
+    _require_choice("profile", profile, (None, *get_args(Profile)))
+    reshaped = reshaping(steps, settings)
+    request = replace(request, gates=_means_gates(steps), profile=profile, reshaped=reshaped)
+    return _read_with_floats(source, request, float_model)
+
+
+def _with_target(
+    module: Module, unitary: bool, profile: Profile | None, typed_pointers: bool, gates: str | None
+) -> Module:
+    if gates is not None:
+        from qpipe.ir.formats.qir.gate_sets import gate_set
+
+        gate_set(gates)  # a mistake shows before the work
+    if module.host and (profile not in (None, module.target.profile) or typed_pointers):
+        raise UsageError(
+            Location(module.host.file),
+            "a host program keeps its own profile and its own kind of pointers",
+            hint="drop --profile and --typed-pointers",
+        )
+    target = replace(
+        module.target,
+        measurement=module.target.measurement and not unitary and profile != "base",
+        profile=profile or module.target.profile,
+        typed_pointers=typed_pointers or module.target.typed_pointers,
+        gates=gates or module.target.gates,
+    )
+    return replace(module, target=target)
+
+
 def read(
     source: Input,
     *,
@@ -193,40 +236,19 @@ def compile(
     """Compiles each oracle that the source asks for. The options are those of the command."""
     settings = replace(_settings(check, seed, jobs, time_limit), print_after_all=print_after_all)
     steps, output = Pipeline(pipeline)._steps, formats.output_format(emit)
-    _require_choice("profile", profile, (None, *get_args(Profile)))
-    if gates is not None:
-        from qpipe.ir.formats.qir.gate_sets import gate_set
-
-        gate_set(gates)  # a mistake shows before the work
     request = _request(function, bind, params, _form(oracle, controls, adjoint, source))
-    means_gates = 0 < len(steps) == len(host_steps(steps))
-    request = replace(
-        request, gates=means_gates, profile=profile, reshaped=reshaping(steps, settings)
-    )
-    module = _read_with_floats(source, request, float_model)
+    module = _read_for(source, request, steps, settings, float_model, profile)
     if module.host and not module.functions and not output.holds_a_host:
         module = as_one_circuit(module, module.host, hosted=False)
-    if module.host and (profile not in (None, module.target.profile) or typed_pointers):
-        raise UsageError(
-            Location(module.host.file),
-            "a host program keeps its own profile and its own kind of pointers",
-            hint="drop --profile and --typed-pointers",
-        )
-    target = replace(
-        module.target,
-        measurement=module.target.measurement and not unitary and profile != "base",
-        profile=profile or module.target.profile,
-        typed_pointers=typed_pointers or module.target.typed_pointers,
-        gates=gates or module.target.gates,
-    )
+    module = _with_target(module, unitary, profile, typed_pointers, gates)
 
     def as_unitary(other: str | None) -> Result:
         again = Manager(replace(settings, deadline=Deadline.after(time_limit)))
-        start = replace(module, target=replace(target, measurement=False))
+        start = replace(module, target=replace(module.target, measurement=False))
         return Result(again.run(start, Pipeline(other or pipeline)._steps), again, output)
 
     manager = Manager(settings)
-    return Result(manager.run(replace(module, target=target), steps), manager, output, as_unitary)
+    return Result(manager.run(module, steps), manager, output, as_unitary)
 
 
 def check(

@@ -8,14 +8,13 @@ from qpipe import _api
 from qpipe._result import Result
 from qpipe.cli.commands import options_for
 from qpipe.cli.shell.replay import Memory, Replay
-from qpipe.ir.errors import Location, UsageError
 from qpipe.ir.formats import output_format
 from qpipe.ir.formats.base import Format
 from qpipe.ir.formats.source import Source
 from qpipe.ir.module import Module
 from qpipe.passes.base import Pass
 from qpipe.pipelines import hosting
-from qpipe.pipelines.manager import Check, Settings, reshaping
+from qpipe.pipelines.manager import Check, Settings
 from qpipe.pipelines.steps import Step
 
 
@@ -32,36 +31,23 @@ class Input:
         return _api._settings(check or flags.check, flags.seed, flags.jobs, flags.time_limit)
 
     def module_for(self, steps: tuple[Step, ...], settings: Settings) -> Module:
-        """How a QIR program is read depends on what the pipeline will do with it."""
-        means_gates = 0 < len(steps) == len(hosting.host_steps(steps))
+        """Only a QIR program is ever read again, and only for steps that could change it."""
+        means_gates = _api._means_gates(steps)
         if (plain := self._modules.get((means_gates, ()))) and plain.host is None:
             return plain
         ends = (k + 1 for k, step in enumerate(steps) if isinstance(step, Pass) and step.reshapes)
         key = means_gates, steps[: max(ends, default=0)]
         if key not in self._modules:
-            self._modules[key] = self._read(steps, settings, means_gates)
+            self._modules[key] = self._read(steps, settings)
         return self._modules[key]
 
-    def _read(self, steps: Sequence[Step], settings: Settings, means_gates: bool) -> Module:
+    def _read(self, steps: Sequence[Step], settings: Settings) -> Module:
         flags, given = self.flags, options_for(_api.read, self.flags)
         form = _api._form(flags.oracle, flags.controls, flags.adjoint)
         request = _api._request(flags.function, given["bind"], given["params"], form)
-        request = replace(request, gates=means_gates, reshaped=reshaping(steps, settings))
-        module = _api._read_with_floats(self.source, request, flags.float_model)
-        if module.host and (flags.profile or flags.typed_pointers):
-            raise UsageError(
-                Location(module.host.file),
-                "a host program keeps its own profile and its own kind of pointers",
-                hint="drop --profile and --typed-pointers",
-            )
-        target = replace(
-            module.target,
-            measurement=module.target.measurement and not flags.unitary and flags.profile != "base",
-            profile=flags.profile or module.target.profile,
-            typed_pointers=flags.typed_pointers or module.target.typed_pointers,
-            gates=flags.gates or module.target.gates,
-        )
-        return replace(module, target=target)
+        profile = flags.profile
+        module = _api._read_for(self.source, request, steps, settings, flags.float_model, profile)
+        return _api._with_target(module, flags.unitary, profile, flags.typed_pointers, flags.gates)
 
 
 @dataclass(frozen=True)
