@@ -1,5 +1,6 @@
 """qpipe between other programs: in pipes, and in a CMake build."""
 
+import io
 import json
 import os
 import shutil
@@ -51,10 +52,11 @@ def test_a_host_on_its_way_to_qirrunner(emit):
     assert [int(record[2] in ("1", "true")) for record in records] == [0, 0, 0, 1, 0, 1, 1, 1]
 
 
-def test_a_fault_leaves_nothing_in_the_pipe():
-    done = subprocess.run([*QPIPE, "-"], input=b"BC\xc0\xde\x35", capture_output=True, check=False)
-    assert (done.returncode, done.stdout) == (1, b"")
-    assert done.stderr.startswith(b"<stdin>: error: not valid LLVM IR")
+def test_a_fault_leaves_nothing_in_the_pipe(cli, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"define i1 @f( {")))
+    outcome = cli("-")
+    assert (outcome.status, outcome.out) == (1, "")
+    assert outcome.err.startswith("<stdin>:1:")
 
 
 def test_the_cmake_example(tmp_path):

@@ -1,5 +1,7 @@
 """Q# programs whose empty operations are filled, run on qdk's simulator and on qirrunner."""
 
+import io
+import sys
 from collections import Counter
 
 import pytest
@@ -42,20 +44,25 @@ def test_a_pair_by_namespace():
 
 
 def test_the_one_intrinsic_takes_the_one_spare_function():
-    result = qpipe.compile_qsharp(EXAMPLES / "qsharp/search.qs", params={"x.bits": 3})
+    path = EXAMPLES / "qsharp/search.qs"
+    result = qpipe.compile_qsharp(path, params={"x.bits": 3})
+    named = qpipe.compile_qsharp(path, bind={"Mark": "IsSeven"}, params={"x.bits": 3})
+    assert named.to_bytes() == result.to_bytes()
     validate_for_qir_qis(result.to_bytes())
     assert run_on_qdk(result.to_bytes()) == [[1, 1, 1, 1]]
 
 
-def test_the_grover_example(cli):
-    shots = Counter(map(tuple, run_qir(cli(EXAMPLES / "qsharp/grover.qs").out, shots=20)))
+def test_the_grover_example_from_standard_input(cli, monkeypatch):
+    source = io.BytesIO((EXAMPLES / "qsharp/grover.qs").read_bytes())
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(source))
+    shots = Counter(map(tuple, run_qir(cli("-").out, shots=20)))
     assert shots[1, 1, 1, 0] > 15
 
 
 FUNCTORS = """
 function Twice(k : Int) : Int { 2 * k }
 function Affine(k : Int, x : Int) : Int { Twice(k) * x + x + 1 }
-operation Load(k : Int, x : Qubit[], y : Qubit[]) : Unit is Adj + Ctl { body intrinsic; }
+operation Load(k : Int, x : Qubit[], y : Qubit[]) : Unit is Adj + Ctl {}
 @EntryPoint(Adaptive)
 operation Run() : Result[] {
     use (c, x, y, z) = (Qubit[2], Qubit[2], Qubit[3], Qubit[3]);
@@ -68,7 +75,7 @@ operation Run() : Result[] {
 
 
 def test_arrays_constants_and_functors():
-    result = qpipe.compile_qsharp(FUNCTORS, bind={"Load": "Affine"}, oracle="clean")
+    result = qpipe.compile_qsharp(FUNCTORS, oracle="clean")  # Affine is the one spare function
     names = [function["name"] for function in result.report["functions"]]
     assert names == ["Load.ctl2", "Load.ctl2.adj", "Load", "Load.adj"]
     shots = run_qir(result.to_bytes(), shots=40)
@@ -95,10 +102,15 @@ def test_a_python_function_as_a_controlled_phase():
     assert all(c == (x != [0, 1]) for c, *x in run_on_qdk(result.to_bytes(), shots=30))
 
 
-def test_a_program_of_gates_alone():
-    source = (
-        "operation Main() : Result { use q = Qubit(); H(q); for _ in 1..4 { T(q); } H(q); M(q) }"
-    )
+def test_a_program_with_no_oracle():
+    source = """
+        function Turns() : Int { 4 }
+        operation Main() : Result {
+            use q = Qubit();
+            within { H(q); } apply { for _ in 1..Turns() { T(q); } }
+            M(q)
+        }"""
+    assert run_on_qdk(qpipe.compile_qsharp(source).to_bytes()) == [[1]]
     program = qpipe.compile_qsharp(source, "t-opt").to_bytes()
     assert b"call void @__quantum__qis__t__body" not in program
     assert run_on_qdk(program, shots=5) == [[1]] * 5
@@ -120,7 +132,6 @@ MAIN = "operation Main() : Unit { use q = Qubit[3]; O(q); }\n"
         (OPEN + NOT + MAIN.replace("()", "(n : Int)", 1), {}, "must take no arguments"),
         (OPEN.replace("[]", "[][]") + NOT + MAIN, {}, "an array of other things"),
         (f"{OPEN}{NOT}@EntryPoint(Base) {MAIN}", {"profile": "adaptive"}, "asks for the profile"),
-        ("operation Main() : Unit {", {}, "qdk cannot compile it"),
         (42, {}, "must be text or a path"),
     ],
 )

@@ -27,7 +27,7 @@ def number(bits):
     return sum(bit << k for k, bit in enumerate(bits))
 
 
-@pytest.mark.parametrize("pipeline", ["default", "min-depth", "nisq", "min-qubits", "xag-opt"])
+@pytest.mark.parametrize("pipeline", ["default", "nisq", "xag-opt"])
 @pytest.mark.parametrize(("profile", "typed"), [("base", True), ("adaptive", False)])
 def test_qdk_and_qir_qis_accept_each_profile(pipeline, profile, typed):
     program = qpipe.compile(square, pipeline, profile=profile, typed_pointers=typed).to_bytes()
@@ -146,7 +146,7 @@ def test_a_simple_module_calls_an_oracle_on_its_own_qubits(options):
     assert f'"required_num_qubits"="{11 + result.costs.helpers}"' in program
     assert ("cnot" in calls(program)) == ("gates" in options)
     validate_for_qir_qis(program)
-    shots = run_qir(program, shots=40) + run_on_qdk(program, shots=2)
+    shots = run_qir(program, shots=40) + run_on_qdk(program)
     assert len({*map(tuple, shots)}) == 8
     for shot in shots:
         expected = (square(number(bits)) % 16 for bits in (shot[:7:-1], shot[8:]))

@@ -50,15 +50,16 @@ def _classical_path(operation: Declaration) -> str:
 def _pairs(
     declared: Sequence[Declaration], operations: Sequence[Declaration]
 ) -> dict[Declaration, Declaration]:
-    """By name, or else the one intrinsic with the one function that nothing else uses."""
+    """By name, or else the one open operation with the one function that nothing else uses."""
     functions = {own.path: own for own in declared if own.kind == "function"}
     paths = {own: _classical_path(own) for own in operations}
     pairs = {own: functions[path] for own, path in paths.items() if path in functions}
     used = {word for own in declared for word in {*re.findall(r"\w+", own.body)} - {own.name}}
     spare = [own for own in functions.values() if own.name not in used]
-    intrinsics = [own for own in declared if own.is_open and own.is_intrinsic]
-    if not pairs and len(intrinsics) == len(spare) == 1 and intrinsics[0] in operations:
-        return {intrinsics[0]: spare[0]}
+    empty = [own for own in declared if own.is_open]
+    candidates = [own for own in empty if own.is_intrinsic] or empty
+    if not pairs and len(candidates) == len(spare) == 1 and candidates[0] in operations:
+        return {candidates[0]: spare[0]}
     return pairs
 
 
@@ -133,12 +134,14 @@ def _program(
 def read(source: Source, request: Request) -> Module:
     declared = outline(source)
     if request.bindings or (request.hosted and request.function is None):
-        has_oracles = any(own.is_open and own.is_intrinsic for own in declared) or _pairs(
-            declared, [own for own in declared if own.is_open]
-        )
+        empty = [own for own in declared if own.is_open]
+        has_oracles = any(own.is_intrinsic for own in empty) or _pairs(declared, empty)
         has_functions = any(own.kind == "function" for own in declared)
-        entry = _entry_point(declared)
-        if entry and (request.bindings or request.gates or has_oracles or not has_functions):
+        # Only `compile_qsharp` states the format, and it means the program if there is one.
+        means_program = request.bindings or request.gates or source.format
+        if (means_program or has_oracles or not has_functions) and (
+            entry := _entry_point(declared)
+        ):
             return _program(source, declared, entry, request)
         if request.bindings or not has_functions:
             run_qdk(source, source.unicode, "Unrestricted", "eval", "()")  # it may be malformed
