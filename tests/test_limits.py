@@ -17,6 +17,7 @@ BILLIONS = 4 * 10**9
 DDDMP = (SAMPLES / "adder.dddmp").read_text()
 QASM = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
 NPY = "{'descr': '<f8', 'fortran_order': False, 'shape': (4000000000,), }".ljust(117) + "\n"
+MODULE = "module f(input a, output reg y); {} endmodule"
 PY = "from qpipe import UInt, oracle\nimport os\n@oracle\ndef f(a: UInt[4]) -> UInt[4]:\n"
 
 
@@ -79,6 +80,8 @@ HOSTILE = {
     "cycle.v": ("module f(input a, output y); assign y = a & ~y; endmodule", "depends on itself"),
     "latch.aag": ("aag 2 1 1 1 0\n2\n4 2\n4\n", "no state"),
     "latch.blif": (".model f\n.inputs a\n.outputs y\n.latch a y 0\n.end\n", "no state"),
+    "latch.v": (MODULE.format("always @* if (a) y = 1;"), "no state"),
+    "endless.v": (MODULE.format("integer i; always @* for (i = 0; i < 1; i = i) y = a;"), "finish"),
     "endless.ll": (
         "define i8 @f(i8 %a) {\nentry:\n br label %again\nagain:\n"
         " %odd = icmp eq i8 %a, 3\n br i1 %odd, label %again, label %end\nend:\n ret i8 0\n}\n",
@@ -98,10 +101,10 @@ UNDER_A_CAP = """
 import contextlib, io, json, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
 from qpipe.cli.main import main
-outcomes = {}
+outcomes, FLAGS = {}, ["-o", "old.ll", "--limit", "yosys_seconds=3"]
 for name in sys.argv[1:]:
     with contextlib.redirect_stderr(io.StringIO()) as said:
-        outcomes[name] = main([name, "-o", "old.ll"]), said.getvalue(), open("old.ll").read()
+        outcomes[name] = main([name, *FLAGS]), said.getvalue(), open("old.ll").read()
 print(json.dumps(outcomes))
 """
 
@@ -144,7 +147,7 @@ def test_each_limit_refuses_and_can_be_raised(file):
         "steps": (SAMPLES / "adder.ll", "default", 2),
         "table_inputs": ("expr:a & b & c", "tabulate", 2),
     }
-    assert LIMITS.keys() - cases.keys() == {"yosys_seconds"}  # which the tests of Verilog take
+    assert LIMITS.keys() - cases.keys() == {"yosys_seconds"}  # which endless.v takes
     for name, (source, pipeline, too_few) in cases.items():
         with qpipe.limits(**{name: too_few}):
             with pytest.raises(qpipe.CompileError, match=f"--limit {name}=N"):

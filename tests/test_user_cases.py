@@ -2,7 +2,7 @@
 
 import itertools
 import json
-import time
+from types import SimpleNamespace
 
 import numpy as np
 import pyqir
@@ -12,6 +12,7 @@ from qiskit.quantum_info import Statevector
 
 import qpipe
 from qpipe import Fixed, Float16, Int, UInt
+from qpipe.ir.analysis import sat
 from support.judges import assert_oracle, load_qasm, run_qir
 from support.outside import EXAMPLES, reference
 
@@ -206,7 +207,7 @@ def test_a_search_can_be_stopped(monkeypatch):
 
     # The clock passes the limit after some readings, however fast the machine is.
     readings = itertools.count()
-    monkeypatch.setattr(time, "monotonic", lambda: next(readings) / 10)
+    monkeypatch.setattr(sat, "time", SimpleNamespace(monotonic=lambda: next(readings) / 10))
     circuit = toffolis(multiply, "xag-opt=high,pebble", time_limit=1)
     assert run(circuit, 201 | 77 << 8) >> 16 == 201 * 77
     assert 10 < next(readings) < 1000

@@ -264,10 +264,7 @@ def test_bad_behaviour(content, text, file):
 
 
 @needs_yosys
-def test_bad_parameters_and_endless_loops(file):
+def test_bad_parameters(file):
     path = file("f.v", "module f #(parameter SIZE = 1) (output y); assign y = SIZE; endmodule")
     assert "did you mean 'SIZE'?" in refusal(path, params={"SIZ": 2})
     assert "it takes an integer" in refusal(path, params={"SIZE": 0.5})
-    endless = module("reg r; integer i; always @* for (i = 0; i < 1; i = i) r = a;")
-    with qpipe.limits(yosys_seconds=1):
-        assert "did not finish" in refusal(file("f.v", endless))
