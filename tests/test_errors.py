@@ -30,6 +30,8 @@ BAD_FILES = [
     ("x.ll", function("ret i1 %c"), "x.ll:3:8: error: not valid LLVM IR: use of undefined"),
     ("x.ll", function("%c = and i1 %c, %a\nret i1 %c"), "not valid LLVM IR: Only PHI nodes"),
     ("x.ll", "%t = type " + "{" * 10**5, "nest more than 128 deep"),
+    ("x.ll", b'declare void @g() "caf\xe9"', "the name of an attribute is not UTF-8"),
+    ("x.ll", b'@a = global ptr @"caf\xe9"', "x.ll:1:17: error: not valid LLVM IR: use of undefined"),
     ("x.bc", BITCODE[:400], "not valid LLVM IR"),
     ("x.bc", BITCODE[:60] + bytes(200) + BITCODE[260:], "not valid LLVM IR"),
     ("x.ll", "declare void @g()", "no classical function to compile"),

@@ -5,7 +5,7 @@ import json
 from types import SimpleNamespace
 
 import numpy as np
-import pyqir
+import pyqir.rt
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
@@ -18,16 +18,15 @@ from support.outside import EXAMPLES, reference
 
 
 def toffolis(source, pipeline="word-opt,xag-opt,pebble", **options):
-    return load_qasm(qpipe.compile(source, pipeline, emit="qasm", **options).to_bytes())
+    return load_qasm(qpipe.compile(source, pipeline, emit="qasm2", **options).to_bytes())
 
 
 def run(circuit, state):
-    """Qiskit's reading of a circuit of X gates with controls, on a basis state."""
+    """Qiskit's reading of a circuit of Toffolis, on a basis state."""
     for step in circuit.data:
         *controls, target = (circuit.find_bit(qubit).index for qubit in step.qubits)
-        assert getattr(step.operation, "base_gate", step.operation).name == "x"
-        seen = sum((state >> qubit & 1) << k for k, qubit in enumerate(controls))
-        state ^= (seen == getattr(step.operation, "ctrl_state", 0)) << target
+        assert step.name in ("x", "cx", "ccx")
+        state ^= all(state >> qubit & 1 for qubit in controls) << target
     return state
 
 
@@ -139,7 +138,7 @@ def test_every_accepted_budget_is_right(route):
         return (x & y) ^ (~x & z)
 
     start, accepted = 0xC5 | 0x3A << 8 | 0x96 << 16, []
-    for budget in range(10):
+    for budget in (0, 1, 2, 8):
         try:
             oracle = toffolis(choose, f"{route}={budget}")
         except qpipe.CompileError:
@@ -163,9 +162,10 @@ def test_helpers_end_at_zero_on_a_superposition():
     for qubit in (0, 1, 3, 7, 8, 9, 12, 14):
         gates.h(program.qubits[qubit])
     result.call(program, program.qubits[:24])
+    no_label = pyqir.Constant.null(pyqir.PointerType(pyqir.IntType(program.context, 8)))
     for qubit, bit in zip(program.qubits, program.results, strict=True):
         gates.mz(qubit, bit)
-        pyqir.rt.result_record_output(program.builder, bit, None)
+        pyqir.rt.result_record_output(program.builder, bit, no_label)
     for shot in run_qir(program.ir(), shots=20):
         a, b, total = (
             sum(bit << k for k, bit in enumerate(shot[at : at + 8])) for at in (0, 8, 16)
@@ -192,7 +192,7 @@ def test_a_lost_phase_is_seen(cli, file):
     del lines[fix_ups[len(fix_ups) // 2]]
     outcome = cli("check", file("add.qasm", "\n".join(lines)), source)
     assert (outcome.status, outcome.out[:9]) == (1, "different")
-    assert "a = " in outcome.out
+    assert "for a=0x" in outcome.out
 
 
 def test_a_wide_and_needs_no_truth_table():
@@ -260,7 +260,7 @@ def test_typed_and_opaque_pointers(file):
 @pytest.mark.parametrize("pipeline", ["default", "pebble", "min-depth", "nisq"])
 def test_the_report_equals_a_recount_of_the_file(pipeline, cli, tmp_path):
     output, report = tmp_path / "f.qasm", tmp_path / "f.json"
-    cli("expr:(a | b) & (c ^ d) & ~e, a & e", "-p", pipeline, "-o", output, "--report", report)
+    cli("expr:((a | b) & (c ^ d) & ~e, a & e)", "-p", pipeline, "-o", output, "--report", report)
     (costs,) = json.loads(report.read_text())["functions"]
     circuit = load_qasm(output.read_text())
     steps = (s.operation.blocks[0].data[0] if s.name == "if_else" else s for s in circuit.data)

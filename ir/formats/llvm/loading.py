@@ -136,8 +136,11 @@ def parse(text: str) -> Any:  # noqa: ANN401 (llvmlite has no types)
     """A verified llvmlite module. Raises RuntimeError with LLVM's complaint."""
     import llvmlite.binding as llvm
 
-    module = llvm.parse_assembly(_escaped(text), llvm.create_context())
-    module.verify()
+    try:
+        module = llvm.parse_assembly(_escaped(text), llvm.create_context())
+        module.verify()
+    except UnicodeDecodeError as error:  # the complaint quotes such bytes
+        raise RuntimeError(error.object.decode(errors="replace")) from None
     return module
 
 
@@ -149,6 +152,8 @@ def load_text(name: str, text: str, *, lines: Lines = "text") -> LlvmFile:
         return LlvmFile(name, text, Listing(str(parse(text))), lines)
     except RuntimeError as error:
         raise _rejection(name, str(error)) from None
+    except UnicodeDecodeError:  # all else LLVM prints with escapes
+        raise CompileError(Location(name), "the name of an attribute is not UTF-8") from None
 
 
 def load(source: Source) -> LlvmFile:

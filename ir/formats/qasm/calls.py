@@ -26,6 +26,7 @@ class _Definition(NamedTuple):
     angles: list[str]
     qubits: list[str]
     calls: list[Call]
+    size: int  # the calls that it expands to
 
 
 def parse_call(text: str) -> Call:
@@ -68,6 +69,9 @@ class Gates:
             return len(known.angles), len(known.qubits)
         return gate_library.shape_of(name, self._defined)
 
+    def _size(self, name: str) -> int:
+        return self._defined[name].size if name in self._defined else 0
+
     def define(self, header: str, block: Sequence[Statement]) -> None:
         _, name, angles, qubits = parse_call(header)
         if name in self._defined or len({*angles, *qubits}) < len(angles) + len(qubits):
@@ -81,14 +85,16 @@ class Gates:
                 raise UnsupportedError(f"'{operand[:40]}' is no qubit of the gate '{name}'")
             if len({*call.operands}) < len(call.operands):
                 raise UnsupportedError(f"in '{name}', {call.name} names one qubit twice")
-        self._defined[name] = _Definition(angles, qubits, calls)
+        size = sum(1 + self._size(call.name) for call in calls)
+        self._defined[name] = _Definition(angles, qubits, calls, min(size, GATES.ceiling))
 
     def steps(self, call: Call, qubits: Sequence[int], names: Names, depth: int = 0) -> list[Step]:
         self._calls = self._calls + 1 if depth else 0
         if depth > NESTING.most:
             message = "the definitions of gates nest too deeply, or call each other"
             raise UnsupportedError(message, NESTING.hint)
-        if self._calls > GATES.most // 4:
+        # A gate of the library may have been defined anew since, so the calls are also counted.
+        if self._calls + self._size(call.name) > GATES.most // 4:
             raise UnsupportedError("the definitions expand to too many calls", GATES.hint)
         negated = []
         for modifier, argument in call.modifiers:
@@ -105,6 +111,7 @@ class Gates:
             places, steps = dict(zip(known.qubits, qubits[len(controls) :], strict=True)), []
             for part in known.calls:
                 steps += self.steps(part, [places[q] for q in part.operands], inner, depth + 1)
+                require_few(len(steps))
         else:
             steps = gate_library.steps_of(call.name, angles, qubits[len(controls) :])
         for modifier, argument in reversed(call.modifiers):

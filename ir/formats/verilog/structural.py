@@ -65,7 +65,7 @@ class _Parser(Parser):
         return self.take()
 
     def index(self) -> int:
-        if not re.fullmatch(r"[0-9]{1,9}", self.next):
+        if not re.fullmatch(r"[0-9]{1,18}", self.next):
             raise self.unexpected("a number")
         return int(self.take())
 
