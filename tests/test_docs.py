@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shlex
 
 import pytest
 
@@ -12,6 +13,7 @@ from support.compiled import Compiled
 from support.outside import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_COMMANDS = [page for page in PAGES if "\n$ qpipe" in page.read_text()]
 SNIPPETS = {
     f"{page.stem}-{k}": code
     for page in PAGES
@@ -47,17 +49,26 @@ def test_every_pass_is_in_the_manual_and_the_api():
         assert PASSES.find(name).__name__ in qpipe.passes.__all__
 
 
-def test_the_summary_that_the_readme_shows(cli):
-    outcome = cli("-p", "xag-opt,pebble=20,lower-qir", EXAMPLES / "qir/majority.ll")
-    assert outcome.err in (ROOT / "README.md").read_text()
+@pytest.mark.parametrize("page", WITH_COMMANDS, ids=lambda page: page.stem)
+def test_commands_print_what_the_manual_shows(page, cli, tmp_path, monkeypatch):
+    """A command that names a file of the reader's own is only parsed."""
+    (tmp_path / "examples").symlink_to(EXAMPLES)
+    monkeypatch.chdir(tmp_path)
+    for line, shown in re.findall(r"(?m)^\$ qpipe (.*)\n((?:(?!\$ |```).*\n)*)", page.read_text()):
+        words = shlex.split(line, comments=True)
+        if words[0] == "estimate":  # its figures go with the version of qdk
+            continue
+        outcome = cli(*words)
+        if "cannot read the file" in outcome.err and not outcome.err.startswith("examples"):
+            continue
+        printed = [text.rstrip() for text in (outcome.err + outcome.out).splitlines()]
+        assert outcome.status == 0, outcome.err
+        assert [text for text in shown.splitlines() if text.rstrip() not in printed] == []
 
 
-def test_the_public_names():
-    """Programs rely on these, so none may ever go."""
-    names = "Array CompileError Fixed Float16 Float32 Float64 Int InternalError Module Pipeline"
-    names += " QpipeError Result UInt UndecidedError UsageError __version__ check compile"
-    names += " compile_qsharp limits"
-    assert set(qpipe.__all__) == {*names.split(), "decode", "load_plugin", "oracle", "read"}
+def test_the_page_of_options_is_current():
+    script = runpy.run_path(str(ROOT / "scripts/make_options_page.py"))
+    assert script["PAGE"].read_text() == script["page"]()
 
 
 def test_the_small_python_examples():

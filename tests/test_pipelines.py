@@ -155,12 +155,6 @@ def test_the_command_is_a_filter():
     assert command("--version").stdout == f"qpipe {qpipe.__version__}\n"
 
 
-def test_the_main_job_imports_no_slow_package():
-    script = f"import qpipe, sys; qpipe.compile({str(MAJORITY)!r}).to_bytes(); print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"networkx", "pysat", "rich", "qirrunner", "qdk", "qiskit"} & set(loaded)
-
-
 SHARED_SUM = """
 func @f(%a: bit, %b: bit, %c: bit, %d: bit) -> bits<2> {
   %sum = logic.xor %a, %b

@@ -1,0 +1,165 @@
+"""How time and memory grow with ten times the input, in reading, `default`, checking and writing.
+
+    python benchmarks/scaling.py [SIZE] [ROW ...]
+
+Each size gets a new process, which first does the same job on a tiny input. A stage's memory is the
+peak of the process during it, less what the process held before it read the input. Linux only.
+"""
+
+import gc
+import json
+import random
+import re
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from measure import measure, print_header, print_row
+
+import qpipe
+from qpipe.ir.formats import output_format
+from qpipe.pipelines.manager import Manager, Settings
+
+WIDTH = 64
+
+
+def network(size: int) -> str:
+    """Rounds of ANDs and XORs of random signals, as in a cipher."""
+    draw, names = random.Random(0), [f"x{k}" for k in range(WIDTH)]
+    lines = [f"INPUT({name})" for name in names]
+    for k in range(size // 2):
+        a, b = draw.sample([name for at, name in enumerate(names) if at != k % WIDTH], 2)
+        lines += [f"p{k} = {draw.choice(['AND', 'OR'])}({a}, {b})"]
+        lines += [f"s{k} = XOR({names[k % WIDTH]}, p{k})"]
+        names[k % WIDTH] = f"s{k}"
+    return "\n".join([*lines, *(f"OUTPUT({name})" for name in names)])
+
+
+def arithmetic(size: int, gates_per_round: int = 150) -> str:
+    """Rounds of a 32-bit add, rotate and XOR."""
+    lines = ["define i32 @f(i32 %a0, i32 %b0) {"]
+    for k in range(rounds := max(size // gates_per_round, 1)):
+        lines += [f"%a{k + 1} = add i32 %a{k}, %b{k}"]
+        lines += [f"%r{k} = call i32 @llvm.fshl.i32(i32 %b{k}, i32 %b{k}, i32 {k % 29 + 1})"]
+        lines += [f"%b{k + 1} = xor i32 %r{k}, %a{k + 1}"]
+    return "\n".join([*lines, f"ret i32 %b{rounds}\n}}\ndeclare i32 @llvm.fshl.i32(i32, i32, i32)"])
+
+
+def formula(size: int) -> str:
+    """Random 3-SAT, whose inputs grow too."""
+    draw, variables = random.Random(0), range(1, size // 12 + 4)
+    clauses = (
+        [v * draw.choice((1, -1)) for v in draw.sample(variables, 3)] for _ in range(size // 3)
+    )
+    return f"p cnf {len(variables)} {size // 3}\n" + "".join(
+        "{} {} {} 0\n".format(*c) for c in clauses
+    )
+
+
+def circuit(size: int) -> str:
+    draw, kinds = random.Random(0), [("h", 1), ("t", 1), ("cx", 2), ("cx", 2), ("ccx", 3)]
+    calls = (
+        f"{name} {','.join(f'q[{q}]' for q in draw.sample(range(WIDTH), qubits))};\n"
+        for name, qubits in draw.choices(kinds, k=size)
+    )
+    return f'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[{WIDTH}];\n{"".join(calls)}'
+
+
+def cubes(size: int) -> str:
+    draw = random.Random(0)
+    rows = (
+        f"{''.join(draw.choices('01-', k=24))} {draw.getrandbits(8):08b}\n" for _ in range(size)
+    )
+    return f".i 24\n.o 8\n{''.join(rows)}"
+
+
+def numbers(size: int) -> str:
+    return "address,data\n" + "".join(f"{k},{k * k % 251}\n" for k in range(size))
+
+
+def written(make: Callable[[int], str], source: str, emit: str) -> Callable[[int], bytes]:
+    def content(size: int) -> bytes:
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, f"f.{source}")).write_text(make(size))
+            return qpipe.compile(path, "", emit=emit, check="off").to_bytes()
+
+    return content
+
+
+# By row: the file's extension, its maker, and whether it is compiled or only read.
+ROWS: dict[str, tuple[str, Callable[[int], str | bytes], bool]] = {
+    "network": ("bench", network, True),
+    "arithmetic": ("ll", arithmetic, True),
+    "formula": ("cnf", formula, True),
+    "circuit": ("qasm", circuit, True),
+    **{kind: (kind, written(network, "bench", kind), False) for kind in ("aig", "blif", "v", "qp")},
+    "bristol": ("txt", written(network, "bench", "bristol"), False),
+    "ll": ("ll", lambda size: arithmetic(size, 3), False),
+    "pla": ("pla", cubes, False),
+    "csv": ("csv", numbers, False),
+}
+
+
+def mebibytes(field: str) -> float:
+    return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
+def stages(path: Path, compiles: bool) -> dict[str, tuple[float, float]]:
+    found, before = {}, mebibytes("VmRSS")
+
+    @contextmanager
+    def stage(name: str) -> Iterator[None]:
+        Path("/proc/self/clear_refs").write_text("5")  # which resets the peak
+        started = time.process_time()
+        yield
+        found[name] = time.process_time() - started, mebibytes("VmHWM") - before
+
+    with stage("reading"):
+        module = qpipe.read(path)
+    if compiles:
+        manager = Manager(Settings())
+        with stage("default"):
+            module = manager.run(module, qpipe.Pipeline("default")._steps)
+            module = manager.lowerings(module, output_format("ll"))
+        with stage("checking"):
+            module = manager.check(module)
+        with stage("writing"):
+            for emit in ("ll", "qasm"):
+                output_format(emit).write(module)
+    return found
+
+
+def compare(row: str, size: int, folder: Path) -> None:
+    extension, make, compiles = ROWS[row]
+    paths = [folder / f"{k}.{extension}" for k in range(3)]
+    for path, count in zip(paths, (300, size, 10 * size), strict=True):
+        content = make(count)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    command = sys.executable, __file__, "--child", "y" * compiles, paths[0]
+    small, large = (json.loads(measure(*command, path).output) for path in paths[1:])
+    for name, (seconds, memory) in large.items():
+        first_seconds, first_memory = small[name]
+        growth = seconds / first_seconds, memory / max(first_memory, 1)
+        print_row(row, name, seconds, f"{growth[0]:.1f}", round(memory), f"{growth[1]:.1f}")
+
+
+def main() -> None:
+    if sys.argv[1:2] == ["--child"]:
+        gc.set_threshold(100_000)  # as the command does
+        results = [stages(Path(path), bool(sys.argv[2])) for path in sys.argv[3:]]
+        print(json.dumps(results[-1]))
+        return
+    size, *rows = sys.argv[1:] or ["10000"]
+    if not size.isdigit() or not set(rows) <= set(ROWS):
+        sys.exit(__doc__)
+    print_header("input", "stage", "CPU seconds", "growth", "MiB", "growth")
+    with tempfile.TemporaryDirectory() as folder:
+        for row in rows or ROWS:
+            compare(row, int(size) * (1 if ROWS[row][2] else 3), Path(folder))
+
+
+if __name__ == "__main__":
+    main()
