@@ -42,6 +42,7 @@ GATES = Limit("gates", 1 << 24, 1 << 30)
 LOOP_ROUNDS = Limit("loop_rounds", 1024, 1 << 30)
 STEPS = Limit("steps", 1 << 19, 1 << 30)
 TABLE_INPUTS = Limit("table_inputs", 22, 30)
+LLVM_SECONDS = Limit("llvm_seconds", 5, 1 << 20)
 YOSYS_SECONDS = Limit("yosys_seconds", 10, 1 << 20)
 
 LIMITS = {each.name: each for each in list(vars().values()) if isinstance(each, Limit)}

@@ -1,42 +1,20 @@
 """Hands text and bitcode to LLVM, which checks it and prints it in one regular form."""
 
 import re
-import sys
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
-from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.errors import NOWHERE, CompileError, Location
+from qpipe.ir.formats.llvm.child import GaveUpError, RejectedError, Task, ask
 from qpipe.ir.formats.llvm.listing import Listing
-from qpipe.ir.formats.source import Source, encode
+from qpipe.ir.formats.source import Source
 from qpipe.ir.limits import NESTING
 
 # What diagnostics point at: the text, the source that its debug information names, or nothing.
 Lines = Literal["text", "debug"] | None
 
 _BITCODE_MARKS = (b"BC\xc0\xde", b"\xde\xc0\x17\x0b")
-
-# LLVM can abort on damaged bitcode, and on invalid text with debug information, so a child
-# process reads those. pyqir goes first: qirrunner rejects some of what llvmlite's newer LLVM adds.
-_CHILD = """
-import sys
-data = sys.stdin.buffer.read()
-try:
-    if sys.argv[1] == "text":
-        import llvmlite.binding as llvm
-        text = str(llvm.parse_assembly(data.decode()))
-    else:
-        try:
-            import pyqir
-            text = str(pyqir.Module.from_bitcode(pyqir.Context(), data))
-        except ValueError:
-            import llvmlite.binding as llvm
-            text = str(llvm.parse_bitcode(data))
-except Exception as error:
-    sys.exit(str(error))
-sys.stdout.buffer.write(text.encode())
-"""
 
 
 @dataclass(frozen=True)
@@ -103,14 +81,14 @@ def _rejection(name: str, complaint: str) -> CompileError:
     return CompileError(Location(name), f"not valid LLVM IR: {first}", note, hint)
 
 
-def _in_child(name: str, data: bytes, kind: str) -> str:
-    import subprocess
-
-    command = [sys.executable, "-P", "-c", _CHILD, kind]
-    child = subprocess.run(command, input=data, capture_output=True, check=False)
-    if child.returncode != 0:
-        raise _rejection(name, child.stderr.decode(errors="replace"))
-    return child.stdout.decode()
+def _asked(name: str, task: Task, data: bytes) -> bytes:
+    try:
+        return ask(task, data)
+    except RejectedError as error:
+        raise _rejection(name, str(error)) from None
+    except GaveUpError as error:
+        message = f"not valid LLVM IR, or too much for LLVM, which {error} on it"
+        raise CompileError(Location(name), message, hint=error.hint) from None
 
 
 def _screen(name: str, text: str) -> None:
@@ -127,49 +105,32 @@ def _screen(name: str, text: str) -> None:
             raise CompileError(location, message, hint=NESTING.hint)
 
 
-def _escaped(text: str) -> str:
+def _escaped(text: str) -> bytes:
     """LLVM takes any byte in a string or comment, but llvmlite passes on only UTF-8."""
-    return re.sub("[\udc80-\udcff]", lambda byte: f"\\{ord(byte[0]) & 255:02X}", text)
+    return re.sub("[\udc80-\udcff]", lambda byte: f"\\{ord(byte[0]) & 255:02X}", text).encode()
 
 
-def parse(text: str) -> Any:  # noqa: ANN401 (llvmlite has no types)
-    """A verified llvmlite module. Raises RuntimeError with LLVM's complaint."""
-    import llvmlite.binding as llvm
-
-    try:
-        module = llvm.parse_assembly(_escaped(text), llvm.create_context())
-        module.verify()
-    except UnicodeDecodeError as error:  # the complaint quotes such bytes
-        raise RuntimeError(error.object.decode(errors="replace")) from None
-    return module
+def parse(text: str) -> None:
+    """Raises RuntimeError with LLVM's complaint, if it has one."""
+    ask("verify", _escaped(text))
 
 
 def load_text(name: str, text: str, *, lines: Lines = "text") -> LlvmFile:
     _screen(name, text)
-    if lines != "debug" and "Debug Info Version" in text:
-        _in_child(name, encode(_escaped(text)), "text")
-    try:
-        return LlvmFile(name, text, Listing(str(parse(text))), lines)
-    except RuntimeError as error:
-        raise _rejection(name, str(error)) from None
-    except UnicodeDecodeError:  # all else LLVM prints with escapes
-        raise CompileError(Location(name), "the name of an attribute is not UTF-8") from None
+    return LlvmFile(name, text, Listing(_asked(name, "reprint", _escaped(text)).decode()), lines)
 
 
 def load(source: Source) -> LlvmFile:
     if is_bitcode(source):
-        return load_text(source.name, _in_child(source.name, source.data, "bc"), lines=None)
+        text = _asked(source.name, "disassemble", source.data).decode()
+        return load_text(source.name, text, lines=None)
     return load_text(source.name, source.text)
 
 
 def to_bitcode(text: str) -> bytes:
     """Bitcode that pyqir and qirrunner can read, if any can be had."""
-    import pyqir
-
-    bitcode: bytes = parse(text).as_bitcode()  # a hundred times faster than pyqir from text
     try:
-        pyqir.Module.from_bitcode(pyqir.Context(), bitcode)
-    except ValueError:
-        with suppress(ValueError):
-            return pyqir.Module.from_ir(pyqir.Context(), _escaped(text)).bitcode
-    return bitcode
+        return ask("assemble", _escaped(text))
+    except GaveUpError as error:
+        message = f"LLVM {error} on making bitcode of the program"
+        raise CompileError(NOWHERE, message, hint=error.hint or "write it as text") from None
