@@ -100,6 +100,17 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def quoted(word: str) -> str:
+    """One word of a shell's command, which `printable` leaves as it is."""
+    import shlex
+
+    if word.isprintable():
+        return shlex.quote(word)
+    plain = {*range(ord(" "), ord("~") + 1)} - {*b"\\'!"}
+    escaped = (chr(byte) if byte in plain else f"\\{byte:03o}" for byte in os.fsencode(word))
+    return f"$'{''.join(escaped)}'"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -2,6 +2,7 @@
 #include "bind_cascade.hpp"
 #include "bind_cnots.hpp"
 #include "bind_esop.hpp"
+#include "bind_interrupts.hpp"
 #include "bind_lut_map.hpp"
 #include "bind_miter.hpp"
 #include "bind_optimise.hpp"
@@ -40,6 +41,7 @@ PYBIND11_MODULE(_kernels, module) {
   bind_esop(module);
   cascades::bind_cascade(module);
   cnots::bind_cnots(module);
+  bind_interrupts(module);
   bind_lut_map(module);
   bind_miter(module);
   bind_optimise(module);

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from qpipe.ir.errors import Location, UsageError, place_of
+from qpipe.ir.formats.source import record_reading
 from qpipe.ir.registry import Registry
 from qpipe.passes import _BUILT_IN, Pass
 from qpipe.pipelines.named import NamedPipeline
@@ -32,7 +33,8 @@ PIPELINES: Registry[NamedPipeline] = Registry(
 def load_plugin(path: str | os.PathLike[str]) -> None:
     """Runs a Python file, and makes the passes that it defines available by name."""
     file = os.fspath(path)
-    name = f"qpipe_plugin_{Path(file).resolve().as_posix().encode().hex()}"
+    record_reading(file)
+    name = f"qpipe_plugin_{os.fsencode(os.path.realpath(file)).hex()}"
     if name in sys.modules:
         return
     spec = importlib.util.spec_from_file_location(name, file)

@@ -1,5 +1,6 @@
 import os
 import signal
+import tempfile
 from dataclasses import dataclass
 
 import pytest
@@ -10,6 +11,12 @@ os.environ["QDK_PYTHON_TELEMETRY"] = "none"
 # A shell's background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 pytest.register_assert_rewrite("support")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _own_temporary_folder(tmp_path_factory):
+    """Each bug that a test provokes leaves a reproducer there."""
+    os.environ["TMPDIR"] = tempfile.tempdir = str(tmp_path_factory.getbasetemp())
 
 
 @dataclass

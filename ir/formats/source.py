@@ -1,13 +1,15 @@
 """Reading and writing files, for every format."""
 
 import codecs
+import errno
 import io
 import os
 import re
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -30,6 +32,36 @@ _MARKS = (
 )
 
 
+@dataclass
+class Files:
+    """Those that were opened, by the names that the user gave."""
+
+    read: set[str] = field(default_factory=set)
+    streams: dict[str, bytes] = field(default_factory=dict)  # which cannot be read a second time
+    written: set[str] = field(default_factory=set)
+
+
+_recorded: ContextVar[Files | None] = ContextVar("recorded", default=None)
+
+
+@contextmanager
+def recording(files: Files) -> Iterator[None]:
+    token = _recorded.set(files)
+    try:
+        yield
+    finally:
+        _recorded.reset(token)
+
+
+def record_reading(name: str, data: bytes | None = None) -> None:
+    if (files := _recorded.get()) is None:
+        return
+    if data is not None and (name in (STANDARD_STREAM, "/dev/stdin") or is_stream(name)):
+        files.streams[STANDARD_STREAM if name == "/dev/stdin" else name] = data
+    else:
+        files.read.add(name)
+
+
 @dataclass(frozen=True)
 class Source:
     name: str
@@ -42,7 +74,7 @@ class Source:
             if sys.stdin is None:
                 raise CompileError(Location("<stdin>"), "standard input is closed")
             with doing(None):
-                return cls("<stdin>", _all_of(sys.stdin.buffer, "<stdin>"))
+                return cls("<stdin>", _all_of(sys.stdin.buffer, STANDARD_STREAM))
         if isinstance(path, str) and is_inline(path):
             format_, _, text = path.partition(":")
             return cls(f"<{format_}>", encode(text), format_)
@@ -87,14 +119,16 @@ class Source:
 
 def _all_of(file: BinaryIO, name: str) -> bytes:
     """A pipe or a device tells no size, and may never end."""
-    here, too_large = Location(name), "the file has more than {} bytes"
+    here = Location("<stdin>" if name == STANDARD_STREAM else name)
+    too_large = "the file has more than {} bytes"
     with suppress(OSError):
         FILE_BYTES.require(os.fstat(file.fileno()).st_size, here, too_large)
     data = io.BytesIO()
     while chunk := file.read(_CHUNK):
         FILE_BYTES.require(data.tell() + len(chunk), here, too_large)
         data.write(chunk)
-    return data.getvalue()
+    record_reading(name, whole := data.getvalue())
+    return whole
 
 
 def _similar_file(path: Path) -> str:
@@ -124,29 +158,73 @@ def edited(text: str, edits: Iterable[tuple[slice, str]]) -> str:
     return "".join([*pieces, text[position:]])
 
 
+@contextmanager
+def _writing(name: str | Path) -> Iterator[None]:
+    if (files := _recorded.get()) is not None:
+        files.written.add(os.fspath(name))
+    try:
+        yield
+    except ValueError:
+        raise CompileError(Location(os.fspath(name)), "no file can have this name") from None
+    except OSError as error:
+        message = f"cannot write the file: {error.strerror}"
+        raise CompileError(Location(os.fspath(name)), message) from None
+
+
+def is_stream(path: str | Path) -> bool:
+    """Whether it is written to, and not replaced. /dev/stdout may well lead to a plain file."""
+    if re.match(r"/dev/(std(out|err)$|fd/)|/proc/self/fd/", os.path.normpath(path)):
+        return True
+    with suppress(OSError):
+        return (found := Path(path)).exists() and not (found.is_file() or found.is_dir())
+    return False
+
+
+def _draft_of(path: Path, data: bytes, cleanup: ExitStack) -> tuple[Path, Path]:
+    """A new file beside the one that it is to replace, and that one."""
+    final, mode = Path(os.path.realpath(path)), None
+    with suppress(FileNotFoundError):
+        mode = final.stat().st_mode
+        final.open("ab").close()  # a rename would ignore write protection
+    draft = final.with_name(f".qpipe-{os.urandom(6).hex()}.tmp")
+    cleanup.callback(_remove, draft)
+    with draft.open("xb") as file:
+        if mode is not None:
+            with suppress(PermissionError):  # some file systems have no modes
+                draft.chmod(mode)
+        if data:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())  # or a power cut could leave an empty file under the old name
+    return draft, final
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
+def require_writable(name: str) -> None:
+    """Raises what `write_files` would, short of a full disk."""
+    with _writing(name), ExitStack() as cleanup:
+        if name.endswith(("/", os.sep)):
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+        if not is_stream(name):
+            _draft_of(Path(name), b"", cleanup)
+
+
 def write_files(contents: dict[Path, bytes]) -> None:
     """Writes every file whole, and replaces none until all are on the disk."""
-    drafts: dict[Path, Path] = {}
-    path = Path()
-    try:
+    drafts: dict[Path, tuple[Path, Path]] = {}
+    with ExitStack() as cleanup:
         for path, data in contents.items():
-            if path.exists() and not path.is_file():  # a device or pipe cannot be replaced
-                path.write_bytes(data)
-                continue
-            final = path.resolve()
-            if final.exists():
-                final.open("ab").close()  # a rename would ignore write protection
-            draft = drafts[final] = final.with_name(f".qpipe-{os.urandom(6).hex()}.tmp")
-            draft.write_bytes(data)
-            if final.exists():
-                draft.chmod(final.stat().st_mode)
-        for path, draft in drafts.items():
-            draft.replace(path)
-    except OSError as error:
-        raise CompileError(
-            Location(str(path)), f"cannot write the file: {error.strerror}"
-        ) from None
-    finally:
-        for draft in drafts.values():
-            if draft.exists():
-                draft.unlink()
+            with _writing(path):
+                if not is_stream(path):
+                    drafts[path] = _draft_of(path, data, cleanup)
+        for path, data in contents.items():
+            if path not in drafts:
+                with _writing(path), path.open("ab") as stream:
+                    stream.write(data)
+        for path, (draft, final) in drafts.items():
+            with _writing(path):
+                draft.replace(final)

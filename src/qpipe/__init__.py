@@ -3,41 +3,25 @@
 docs/python-api.md lists the public names. All else is private.
 """
 
-from qpipe._api import check, compile, decode, read
-from qpipe._result import Result
-from qpipe._version import __version__
-from qpipe.ir.errors import CompileError, InternalError, QpipeError, UndecidedError, UsageError
-from qpipe.ir.limits import limits
-from qpipe.ir.module import Module
-from qpipe.ir.numbers import Array, Fixed, Float16, Float32, Float64, Int, UInt
-from qpipe.ir.oracle import oracle
-from qpipe.pipelines.pipeline import Pipeline
-from qpipe.pipelines.registry import load_plugin
-from qpipe.toolchains.qsharp import compile_qsharp
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Array",
-    "CompileError",
-    "Fixed",
-    "Float16",
-    "Float32",
-    "Float64",
-    "Int",
-    "InternalError",
-    "Module",
-    "Pipeline",
-    "QpipeError",
-    "Result",
-    "UInt",
-    "UndecidedError",
-    "UsageError",
-    "__version__",
-    "check",
-    "compile",
-    "compile_qsharp",
-    "decode",
-    "limits",
-    "load_plugin",
-    "oracle",
-    "read",
-]
+if TYPE_CHECKING:
+    from qpipe._public import *  # noqa: F403
+else:
+    # They are loaded at first use, so that the command has charge of Ctrl-C before NumPy loads.
+
+    def _load() -> None:
+        public = import_module("qpipe._public")
+        globals().update({name: getattr(public, name) for name in ("__all__", *public.__all__)})
+
+    def __getattr__(name: str) -> object:
+        if name in ("__all__", "__version__") or not name.startswith("_"):
+            _load()
+        if name not in globals():
+            raise AttributeError(f"module 'qpipe' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        _load()
+        return [name for name in globals() if name not in ("import_module", "TYPE_CHECKING")]

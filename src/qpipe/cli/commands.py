@@ -12,10 +12,12 @@ from typing import Any
 
 from qpipe import _api, _report
 from qpipe._result import Result
+from qpipe.cli.outputs import require_outputs
 from qpipe.cli.progress import remark
+from qpipe.cli.streams import write_out
 from qpipe.ir import formats
 from qpipe.ir.analysis.equivalence import Verdict
-from qpipe.ir.errors import NOWHERE, Location, UsageError, printable
+from qpipe.ir.errors import NOWHERE, UsageError, printable
 from qpipe.ir.formats.base import Format
 from qpipe.ir.formats.source import STANDARD_STREAM, write_files
 from qpipe.ir.module import Dialect
@@ -69,13 +71,7 @@ def write_compiled(args: Namespace, source: str, compiled: Callable[[Format], Re
     output = formats.output_format(args.emit, path)
     if output.name in ("bc", "aig") and path is None and sys.stdout.isatty():
         raise UsageError(NOWHERE, f"the format {output.name} is binary", hint="name a file with -o")
-    taken = {Path(name).resolve() for name in (source, path) if name}
-    if args.report == STANDARD_STREAM:
-        raise UsageError(NOWHERE, "--report needs the name of a file")
-    if args.report and Path(args.report).resolve() in taken and Path(args.report).suffix:
-        raise UsageError(
-            Location(args.report), "the report would overwrite the input or the output"
-        )
+    require_outputs(args, ("output", "report"), source)
     result = compiled(output)
     with doing("writing"):
         data, report = result.to_bytes(), result.report
@@ -84,8 +80,7 @@ def write_compiled(args: Namespace, source: str, compiled: Callable[[Format], Re
         files[Path(args.report)] = json.dumps(report, indent=2).encode() + b"\n"
     write_files(files)
     if not path:
-        sys.stdout.buffer.write(data)
-        sys.stdout.flush()
+        write_out(data)
     remark(_report.summaries(result.module, report))
     return result
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from qpipe import _api
 from qpipe.cli.arguments import Parser
 from qpipe.cli.commands import options_for
+from qpipe.cli.outputs import require_outputs
 from qpipe.cli.progress import remark
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import printable
@@ -100,5 +101,6 @@ def draw(args: argparse.Namespace) -> int:
     for plugin in args.load:
         load_plugin(plugin)
     *_, view = _wanted(args)
+    require_outputs(args, ("output",), args.input)
     show(_compiled(args, view), args)
     return 0

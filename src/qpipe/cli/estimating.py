@@ -68,7 +68,6 @@ def parser() -> argparse.ArgumentParser:
     parser.add_oracle()
     parser.add_search()
     parser.add_load()
-    parser.set_defaults(plot=None)
     return parser
 
 
@@ -137,7 +136,7 @@ def estimate(args: argparse.Namespace) -> int:
     texts = list(dict.fromkeys(args.pipeline)) or ["default"]
     for text in texts:
         Pipeline(text)  # a mistake in the last one shows before the first one runs
-    require_outputs(args, ("report",), (args.input, *args.load))
+    require_outputs(args, ("report",), args.input)
     source = Source.open(args.input)
     entries: list[dict[str, Any]] = []
     with tempfile.TemporaryDirectory(prefix="qpipe-") as cache:  # or qdk writes in the user's home

@@ -21,6 +21,7 @@ from qpipe.ir.errors import (
     UsageError,
     counted,
     printable,
+    quoted,
 )
 from qpipe.ir.extras import require_package
 from qpipe.ir.formats.base import only_function
@@ -117,7 +118,10 @@ def _explain_empty_front(search: Search, routes: list[Route]) -> int:
     pipelines = [*(route.free for route in routes), *search.outcomes]
     first = next(search.outcomes[name] for name in pipelines if name in search.outcomes)
     assert not isinstance(first, Point)
-    _say(f"qpipe: error: no candidate gave a circuit; -p '{first.pipeline}' says\n{first.message}")
+    if first.status == InternalError.exit_status:
+        raise InternalError(NOWHERE, "no candidate gave a circuit", first.message)
+    flag = f"-p {quoted(first.pipeline)}"
+    _say(f"qpipe: error: no candidate gave a circuit; {flag} says\n{first.message}")
     return first.status
 
 
@@ -127,7 +131,7 @@ def explore(args: Namespace) -> int:
     for plugin in args.load:
         load_plugin(plugin)
     routes = list(map(given_route, args.pipeline))
-    require_outputs(args, ("save", "report", "plot"), (args.input, *args.load))
+    require_outputs(args, ("save", "report", "plot"), args.input)
     runner = _runner(args, jobs)
     job = _job(args, settings)
     for route in routes:

@@ -1,4 +1,4 @@
-"""Picks the command, and turns whatever goes wrong into a diagnostic and an exit status."""
+"""Picks the command and runs it."""
 
 import gc
 import os
@@ -6,23 +6,16 @@ import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pkgutil import resolve_name
+from typing import TYPE_CHECKING
 
+from qpipe.cli.interrupts import interruptibly
 from qpipe.cli.progress import is_quiet, showing_progress
-from qpipe.ir.errors import (
-    NOWHERE,
-    CompileError,
-    InternalError,
-    QpipeError,
-    UsageError,
-    did_you_mean,
-)
+from qpipe.cli.streams import guard_standard_streams
+from qpipe.ir.errors import NOWHERE, UsageError, did_you_mean
 from qpipe.ir.limits import limits
-from qpipe.ir.module import Module
-from qpipe.pipelines.manager import PassCrashError
 
-_INTERRUPTED = 130
-_PIPE_CLOSED = 141
-
+if TYPE_CHECKING:
+    from qpipe.cli.failures import Run
 
 # A command is loaded when it is named, so that a compile starts quickly.
 _COMMANDS = {
@@ -49,12 +42,14 @@ def _refuse_a_mistaken_command(words: Sequence[str]) -> None:
             raise UsageError(NOWHERE, f"there is no command or file '{first}'", hint=hint)
 
 
-def _dispatch(words: Sequence[str]) -> int:
+def _dispatch(run: "Run") -> int:
+    words = run.words
     name = words[0] if words and words[0] in _COMMANDS else None
     if name is None:
         _refuse_a_mistaken_command(words)
     parser, command = _COMMANDS[name] if name else _COMPILE
     args = resolve_name(f"qpipe.cli.{parser}")().parse_args(words[bool(name) :])
+    run.input = getattr(args, "input", None) or getattr(args, "first", None)
     is_quiet.set(args.quiet)
     # The shell waits for its user, so it shows progress command by command.
     with limits(**dict(args.limit)), nullcontext() if name == "shell" else showing_progress():
@@ -62,54 +57,18 @@ def _dispatch(words: Sequence[str]) -> int:
     return status
 
 
-def _save_reproducer(crash: PassCrashError) -> None:
-    import tempfile
+def _status_of(words: Sequence[str]) -> int:
+    from qpipe.cli.failures import attempt  # which loads NumPy, so Ctrl-C is seen to first
 
-    from qpipe.ir.formats.qp.printer import print_module
-
-    with tempfile.NamedTemporaryFile("w", prefix="qpipe-", suffix=".qp", delete=False) as file:
-        file.write(print_module(Module((crash.function,))))
-    plugin = sys.modules[type(crash.step).__module__]
-    load = f"--load {plugin.__file__} " if plugin.__name__.startswith("qpipe_plugin") else ""
-    crash.hint = f"to see it again: qpipe {load}-p '{crash.step}' {file.name}"
-
-
-def _report_bug(error: Exception) -> int:
-    import traceback
-
-    traceback.print_exception(error.__cause__ or error)
-    if isinstance(error, PassCrashError):
-        _save_reproducer(error)
-    else:
-        error = InternalError(
-            NOWHERE, "this is a bug in qpipe", hint="please report it with the input"
-        )
-    print(error, file=sys.stderr)
-    return InternalError.exit_status
+    return attempt(_dispatch, words)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Without `argv`, it takes charge of the process: its standard streams, and Ctrl-C."""
     gc.set_threshold(100_000)  # millions of small objects live long, and none is in a cycle
-    try:
-        status = _dispatch(sys.argv[1:] if argv is None else argv)
-        sys.stdout.flush()
-        return status
-    except PassCrashError as crash:
-        return _report_bug(crash)
-    except QpipeError as error:
-        print(error, file=sys.stderr)
-        return error.exit_status
-    except KeyboardInterrupt:
-        print("qpipe: interrupted", file=sys.stderr)
-        return _INTERRUPTED
-    except MemoryError:
-        print(CompileError(NOWHERE, "out of memory"), file=sys.stderr)
-        return CompileError.exit_status
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try the write again at exit
-        if isinstance(error, BrokenPipeError):
-            return _PIPE_CLOSED
-        print(CompileError(NOWHERE, str(error)), file=sys.stderr)
-        return CompileError.exit_status
-    except Exception as error:
-        return _report_bug(error)
+    if argv is not None:
+        return _status_of(argv)
+    guard_standard_streams()
+    words = sys.argv[1:]
+    may_prompt = words[:1] == ["shell"] and os.isatty(0)  # and a prompt outlives Ctrl-C
+    return _status_of(words) if may_prompt else interruptibly(lambda: _status_of(words))

@@ -18,6 +18,7 @@ from qpipe.cli.commands import options_for, params_of
 from qpipe.cli.histogram import bars_of, histogram, statistics
 from qpipe.cli.outputs import require_outputs
 from qpipe.cli.progress import remark
+from qpipe.cli.streams import write_out
 from qpipe.interop import aer, runner
 from qpipe.ir import formats, table
 from qpipe.ir.analysis.described import reading_of, register_bits, state_of
@@ -180,7 +181,7 @@ def _drawn_from_the_end(prepared: Function, shots: int, seed: int) -> Counter[in
 
 
 def _sample(source: Source, args: Namespace, is_program: bool) -> None:
-    require_outputs(args, ("report", "plot"), [args.input, args.against or args.input])
+    require_outputs(args, ("report", "plot"), args.input, args.against or args.input)
     noise, against = _noise(args.noise), _against(args)
     result = (
         None if is_program else _prepared(source, args, register_bits(against) if against else 0)
@@ -232,5 +233,6 @@ def run(args: Namespace) -> int:
         message = "a program has statistics only if there is a state to compare it with"
         raise UsageError(Location(source.name), message, hint="name one with --against")
     else:
-        runner.run(_filled(source, args), shots=args.shots or 1, seed=args.seed, entry=args.entry)
+        program = _filled(source, args)
+        runner.run(program, write_out, shots=args.shots or 1, seed=args.seed, entry=args.entry)
     return 0

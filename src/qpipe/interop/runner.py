@@ -4,6 +4,8 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 from qpipe.ir.errors import CompileError, Location, counted
 from qpipe.ir.extras import require_package
@@ -12,6 +14,9 @@ from qpipe.ir.formats.qir.program import is_entry_point
 from qpipe.ir.formats.source import Source
 from qpipe.ir.progress import doing
 
+Write = Callable[[bytes], object]
+
+_CHUNK = 1 << 16
 _BATCH_RECORDS = 1 << 20  # the output of one run is held in memory
 _SEED_STRIDE = 0x9E3779B97F4A7C15
 
@@ -26,7 +31,30 @@ except Exception as error:
 """
 
 
-def _launch(source: Source, shots: int, seed: int, entry: str | None, output: int | None) -> bytes:
+def _relay(command: list[str], given: bytes, write: Write) -> str | None:
+    """Passes the child's output on in whole lines. Gives what it said, if it failed."""
+    pipe = subprocess.PIPE
+    with (
+        subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, bufsize=0) as child,
+        ThreadPoolExecutor(1) as beside,
+    ):
+        try:
+            output, child.stdout = child.stdout, None  # `communicate` would hold all of it back
+            assert output is not None
+            ending, rest = beside.submit(child.communicate, given), b""
+            with output:
+                while chunk := output.read(_CHUNK):
+                    lines, newline, rest = (rest + chunk).rpartition(b"\n")
+                    write(lines + newline)
+            write(rest)
+            _, said = ending.result()
+        finally:
+            child.kill()
+    return said.decode(errors="replace") if child.returncode else None
+
+
+def run(source: Source, write: Write, *, shots: int, seed: int, entry: str | None) -> None:
+    """`write` gets the program's output as it comes."""
     here = Location(source.name)
     require_package("qirrunner", here, "running a program")
     file = load(source)
@@ -35,11 +63,9 @@ def _launch(source: Source, shots: int, seed: int, entry: str | None, output: in
         raise CompileError(here, "the module has no entry point", hint=hint)
     command = [sys.executable, "-P", "-c", _CHILD, str(shots), str(seed % 2**64), entry or ""]
     with doing(f"running {source.name}"):
-        child = subprocess.run(
-            command, input=to_bitcode(file.text), stdout=output, stderr=subprocess.PIPE, check=False
-        )
-    if child.returncode != 0:
-        said = child.stderr.decode(errors="replace").split("stack backtrace")[0]
+        said = _relay(command, to_bitcode(file.text), write)
+    if said is not None:
+        said = said.split("stack backtrace")[0]
         lines = [
             line for line in said.splitlines() if line.strip() and "RUST_BACKTRACE" not in line
         ]
@@ -47,18 +73,9 @@ def _launch(source: Source, shots: int, seed: int, entry: str | None, output: in
         raise CompileError(
             here,
             "qirrunner could not run the program",
-            note="\n".join(lines[:4]),
+            note="\n".join(lines[:4]) or "the program crashed, or took too much memory",
             hint="if an operation has no body yet, fill it with --bind" if unlinked else "",
         )
-    return child.stdout
-
-
-def run(source: Source, *, shots: int, seed: int, entry: str | None) -> None:
-    """The program's output goes straight to a pipe or file. A terminal may be showing progress."""
-    if sys.stdout.isatty():
-        sys.stdout.buffer.write(_launch(source, shots, seed, entry, subprocess.PIPE))
-    else:
-        _launch(source, shots, seed, entry, None)
 
 
 def _value(source: Source, shot: str, bits: int) -> int:
@@ -81,7 +98,8 @@ def sample(source: Source, bits: int, *, shots: int, seed: int, entry: str | Non
     counts = Counter[int]()
     for batch, done in enumerate(range(0, shots, size := max(1, _BATCH_RECORDS // bits))):
         own = seed + batch * _SEED_STRIDE
-        output = _launch(source, min(size, shots - done), own, entry, subprocess.PIPE)
+        output = bytearray()
+        run(source, output.extend, shots=min(size, shots - done), seed=own, entry=entry)
         shots_seen = re.split(r"(?m)^START$", output.decode(errors="replace"))[1:]
         for shot, count in Counter(shots_seen).items():
             counts[_value(source, shot, bits)] += count

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Mapping
@@ -12,12 +11,14 @@ from dataclasses import replace
 from qpipe import _report
 from qpipe.cli.commands import compared, verdict_line, write_compiled
 from qpipe.cli.drawing import show
+from qpipe.cli.outputs import require_outputs
 from qpipe.cli.progress import remark, showing_progress
 from qpipe.cli.shell import costs
 from qpipe.cli.shell.arguments import command_parsers, read_words
 from qpipe.cli.shell.manual import help_on, step_names, unknown
 from qpipe.cli.shell.state import Input, State
 from qpipe.cli.shell.words import commands_in, pipeline_text
+from qpipe.cli.streams import write_out
 from qpipe.ir.errors import (
     NOWHERE,
     CompileError,
@@ -26,6 +27,7 @@ from qpipe.ir.errors import (
     UndecidedError,
     UsageError,
     printable,
+    quoted,
 )
 from qpipe.ir.formats.base import choose
 from qpipe.ir.formats.qp.printer import print_function
@@ -59,9 +61,7 @@ def _chosen(module: Module, name: str | None) -> Module:
 
 def _show(text: str) -> None:
     """At once, so that it keeps its order with what goes to standard error."""
-    sys.stdout.flush()
-    sys.stdout.buffer.write(encode(f"{text}\n"))
-    sys.stdout.flush()
+    write_out(encode(f"{text}\n"))
 
 
 class Session:
@@ -178,12 +178,12 @@ class Session:
         state = self._state
         loads = (word for plugin in self._plugins for word in ("--load", plugin))
         words = *loads, *self._limits, "-p", state.pipeline, *read_words(state.input.flags)
-        line = shlex.join(["qpipe", *words])
-        _show(printable(line) if sys.stdout.isatty() else line)
+        _show(" ".join(map(quoted, ["qpipe", *words])))
         if state.input.flags.time_limit is not None:
             remark("--time-limit goes by the clock, so another run may give another result")
 
     def _do_draw(self, args: Namespace) -> None:
+        require_outputs(args, ("output",), self._state.input.source.name)
         show(_chosen(self._state.functions(), args.function), args)
 
     def _do_check(self, args: Namespace) -> None:

@@ -7,12 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from qpipe._version import __version__
-from qpipe.cli.main import _report_bug
+from qpipe.cli.failures import current_run, report
 from qpipe.cli.progress import remark
 from qpipe.cli.shell.completion import DELIMITERS, completions
 from qpipe.cli.shell.session import Quit, Session
-from qpipe.ir.errors import NOWHERE, CompileError, QpipeError
-from qpipe.pipelines.manager import PassCrashError
+from qpipe.ir.formats.source import STANDARD_STREAM, encode
 
 _MOST_HISTORY = 1000
 
@@ -74,21 +73,18 @@ def _prompt(session: Session) -> str:
 
 
 def _attempt(session: Session, line: str) -> None:
+    """A reproducer gets the lines that worked, and the one that failed, as its standard input."""
+    streams = current_run.get().files.streams
+    before = streams.get(STANDARD_STREAM, b"")
+    streams[STANDARD_STREAM] = before + encode(f"{line}\n")
     try:
         session.run_line(line)
-    except (Quit, BrokenPipeError):
+    except (Quit, BrokenPipeError, SystemExit):
         raise
-    except PassCrashError as crash:
-        _report_bug(crash)
-    except QpipeError as error:
-        print(error, file=sys.stderr)
-    except KeyboardInterrupt:
-        print("\nqpipe: interrupted", file=sys.stderr)
-    except (MemoryError, OSError) as error:
-        cause = "out of memory" if isinstance(error, MemoryError) else str(error)
-        print(CompileError(NOWHERE, cause), file=sys.stderr)
-    except Exception as error:
-        _report_bug(error)
+    except BaseException as error:
+        print(end="\n" * isinstance(error, KeyboardInterrupt), file=sys.stderr)
+        report(error)
+        streams[STANDARD_STREAM] = before
 
 
 def converse(session: Session) -> None:
