@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpipe.ir.circuit import Kind
+from qpipe.ir.numerics import determinant
 
 Matrix = NDArray[np.complex128]
 
@@ -40,7 +41,7 @@ def matrix_of(kind: Kind, angles: Sequence[float] = ()) -> Matrix:
 
 def euler_angles(matrix: Matrix) -> tuple[float, float, float]:
     """Those of the U3 that equals it up to a phase. If theta is 0, so is lambda."""
-    sine, cosine = matrix[1] / cmath.sqrt(np.linalg.det(matrix))
+    sine, cosine = matrix[1] / cmath.sqrt(determinant(matrix))
     total, difference = cmath.phase(cosine), cmath.phase(sine)
     if abs(sine) < NEGLIGIBLE:
         return 0.0, math.remainder(2 * total, math.tau), 0.0

@@ -15,6 +15,7 @@ from qpipe.ir.encoding import Reading
 from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.module import Function
 from qpipe.ir.native import kernels
+from qpipe.ir.numerics import norm
 from qpipe.ir.table import Data
 
 Amplitudes = NDArray[np.complex128]
@@ -126,7 +127,7 @@ def _vector(function: Function, data: Data, reading: Reading) -> Vector:
     parts = values.view(np.float64)
     parts /= np.abs(parts).max()  # or the squares could overflow
     kept = np.flatnonzero(np.abs(values) ** 2)
-    return Vector([data.addresses[k] for k in kept], values[kept] / np.linalg.norm(values))
+    return Vector([data.addresses[k] for k in kept], values[kept] / norm(values))
 
 
 def _diagram(function: Function, deadline: Deadline) -> Diagram:

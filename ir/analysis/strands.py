@@ -11,11 +11,10 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-import numpy as np
-
 from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.ct import CliffordT
 from qpipe.ir.matrices import matrix_of
+from qpipe.ir.numerics import determinant
 
 Turn = tuple[complex, complex]  # the first column of a matrix with determinant 1
 Stop = tuple[Kind, bool, int, int, int]  # kind, is the target, other qubit, bit, its writes so far
@@ -27,7 +26,7 @@ _ROUNDING = 1e-10
 @lru_cache(maxsize=1 << 12)
 def _turn_of(kind: Kind, angles: Sequence[float] = ()) -> Turn:
     matrix = matrix_of(kind, angles)
-    first, second = (matrix[:, 0] / cmath.sqrt(np.linalg.det(matrix))).tolist()
+    first, second = (matrix[:, 0] / cmath.sqrt(determinant(matrix))).tolist()
     return first, second
 
 

@@ -6,10 +6,9 @@ from collections.abc import Iterable, Iterator
 from functools import reduce
 from typing import TypeVar
 
-import numpy as np
-
 from qpipe.ir.circuit import NONE, Circuit, Gate, Kind
 from qpipe.ir.matrices import NEGLIGIBLE, euler_angles, matrix_of
+from qpipe.ir.numerics import times
 
 C = TypeVar("C", bound=Circuit)
 
@@ -78,7 +77,7 @@ def about_axes(circuit: C, *, exact: bool = False) -> C:
 def _as_one(run: list[Gate]) -> list[Gate]:
     if len(run) < 2 or not any(gate.angles for gate in run):
         return run
-    matrix = reduce(np.matmul, (matrix_of(gate.kind, gate.angles) for gate in reversed(run)))
+    matrix = reduce(times, (matrix_of(gate.kind, gate.angles) for gate in reversed(run)))
     whole = Gate(Kind.U3, run[0].target, angles=euler_angles(matrix))
     parts = list(_about_axes(whole))
     return parts if len(parts) < 2 else [whole]

@@ -13,6 +13,7 @@ import numpy as np
 from qpipe.ir.analysis.described import Amplitudes
 from qpipe.ir.circuit import Gate, Kind
 from qpipe.ir.matrices import matrix_of
+from qpipe.ir.numerics import Array, norm, solved, times
 from qpipe.passes.rev.multiplexer import Reals
 from qpipe.passes.table.state_prep.plans import Plan, Terms, cnot
 from qpipe.passes.table.state_prep.structure import State
@@ -65,18 +66,18 @@ class _Fit:
                 math.cos(half) * table[:, :used] + math.sin(half) * factors * table[sources, :used]
             )
             table[:, used] = factors[:, 0] * table[sources, 0] / 2
-        table -= np.outer(self._wanted, self._wanted.conj() @ table)
+        table -= np.outer(self._wanted, times(self._wanted.conj()[None], table))
         return np.vstack([table.real, table.imag]) if np.iscomplexobj(table) else table.real
 
     def solve(self, angles: Reals) -> Reals | None:
         table, damping = self._errors(angles), 0.1
         for _ in range(_ITERATIONS):
-            error, slopes = table[:, 0], table[:, 1:]
-            if (size := np.linalg.norm(error)) < _EXACT:
+            if (size := norm(table[:, 0])) < _EXACT:
                 return angles
-            normal = slopes.T @ slopes + max(damping * size, 1e-13) * np.eye(self.angles)
-            moved = angles - np.linalg.solve(normal, slopes.T @ error)
-            if np.linalg.norm((trial := self._errors(moved))[:, 0]) < size:
+            products = times(table[:, 1:].T, table)  # of the slopes with the error and themselves
+            normal = products[:, 1:] + max(damping * size, 1e-13) * np.eye(self.angles)
+            moved = angles - solved(normal, products[:, 0])
+            if norm((trial := self._errors(moved))[:, 0]) < size:
                 angles, table, damping = moved, trial, damping / 3
             else:
                 damping *= 4
@@ -89,10 +90,11 @@ def by_fitting(state: State, terms: Terms, limit: float) -> Plan | None:
     wanted[state.keys] = state.amplitudes
     wanted /= wanted[np.abs(wanted).argmax()]
     is_real = bool(np.abs(wanted.imag).max() < _EXACT)
-    wanted = (wanted.real if is_real else wanted) / np.linalg.norm(wanted)
+    wanted /= norm(wanted)
+    target: Array = wanted.real.copy() if is_real else wanted
     fewest, random = FITTED_CNOTS[count], np.random.default_rng(0)
     for cnots in range(fewest, int(min(limit + 0.5, fewest + _SPARE_CNOTS + 1))):
-        fit = _Fit(gates := [*_layout(count, cnots, is_real)], wanted)
+        fit = _Fit(gates := [*_layout(count, cnots, is_real)], target)
         for _ in range(_STARTS):
             if terms.deadline.passed:
                 return None

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpipe.ir.analysis.described import Amplitudes
+from qpipe.ir.numerics import norm
 from qpipe.passes.table.state_prep.plans import Plan, Terms, cnot, joined
 from qpipe.passes.table.state_prep.steering import steer
 from qpipe.passes.table.state_prep.structure import TOLERANCE, Keys, State, mirror
@@ -45,7 +46,7 @@ def _cut(state: State, target: int, candidates: list[int]) -> _Cut:
         fewer = controls ^ 1 << column
         _, firsts, which = np.unique(keys & fewer, return_index=True, return_inverse=True)
         leaders = units[firsts[which]]
-        if np.linalg.norm(leaders[:, 0] * one - leaders[:, 1] * zero) < TOLERANCE:
+        if norm(leaders[:, 0] * one - leaders[:, 1] * zero) < TOLERANCE:
             controls, patterns = fewer, len(firsts)
     return _Cut(target, rows, keys, pairs, controls, patterns)
 

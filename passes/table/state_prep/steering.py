@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from qpipe.ir.analysis.described import Amplitudes
 from qpipe.ir.circuit import Gate, Kind
 from qpipe.ir.matrices import euler_angles, matrix_of
+from qpipe.ir.numerics import times
 from qpipe.passes.rev.multiplexer import Reals, multiplexed
 from qpipe.passes.table.state_prep.plans import Plan, Terms, cnot, turn
 
@@ -67,7 +68,7 @@ def _demultiplexed(matrices: Amplitudes, out: list[Amplitudes]) -> Amplitudes:
         out.append(matrices[0])
         return np.ones((1, 2), dtype=np.complex128)
     low, high = matrices[: len(matrices) // 2], matrices[len(matrices) // 2 :]
-    ratio = low @ high.conj().swapaxes(1, 2)
+    ratio = times(low, high.conj().swapaxes(1, 2))
     first = np.angle(ratio[:, 0, 0])
     whole = np.angle(ratio[:, 0, 1] * ratio[:, 1, 0] - ratio[:, 0, 0] * ratio[:, 1, 1])
     fix = np.exp(-1j * np.column_stack([first, whole - first]))
@@ -75,7 +76,7 @@ def _demultiplexed(matrices: Amplitudes, out: list[Amplitudes]) -> Amplitudes:
     corner, side = np.abs(ratio[:, 0, 0]) + 1, ratio[:, 1, 0] * fix[:, 0]
     halfway = np.array([[corner, side.conj()], [side, -corner]]) / np.hypot(corner, np.abs(side))
     halfway = halfway.transpose(2, 0, 1)
-    inner = _demultiplexed(halfway @ low, out)
+    inner = _demultiplexed(times(halfway, low), out)
     outer = _demultiplexed(halfway * inner[:, None, :], out)
     return np.concatenate([outer, outer * fix])
 
@@ -91,9 +92,9 @@ def _by_unitaries(
         matrix = part.conj().T
         if step:
             gates.append(cnot(controls[(step & -step).bit_length() - 1], target))
-            matrix = matrix @ hadamard
+            matrix = times(matrix, hadamard)
         if step < len(parts) - 1:
-            matrix = hadamard @ matrix
+            matrix = times(hadamard, matrix)
         gates.append(Gate(Kind.U3, target, angles=euler_angles(matrix)))
     return terms.plan(gates), np.column_stack([zero, one]) * diagonals[:, :1]
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from qpipe.ir.analysis.described import Amplitudes
 from qpipe.ir.circuit import Gate, Kind
+from qpipe.ir.numerics import norm
 from qpipe.ir.table import Bytes
 from qpipe.passes.table.state_prep.plans import cnot
 
@@ -88,11 +89,11 @@ def _split(state: State, group: list[int]) -> tuple[State, State] | None:
     pivot = np.abs(amplitudes).argmax()
     beside = columns == columns[pivot]
     left[rows[beside]] = amplitudes[beside] / amplitudes[pivot] * abs(amplitudes[pivot])
-    left /= np.linalg.norm(left)
+    left /= norm(left)
     np.add.at(right, columns, left[rows].conj() * amplitudes)
     product = left[rows] * right[columns]
     spilt = np.vdot(right, right).real - np.vdot(product, product).real  # beyond the terms
-    if np.linalg.norm(product - amplitudes) > TOLERANCE or spilt > 10 * TOLERANCE**2:
+    if norm(product - amplitudes) > TOLERANCE or spilt > 10 * TOLERANCE**2:
         return None
     a, b = np.flatnonzero(left), np.flatnonzero(right)
     return state.part(group, own[a], left[a]), state.part(others, rest[b], right[b])
@@ -148,6 +149,6 @@ def mirror(state: State) -> int | None:
         masks = masks[np.minimum(np.abs(images - own), np.abs(images + own)) < TOLERANCE]
     for flip in sorted(masks.tolist(), key=int.bit_count)[:_MOST_MIRRORS]:
         images = at(keys ^ flip)
-        if min(np.linalg.norm(images - sign * amplitudes) for sign in (1, -1)) < TOLERANCE:
+        if min(norm(images - sign * amplitudes) for sign in (1, -1)) < TOLERANCE:
             return int(flip)
     return None

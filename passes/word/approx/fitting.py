@@ -15,6 +15,8 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import NDArray
 
+from qpipe.ir.numerics import solved
+
 Reals = NDArray[np.float64]
 
 _MOST_PIECES = 2048
@@ -90,9 +92,7 @@ def _fit(problem: Problem, degree: int, depth: int, index: int) -> Piece | None:
         np.unique(np.round(first + (chebyshev.chebpts1(degree + 1) + 1) / 2 * (last - first)))
     )
     coefficients = np.zeros(degree + 1)
-    coefficients[: len(nodes)] = np.linalg.lstsq(
-        polynomial.polyvander(nodes, len(nodes) - 1), values
-    )[0]
+    coefficients[: len(nodes)] = solved(polynomial.polyvander(nodes, len(nodes) - 1), values)
     residue = exact - polynomial.polyval(t, coefficients)
     coefficients[0] += (residue.max() + residue.min()) / 2
     return Piece(depth, index, coefficients, float(np.ptp(residue)) / 2)
