@@ -114,6 +114,19 @@ class Approximation:
     fraction_bits: int
 
 
+class Substitute(NamedTuple):
+    """A real function that was replaced, by its values in the dataflow before that."""
+
+    value: int
+    argument: int
+    approximation: Approximation
+
+
+class Substitutes(NamedTuple):
+    sites: tuple[Substitute, ...]
+    results: word.Dataflow  # from the function's inputs, what each site now gives
+
+
 @dataclass(frozen=True)
 class Caveats:
     """Where the oracle need not, or does not, equal the function as it was written."""
@@ -121,6 +134,7 @@ class Caveats:
     beyond_promise: word.Dataflow | None = None  # true for inputs that outrun a promised bound
     traps: bool = False
     approximations: tuple[Approximation, ...] = ()
+    substitutes: Substitutes | None = None  # of the last of those, for the check
 
 
 class AndBound(NamedTuple):
@@ -181,6 +195,7 @@ class History:
     specification: "Function | None" = None
     circuits: tuple[rev.Reversible | ct.CliffordT, ...] = ()  # earlier gates, for the proof
     stages: tuple[Stage, ...] = ()
+    approximated: "Function | None" = None  # what `approx` made the source from
 
 
 @dataclass(frozen=True)

@@ -9,93 +9,25 @@ Where a pass settled don't-cares, embedded the function or encoded it, a new cha
 more link compares the two ends that meet there.
 """
 
-import random
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from itertools import pairwise
 
-from qpipe.ir import cfg, floats, logic, table, word
+from qpipe.ir import table, word
 from qpipe.ir.analysis.behaviour import behaviour_of, function_of
-from qpipe.ir.analysis.blasting import blast
 from qpipe.ir.analysis.circuits import compare_along, compare_circuits
-from qpipe.ir.analysis.equivalence import Verdict, compare, describe, settled, weakest
+from qpipe.ir.analysis.equivalence import Verdict, compare, settled, weakest
 from qpipe.ir.analysis.refinement import refines
 from qpipe.ir.analysis.search import Effort
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.encoding import Prepared
 from qpipe.ir.errors import CompileError
-from qpipe.ir.interpreter import Interpreter, NoResultError
-from qpipe.ir.module import Dialect, Form, Function, History, Target
-from qpipe.ir.operations import FLOAT_OPERATIONS, mask, pack, unpack
+from qpipe.ir.module import Dialect, Function, History, Target
 from qpipe.passes.base import PassContext
 from qpipe.pipelines.comparing import as_states, comparable, dataflow_of, meets
+from qpipe.pipelines.reference import stands_for
 from qpipe.pipelines.stages import check_stages
 from qpipe.pipelines.steps import built_in
-
-_SAMPLES = 256
-_INTERPRETER_STEPS = 300_000
-
-
-def _samples(function: Function, seed: int) -> Iterator[int]:
-    if 1 << function.input_bits <= _SAMPLES:
-        yield from range(1 << function.input_bits)
-        return
-    draw, widths = random.Random(seed), [port.width for port in function.inputs]
-
-    def value(width: int) -> int:
-        small = draw.getrandbits(draw.randint(1, width))
-        edges = (0, 1, mask(width), mask(width - 1), 1 << (width - 1), small, mask(width) ^ small)
-        return draw.choice(edges) if draw.random() < 0.4 else draw.getrandbits(width)
-
-    for _ in range(_SAMPLES):
-        yield pack(list(map(value, widths)), widths)
-
-
-def _runs(source: Function, cases: list[int]) -> Iterator[tuple[int, list[int]]]:
-    """Inputs and results of a `cfg` or `word` function, for as long as that stays cheap."""
-    inputs = [port.width for port in source.inputs]
-    if isinstance(source.body, word.Dataflow):
-        cases = cases[: max(2, _INTERPRETER_STEPS // len(source.body.ops))]
-        arguments = [unpack(case, inputs) for case in cases]
-        results = (
-            map(source.native.run, arguments)
-            if source.native
-            else word.evaluate(source.body, arguments)
-        )
-        yield from (
-            (case, row) for case, row in zip(cases, results, strict=True) if row is not None
-        )
-        return
-    interpreter = Interpreter(source.body_as(cfg.Program), 4 * _INTERPRETER_STEPS)
-    for case in cases:
-        if interpreter.steps < 3 * _INTERPRETER_STEPS:
-            return
-        with suppress(NoResultError):  # undefined behaviour allows any result
-            yield case, interpreter.evaluate(unpack(case, inputs))
-
-
-def _against_runs(source: Function, dataflow: Function, reference: Function, seed: int) -> Verdict:
-    cases, widths = list(_samples(source, seed)), [port.width for port in source.outputs]
-    if beyond := dataflow.caveats.beyond_promise:
-        outrun = logic.evaluate(blast(beyond), cases)
-        cases = [case for case, outruns in zip(cases, outrun, strict=True) if not outruns]
-    runs = dict(_runs(source, cases))
-    results = logic.evaluate(reference.body_as(logic.Network), list(runs))
-    for (case, expected), packed in zip(runs.items(), results, strict=True):
-        result = unpack(packed, widths)
-        for k in source.native.float_outputs if source.native else ():
-            result[k] = floats.encode(floats.decode(result[k], widths[k]), widths[k])
-        if result != expected:
-            start = describe(replace(source, form=Form()), case)
-            return Verdict(
-                "different", f"for {start}: the result is {result}, not {expected}"[:500]
-            )
-    # Floats have no plainer logic than that which is compiled, so only the runs vouch for it.
-    has_floats = any(op.opcode in FLOAT_OPERATIONS for op in dataflow.body_as(word.Dataflow).ops)
-    return Verdict(
-        "sampled" if beyond or (has_floats and len(runs) < 1 << source.input_bits) else "proved"
-    )
 
 
 def _as_an_oracle(source: Function, effort: Effort) -> Verdict:
@@ -175,9 +107,9 @@ def _along_the_chain(function: Function, history: History, effort: Effort) -> Ve
     if source.form.oracle == "none":
         return compare_circuits(source, function, effort)
     first = history.dataflow or dataflow_of(source)
-    chain, verdicts = [comparable(first)], []
+    chain, verdicts = [comparable(first)], list[Verdict]()
     if isinstance(first.body, word.Dataflow):
-        verdicts.append(_against_runs(source, first, chain[0], effort.seed))
+        verdicts += stands_for(chain[0], first, history, effort)
     elif isinstance(source.body, Circuit) and not (
         history.specification or source.encoding or len(source.body.angles)
     ):

@@ -8,7 +8,7 @@ from qpipe.ir.analysis.behaviour import enabled_function_of, negated
 from qpipe.ir.analysis.blasting import blast
 from qpipe.ir.analysis.equivalence import Verdict, compare, strongest, weakest
 from qpipe.ir.analysis.esops import is_wide_esop
-from qpipe.ir.analysis.refinement import refines, results_of
+from qpipe.ir.analysis.refinement import cares_everywhere, refines, results_of
 from qpipe.ir.analysis.search import Effort
 from qpipe.ir.analysis.tables import specification_of
 from qpipe.ir.circuit import Circuit
@@ -43,7 +43,11 @@ def meets(specification: Function, function: Function, effort: Effort) -> Iterat
     if chosen is None or isinstance(specification.body, Circuit):
         # It may still be the function that has 0 wherever it is free.
         verdict = exactly(specification, function, effort)
-        is_open = verdict.status == "different"
+        is_open = verdict.status == "different" and (
+            isinstance(specification.body, Circuit)
+            or not (results_of(specification).all() and results_of(function).all())
+            or not cares_everywhere(specification, effort)
+        )
         yield Verdict("unknown", "the circuit does not show its function") if is_open else verdict
         return
     verdict = refines(specification, chosen, effort)

@@ -117,12 +117,11 @@ def _remembered(before: Function, after: Function) -> Function:
     history = before.history
     assert history is not None
     if after.caveats.approximations != before.caveats.approximations:
-        # That changed the function on purpose, and verified its own bound.
-        after = replace(after, native=None)
-        history = History(replace(after, history=None))
+        after = replace(after, native=None)  # that changed the function on purpose
+        history = History(replace(after, history=None), approximated=before)
     had_a_choice = before.dialect == Dialect.TABLE and is_loose(before)
     if _shape(after) != _shape(before) or (had_a_choice and after.body is not before.body):
-        source = replace(after, history=None, native=None, location=before.location)
+        source = replace(after, history=None, native=None, and_bound=None, location=before.location)
         network = source if source.dialect == Dialect.LOGIC else None
         return replace(source, history=History(source, network=network, specification=before))
     if after.body is not before.body:

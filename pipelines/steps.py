@@ -89,6 +89,7 @@ class Planner:
         self.dialect = function.dialect
         self._lowered_by: Pass | None = None
         self._lowered_in: Named | None = None  # the named pipeline that holds that pass
+        self._named: Named | None = None  # the one that is being planned
         self._table_lowering = _table_lowering(function)
 
     @property
@@ -117,7 +118,9 @@ class Planner:
         for step in steps:
             if isinstance(step, Named):
                 before = self.dialect
+                outer, self._named = self._named, self._named or step
                 yield from self.plan(step.steps, lenient=True)
+                self._named = outer
                 if self.dialect != before:
                     self._lowered_in = step
             elif isinstance(step, Choice):
@@ -162,7 +165,8 @@ class Planner:
         is_idle = step.produces is None or (lenient and getattr(step, "helpers", None) is None)
         if is_idle and (lenient or self._lowered_by is None):
             return
-        takes = f"{step.name} takes the {step.dialects()[0].value} dialect"
+        named = f"{step.name}, which keeps the budget of {self._named}," if self._named else ""
+        takes = f"{named or step.name} takes the {step.dialects()[0].value} dialect"
         if self._lowered_by is None:
             message = f"{takes}, and @{self._function.name} is already in {self.dialect.value}"
             raise CompileError(self._function.location, message, hint="start from its source")

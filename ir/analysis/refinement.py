@@ -25,6 +25,14 @@ def is_loose(function: Function) -> bool:
     return has_garbage or (isinstance(function.body, Cubes) and function.body.may_be_free)
 
 
+def cares_everywhere(function: Function, effort: Effort) -> bool:
+    """Whether a network or table is shown to have no don't-care, whatever its type allows."""
+    if (cares := specification_of(function).cares) is None:
+        return True
+    witness, complete = find_true_output(replace(cares, outputs=negated(cares.outputs)), effort)
+    return complete and witness is None
+
+
 def results_of(function: Function) -> NDArray[np.bool_]:
     """Marks the output bits that are not garbage."""
     ports = function.outputs

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from qpipe.ir.analysis.flatten.executor import Executor
+from qpipe.ir.analysis.flatten.meaning import flatten
 from qpipe.ir.cfg import Program
 from qpipe.ir.module import Dialect, Function
 from qpipe.passes.base import Pass, PassContext, option
@@ -24,6 +24,5 @@ class LowerWord(Pass):
     )
 
     def run(self, function: Function, context: PassContext) -> Function:
-        executor = Executor(function.body_as(Program), self.unroll)
-        body = executor.builder.finish(executor.results(function.location))
-        return replace(function, body=body, caveats=executor.caveats())
+        body, caveats = flatten(function.body_as(Program), function.location, self.unroll)
+        return replace(function, body=body, caveats=caveats)

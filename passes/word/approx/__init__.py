@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qpipe.ir import floats
-from qpipe.ir.module import Approximation, Dialect, Function
+from qpipe.ir.module import Approximation, Dialect, Function, Substitute, Substitutes
 from qpipe.ir.wires import Wire
-from qpipe.ir.word import Dataflow, Op
+from qpipe.ir.word import Dataflow, Op, pruned
 from qpipe.ir.word_builder import Builder, rebuilt
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.word.approx.fitting import Design, Problem
@@ -99,6 +99,7 @@ class Approx(Pass):
         ops, readers, image = body.ops, body.readers(), dict[int, int]()
         results: dict[int, Span] = {}
         solved: dict[Task, tuple[Problem, Design, Approximation]] = {}
+        sites: dict[Substitute, tuple[Builder, int]] = {}
         # A conversion of the result is built along with it, and so is a root under a reciprocal.
         uses = {value: use for value in range(len(ops)) if (use := _use_at(ops, value))}
         for value, op in enumerate(ops):
@@ -121,13 +122,19 @@ class Approx(Pass):
                 solved[task] = task.solve()
                 found.append(solved[task][2])
             built = task.build(*solved[task][:2], x).value
+            sites[Substitute(value, uses[value].operand, solved[task][2])] = b, built
             if result.fraction is None:
                 results[built] = task.image()
             return built
 
         with np.errstate(all="ignore"):
             body = rebuilt(body, rule)
-        approximations = (*function.caveats.approximations, *found)
-        return replace(
-            function, body=body, caveats=replace(function.caveats, approximations=approximations)
+        if not sites:
+            return function.with_body(body)
+        builders, built = zip(*sites.values(), strict=True)
+        caveats = replace(
+            function.caveats,
+            approximations=(*function.caveats.approximations, *found),
+            substitutes=Substitutes(tuple(sites), pruned(builders[0].ops, built)),
         )
+        return replace(function, body=body, caveats=caveats)
