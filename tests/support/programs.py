@@ -1,4 +1,4 @@
-"""Seeded random programs in C and Python."""
+"""Seeded random programs in C, LLVM IR and Python."""
 
 import random
 
@@ -78,6 +78,84 @@ uint32_t f(uint8_t a, int16_t b, uint32_t c) {{
         return f"for (uint8_t {k} = {value} & 7; {k}; {k} &= {k} - 1) {{ {first} }}"
 
 
+class WordProgram:
+    """LLVM text for `@f` on two narrow integers, without undefined behaviour."""
+
+    def __init__(self, seed, width, outputs):
+        self.draw, self.width, self.lines = random.Random(seed), width, []
+        draw, t, values = self.draw, f"i{width}", ["%a", "%b"]
+        for _ in range(draw.randint(1, 3)):
+            values.append(self.value(values))
+        if draw.random() < 0.2:  # a loop of one to four rounds
+            rounds = self.define(f"trunc i8 {self.define(f'zext {t} %a to i8')} to i2")
+            self.lines += ["br label %loop", "loop:", "%k = phi i2 [0, %entry], [%more, %loop]"]
+            self.lines.append(f"%s = phi {t} [{values[-1]}, %entry], [%next, %loop]")
+            self.lines.append(f"%next = add {t} {self.value([*values, '%s'])}, 1")
+            self.lines += ["%more = add i2 %k, 1", f"%done = icmp eq i2 %k, {rounds}"]
+            self.lines += ["br i1 %done, label %end, label %loop", "end:"]
+            values.append("%next")
+        result = values[-1] if outputs == width else self.test(values[-1], draw.choice(values[:-1]))
+        table = ", ".join(f"{t} {draw.getrandbits(width)}" for _ in range(1 << width))
+        body = "\n  ".join([*self.lines, f"ret i{outputs} {result}"])
+        self.text = f"""@table = internal constant [{1 << width} x {t}] [{table}]
+define i{outputs} @f({t} %a, {t} %b) {{
+entry:
+  {body}
+}}
+"""
+
+    def define(self, text):
+        self.lines.append(f"%v{len(self.lines)} = {text}")
+        return f"%v{len(self.lines) - 1}"
+
+    def test(self, p, q):
+        tests = ["eq", "ne", "ult", "ule", "ugt", "uge", "slt", "sle", "sgt", "sge"]
+        return self.define(f"icmp {self.draw.choice(tests)} i{self.width} {p}, {q}")
+
+    def value(self, values):
+        draw, define, n, t = self.draw, self.define, self.width, f"i{self.width}"
+        p, q, r = values[-1], draw.choice([*values, draw.getrandbits(n)]), draw.choice(values)
+        p, q = draw.sample([p, q], 2)
+
+        def call(names, *arguments):
+            return define(
+                f"call {t} @llvm.{draw.choice(names.split())}.{t}({', '.join(arguments)})"
+            )
+
+        def widened(value):
+            return define(f"{draw.choice(['zext', 'sext'])} {t} {value} to i{2 * n}")
+
+        match draw.randrange(12):
+            case 0:
+                divisor = define(f"or i{2 * n} {widened(q)}, {1 << draw.randrange(n)}")
+                name = draw.choice(["udiv", "urem", "sdiv", "srem"])
+                wide = define(f"{name} i{2 * n} {widened(p)}, {divisor}")
+                return define(f"trunc i{2 * n} {wide} to {t}")
+            case 1:
+                product = define(f"mul i{2 * n} {widened(p)}, {widened(q)}")
+                high = define(f"lshr i{2 * n} {product}, {draw.randint(0, n)}")
+                return define(f"trunc i{2 * n} {high} to {t}")
+            case 2:
+                amount = define(f"urem {t} {q}, {n}")
+                return define(f"{draw.choice(['shl', 'lshr', 'ashr'])} {t} {p}, {amount}")
+            case 3:
+                return define(f"select i1 {self.test(p, q)}, {t} {r}, {t} {q}")
+            case 4:
+                names = "umin umax smin smax uadd.sat usub.sat sadd.sat ssub.sat"
+                return call(names, f"{t} {p}", f"{t} {q}")
+            case 5:
+                return call("ctlz cttz abs", f"{t} {values[-1]}", "i1 false")
+            case 6:
+                return call("ctpop bitreverse", f"{t} {values[-1]}")
+            case 7:
+                return call("fshl fshr", f"{t} {p}", f"{t} {r}", f"{t} {q}")
+            case 8:
+                index = define(f"zext {t} {values[-1]} to i64")
+                place = define(f"getelementptr {t}, ptr @table, i64 {index}")
+                return define(f"load {t}, ptr {place}")
+        return define(f"{draw.choice(['add', 'sub', 'mul', 'and', 'or', 'xor'])} {t} {p}, {q}")
+
+
 class PythonProgram:
     """`f(a: UInt[5], b: Int[6], c: bool) -> tuple[Int[12], UInt[8]]`, which never raises."""
 
@@ -85,15 +163,16 @@ class PythonProgram:
         self.draw = random.Random(seed)
         table = [self.draw.randint(-40, 90) for _ in range(8)]
         body = "\n".join(self.block(2, 5, "    ", False))
-        self.text = f"""
-from qpipe import Int, UInt, oracle
+        self.helpers = f"""
 TABLE = {table}
 
 def helper(p, q=3):
     if p < q:
         return q - p, True
     return p & 7, q > 1
-
+"""
+        self.text = f"""
+from qpipe import Int, UInt, oracle{self.helpers}
 @oracle
 def f(a: UInt[5], b: Int[6], c: bool) -> tuple[Int[12], UInt[8]]:
     x, y, z = a, b, 1

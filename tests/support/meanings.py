@@ -1,0 +1,193 @@
+"""Holds a written circuit to what the manual promises for it. It imports no qpipe."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+from support.simulator import Program, TooDenseError, distance
+
+_EXACT = 2e-6
+_STARTS = 64
+
+
+class NotJudgedError(Exception):
+    pass
+
+
+class Row(NamedTuple):
+    """What becomes of one basis state of the ports, leaving out the controls."""
+
+    start: int
+    end: dict
+    free: int = 0  # bits of the end that the circuit may choose
+    x: int = 0
+
+
+def _inputs(problem, draw):
+    n = problem.inputs
+    if 1 << n <= _STARTS:
+        return list(range(1 << n))
+    drawn = (draw.getrandbits(n) for _ in range(_STARTS))
+    return sorted({0, (1 << n) - 1, *drawn})
+
+
+def _oracle_rows(problem, form, width, draw):
+    n, m = problem.inputs, problem.outputs
+    for x in _inputs(problem, draw):
+        value, free = problem.value(x), problem.free(x)
+        if form == "phase":
+            yield from [Row(x, {x: (-1) ** value})] * (not free)
+        elif form == "in-place":
+            yield Row(x, {value: 1}, free | (1 << width) - (1 << m), x)
+        else:
+            for y in {draw.getrandbits(m) * (form == "xor") for _ in range(1 + (n < 6))}:
+                yield Row(x | y << n, {x | (y ^ value) << n: 1}, free << n, x)
+
+
+def _state_rows(problem, reading):
+    numbers = problem.numbers or [problem.value(x) for x in range(1 << problem.inputs)]
+    read = {"weights": math.sqrt, "amplitudes": complex, "support": bool}[reading]
+    norm = math.hypot(*(abs(read(number)) for number in numbers))
+    return [Row(0, {x: read(number) / norm for x, number in enumerate(numbers) if number})]
+
+
+def _angles(code, values):
+    """Theta and phi, by the table in docs/qrom.md and the scales in the report."""
+
+    def angle(value, which):
+        return (value - code["low"][which]) * code["scale"][which]
+
+    first = angle(values[0], 0)
+    if code["layout"] == "dense":
+        return math.pi / 8 + 3 * first / 8, angle(values[1], 1)
+    if code["normalisation"] == "probability":
+        return math.acos(max(1 - 2 * first, -1)), 0
+    if code["layout"] == "angle" or not values[0]:
+        return first * (code["layout"] == "angle"), 0
+    exponent = values[0].bit_length() - 2
+    significand, phi = values[0] / 2**exponent, angle(code["top"] - exponent, 1)
+    is_hidden = code["normalisation"] == "hidden-bit"
+    return math.pi * (3 * significand - 5) / 8 if is_hidden else significand / 2, phi
+
+
+def _angle_rows(problem, code, draw):
+    each = 1 + (code["layout"] == "dense")
+    n = problem.inputs + 1 - each
+    for address in sorted({x // each for x in _inputs(problem, draw)}):
+        theta, phi = _angles(code, [problem.value(each * address + k) for k in range(each)])
+        zero, one = math.cos(theta / 2), cmath.rect(math.sin(theta / 2), phi)
+        yield Row(address, {address: zero, address | 1 << n: one})
+
+
+def _controlled(rows, controls, idle_starts, draw):
+    on, result = (1 << controls) - 1, []
+    for row in rows:
+        end = {key << controls | on: value for key, value in row.end.items()}
+        result.append(Row(row.start << controls | on, end, row.free << controls, row.x))
+    idle = {start << controls | off for start in idle_starts for off in range(on)}
+    return result + [Row(s, {s: 1}) for s in draw.sample(sorted(idle), min(len(idle), 24))]
+
+
+def _moved(key, places):
+    return sum(1 << place for k, place in enumerate(places) if key >> k & 1)
+
+
+class Written:
+    """A circuit as it was written, with its entry in the report."""
+
+    def __init__(self, text, entry):
+        self.program, self.entry = Program(text), entry
+        self.width = len({qubit for port in entry["ports"] for qubit in port["qubits"]})
+        layout = entry["layout"] or dict.fromkeys(("initial", "final"), range(self.width))
+        self._first, self._last = layout["initial"][: self.width], layout["final"][: self.width]
+        error = (entry["rotation_error"] or {"bound": 0})["bound"]
+        self._tolerance = _EXACT + error * (1 if self.program.is_unitary else 3)
+
+    @property
+    def helpers(self):
+        if not self.entry["layout"]:
+            return self.program.qubits - self.width
+        return len({q for step in self.program.steps for q in step.qubits} - {*self._first})
+
+    def assert_costs(self):
+        counted = self.program.costs()
+        if layout := self.entry["layout"]:
+            edges = {frozenset(edge) for edge in layout["edges"]}
+            strays = [s for s in self.program.steps if s.fires_on and {*s.qubits} not in edges]
+            assert not strays, f"{strays[0]} is on no edge of the device"
+        else:
+            counted |= {"qubits": self.program.qubits, "helpers": self.helpers}
+        reported = {name: self.entry[name] for name in counted}
+        assert reported == counted, f"the report says {reported}, and the text has {counted}"
+
+    def _on_qubits(self, states, places):
+        """Several states side by side, told apart by bits beyond the qubits."""
+        scale, shift = math.sqrt(len(states)), self.program.qubits
+        return {
+            label << shift | _moved(key, places): value / scale
+            for label, state in enumerate(states)
+            for key, value in state.items()
+        }
+
+    def _assert_near(self, found, wanted):
+        gap = distance(found, wanted)
+        assert gap <= self._tolerance, f"the state is off by {gap:.3g}"
+
+    def _choices(self, rows, found):
+        """The rows, with their free bits as the circuit set them."""
+        largest = sorted(found, key=lambda key: abs(found[key]))
+        ends = {key >> self.program.qubits: key for key in largest}
+        for label, row in enumerate(rows):
+            if row.free:
+                end = sum((ends.get(label, 0) >> q & 1) << k for k, q in enumerate(self._last))
+                row = row._replace(end={min(row.end) & ~row.free | end & row.free: 1})
+            yield row
+
+    def _assert_rows(self, rows, is_backwards, draw):
+        for _ in range(1 if self.program.is_unitary else 2):
+            starts, ends = [{row.start: 1} for row in rows], [row.end for row in rows]
+            before = self._on_qubits(ends if is_backwards else starts, self._first)
+            found = self.program.run(before, draw)
+            rows = list(self._choices(rows, found))
+            after = starts if is_backwards else [row.end for row in rows]
+            self._assert_near(found, self._on_qubits(after, self._last))
+        return rows
+
+    def assert_meets(self, problem, form, controls, adjoint, draw):
+        code, width = self.entry["encoding"] or {}, self.width - controls
+        if "reading" in code:
+            rows, idle = _state_rows(problem, code["reading"]), [0, draw.getrandbits(width)]
+        else:
+            rows = _angle_rows(problem, code, draw) if code else ()
+            rows = list(rows or _oracle_rows(problem, form, width, draw))
+            idle = [row.start for row in rows]
+        rows = _controlled(rows, controls, idle, draw)
+        is_backwards = adjoint and (bool(code) or form in ("clean", "in-place"))
+        if is_backwards and any(row.free for row in rows):
+            if self.program.is_unitary:  # the only way to learn the starts that it accepts
+                self.program.invert()
+                self._first, self._last, is_backwards = self._last, self._first, False
+            else:
+                rows = [row for row in rows if not row.free]
+        if not rows:
+            raise NotJudgedError("it accepts no start that the source determines")
+        try:
+            rows = self._assert_rows(rows, is_backwards, draw)
+        except TooDenseError:
+            rows = self._assert_rows(draw.sample(rows, min(len(rows), 3)), is_backwards, draw)
+        chosen, shift = {}, controls + problem.inputs * (form != "in-place")
+        for row in (row for row in rows if row.free):
+            y = (min(row.end) ^ row.start * (form == "xor")) >> shift
+            assert chosen.setdefault(row.x, y) == y, f"the result for {row.x} depends on y"
+            assert problem.accepts(row.x, y % (1 << problem.outputs)), f"{row.x} gives {y}"
+
+    def assert_equals(self, problem, draw):
+        """To a source that is gates, on a random state and for each outcome of its bits."""
+        source, size = Program(problem.text), 1 << problem.inputs
+        start = {key: complex(draw.gauss(0, 1), draw.gauss(0, 1)) for key in range(size)}
+        norm = math.hypot(*map(abs, start.values()))
+        start = {key: value / norm for key, value in start.items()}
+        for outcomes in range(1 << problem.outputs):
+            forced = [outcomes >> k & 1 for k in range(problem.outputs)]
+            found = self.program.run(self._on_qubits([start], self._first), draw, forced)
+            self._assert_near(found, self._on_qubits([source.run(start, draw, forced)], self._last))

@@ -1,0 +1,69 @@
+"""A few seeds of scripts/hunt.py, the judge that it uses, and the faults that it has found."""
+
+import random
+
+import numpy as np
+import pytest
+from qiskit.quantum_info import Statevector
+
+import qpipe
+from support import problems
+from support.hunt import case_of, examine
+from support.judges import load_qasm
+from support.random_pipelines import random_pipeline, registered
+from support.simulator import Program, distance
+
+HEAD = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[3] q;\nbit[1] c;\n'
+
+
+def test_random_compiles_are_right(tmp_path):
+    right = 0
+    for seed in range(100, 140):
+        print("seed", seed)
+        right += examine(case_of(seed), tmp_path).status == "right"
+    assert right > 25
+
+
+def test_random_pipelines_hold_every_pass_and_every_option():
+    draw = random.Random(0)
+    steps = {s for _ in range(500) for s in random_pipeline(draw, draw.choice(["cfg", "table"]))}
+    for kind in registered():
+        own = " ".join(step for step in steps if step.split("{")[0] == kind.name)
+        assert own, kind.name
+        assert [o.key for o in kind.options() if f"{o.key}=" not in own] in ([], ["low", "high"])
+
+
+def test_the_simulator_agrees_with_qiskit():
+    texts = [problems.gates(random.Random(seed)).text for seed in range(14)]
+    texts.append(HEAD + "h q[0];\nnegctrl @ inv @ sx q[0], q[2];\nsdg q[2];\n")
+    texts = [text for text in texts if "measure" not in text]
+    assert len(texts) > 8
+    for text in texts:
+        program = Program(text)
+        start = np.random.default_rng(0).normal(size=2 << program.qubits).view(complex)
+        expected = Statevector(start).evolve(load_qasm(text)).data
+        found = program.run(dict(enumerate(start.tolist())), None)
+        assert distance(found, dict(enumerate(expected.tolist()))) < 1e-9, text
+
+
+def test_the_simulator_measures_resets_and_follows_conditions():
+    gates = "ry(1) q[0];\ncx q[0], q[1];\nc[0] = measure q[0];\nreset q[0];\nif (c[0]) x q[2];\n"
+    program, draw = Program(HEAD + gates), random.Random(0)
+    ends = [tuple(program.run({1 << 70: 1}, draw)) for _ in range(400)]
+    assert set(ends) == {(1 << 70,), (1 << 70 | 6,)}
+    assert ends.count((1 << 70 | 6,)) / 400 == pytest.approx(np.sin(0.5) ** 2, abs=0.06)
+    assert program.run({0: 1}, draw, forced=[1]) == {6: pytest.approx(np.sin(0.5))}
+
+
+@pytest.mark.parametrize(
+    "later", ["tbs", "embed,lower-table", "qrom{encoding=angle}", "state-prep"]
+)
+def test_a_minimum_is_not_claimed_for_another_function(later):
+    report = qpipe.compile("tt:0x8", f"exact,{later}").report
+    assert report["functions"][0]["minimum"] is None
+
+
+def test_a_budget_that_comes_too_late_is_named_as_it_was_typed(cli, file):
+    outcome = cli(file("f.qasm", HEAD + "t q[0];\n"), "-p", "min-t=4")
+    assert outcome.status == 1
+    assert "keeps the budget of min-t=4" in outcome.err
