@@ -6,6 +6,7 @@ Each size gets a new process, which first does the same job on a tiny input. A s
 peak of the process during it, less what the process held before it read the input. Linux only.
 """
 
+import ctypes
 import gc
 import json
 import random
@@ -108,6 +109,8 @@ def mebibytes(field: str) -> float:
 
 
 def stages(path: Path, compiles: bool) -> dict[str, tuple[float, float]]:
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)  # or a small input would fit in what the imports have freed
     found, before = {}, mebibytes("VmRSS")
 
     @contextmanager

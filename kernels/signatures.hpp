@@ -54,6 +54,8 @@ class Signatures {
 
   const Patterns& patterns() const { return patterns_; }
 
+  // Spares the copying as the rows grow.
+  void reserve(std::size_t nodes) { values_.reserve(nodes * patterns_.stride); }
   // Computes a new or changed node from its operands.
   void simulate(Node node);
   // Valid until the next call of `simulate`.

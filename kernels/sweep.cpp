@@ -29,6 +29,7 @@ class Sweeper {
         prover_(xag_.gates(), meter),
         neighbours_(xag_.gates(), meter, random_),
         next_(network.first_gate()) {
+    signatures_.reserve(network.first_gate() + network.gates.size());
     for (Node node = 0; node <= network.inputs; ++node) {
       if (node > 0) xag_.add_input();
       nodes_.push_back({lit_of(node), 0, 0});

@@ -118,3 +118,8 @@ def test_files_of_format_version_1_still_open():
         assert module.functions[0].dialect.value == name
         assert qpipe.check(module, majority).status == "proved"
     assert run_qir(qpipe.compile(saved / "version1_host.qp").to_bytes()) == [[0, 1]]
+
+
+def test_a_function_that_llvm_numbers_anew(file):
+    source = file("f.ll", "define i1 @6(i1 %a, i1) {\n ret i1 %a\n}")
+    assert qpipe.check(source, "expr:f(a, b) = a").status == "proved"

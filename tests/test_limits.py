@@ -109,6 +109,7 @@ print(json.dumps(outcomes))
 """
 
 
+@pytest.mark.caps_memory
 def test_hostile_files_under_a_cap_of_4_gib(file, tmp_path):
     for name, (content, _) in HOSTILE.items():
         file(name, content)

@@ -4,9 +4,8 @@ An optimiser leaves a trail of networks. Its ends may have no inner node in comm
 have most, so sweeping proves each link. Sums and products that were rebuilt are proved by algebra.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -24,6 +23,8 @@ _LEAST_STEPS = 1e8
 _ALGEBRA_STEPS_PER_GATE = 1_600_000  # more than xag-opt spends to find a sum
 _STEPS_PER_UNKNOWN_GATE = 200_000  # where nothing suggests that there is one
 _STEPS_PER_REBUILT_GATE = 20_000  # a sum that was built anew is easy to derive
+_SLIGHT = 0.003  # a change in size
+_SHARE_OF_A_LEAP = 0.2
 _BRISK = Patience(300, 1000)
 _STEADY = Patience(1000, 5000)
 
@@ -48,14 +49,22 @@ class _Link:
     def _keep(self, places: list[int]) -> None:
         self.open, self.rest = [self.open[k] for k in places], self.rest.cone(places)
 
-    def sweep(self, patience: Patience, *, within_first: bool = False, xors: bool = False) -> None:
+    def sweep(
+        self,
+        patience: Patience,
+        share: float = 1,
+        *,
+        within_first: bool = False,
+        xors: bool = False,
+    ) -> None:
         first, second = (network.cone(self.open) for network in self._ends)
         if xors:
             first, second = (Network(*kernels.expose_xors(end.arrays)) for end in (first, second))
         miter = _miter(first, second)
+        steps = _LEAST_STEPS + _STEPS_PER_GATE * len(miter.gates)
         self.rest = sweep(
             miter,
-            Budget(_LEAST_STEPS + _STEPS_PER_GATE * len(miter.gates), self._effort.deadline),
+            Budget(share * steps, self._effort.deadline),
             patience,
             patterns=self._patterns,
             settled=0 if within_first else len(first.gates),
@@ -86,15 +95,34 @@ def _attempts(is_first: bool, is_only: bool) -> list[Callable[[_Link], None]]:
     ]
     # A network that no pass has seen may be full of equal nodes.
     attempts.insert(0 if is_first else 3, lambda link: link.sweep(QUICK, within_first=True))
+    if is_first and not is_only:  # but if it has few, looking for them is the dearest step
+        attempts.insert(0, lambda link: link.sweep(_BRISK, _SHARE_OF_A_LEAP))
     if is_only:  # two files, of which one may spell each XOR in ANDs
         attempts.insert(1, lambda link: link.sweep(QUICK, within_first=True, xors=True))
     return attempts
 
 
+def _links_to_prove(
+    trail: Sequence[Network], patterns: kernels.Patterns, effort: Effort
+) -> Iterator[int]:
+    """A link costs as much as its networks are large, so many slight ones are tried as one."""
+    start = 0
+    while start < len(trail) - 1:
+        end, size = start + 1, trail[start].nodes
+        while end + 1 < len(trail) and abs(trail[end + 1].nodes - size) <= _SLIGHT * size:
+            end += 1
+        if end - start > 1 and not effort.deadline.passed:
+            leap = _Link(trail[start], trail[end], patterns, effort)
+            leap.sweep(_BRISK, _SHARE_OF_A_LEAP)
+            start = start if leap.open else end
+        yield from range(start, end)
+        start = end
+
+
 def _along(trail: Sequence[Network], effort: Effort) -> Finding:
     patterns = new_patterns(max(trail, key=lambda network: network.nodes), seed=effort.seed)
-    for position, (first, second) in enumerate(pairwise(trail)):
-        link = _Link(first, second, patterns, effort)
+    for position in _links_to_prove(trail, patterns, effort):
+        link = _Link(trail[position], trail[position + 1], patterns, effort)
         for attempt in _attempts(position == 0, len(trail) == 2):
             if link.open and not effort.deadline.passed:
                 attempt(link)

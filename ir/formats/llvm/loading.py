@@ -117,7 +117,10 @@ def parse(text: str) -> None:
 
 def load_text(name: str, text: str, *, lines: Lines = "text") -> LlvmFile:
     _screen(name, text)
-    return LlvmFile(name, text, Listing(_asked(name, "reprint", _escaped(text)).decode()), lines)
+    file = LlvmFile(name, text, Listing(_asked(name, "reprint", _escaped(text)).decode()), lines)
+    # LLVM gives new numbers to functions that have no name, so only its own text fits its printout.
+    is_renumbered = not file.written.functions.keys() >= file.normal.functions.keys()
+    return file.as_printed() if is_renumbered else file
 
 
 def load(source: Source) -> LlvmFile:
