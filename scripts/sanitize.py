@@ -16,6 +16,8 @@ ROOT = Path(__file__).resolve().parent.parent
 COPY = ROOT / "build/sanitized"
 REPORTS = COPY / "reports"
 FLAGS = "-O1 -g1 -fno-wrapv -fsanitize=address,undefined -D_GLIBCXX_ASSERTIONS -UNDEBUG"
+# Only this process checks the heap, since clang, Yosys and LLVM would inherit the library.
+PYTEST = "import os, sys, pytest; del os.environ['LD_PRELOAD']; sys.exit(pytest.main())"
 
 
 def library(name: str) -> str:
@@ -35,11 +37,11 @@ def main() -> None:
         "LD_PRELOAD": f"{library('libasan.so')} {library('libstdc++.so')}",
         # Python frees little at its exit, and tests crash other libraries on purpose.
         "ASAN_OPTIONS": f"detect_leaks=0:handle_segv=0:allocator_may_return_null=1:"
-        f"log_path={REPORTS}/address",
+        f"verify_asan_link_order=0:log_path={REPORTS}/address",
         "UBSAN_OPTIONS": f"print_stacktrace=1:log_path={REPORTS}/undefined",
     }
     # The shadow memory fits under no cap on addresses.
-    tests = [sys.executable, "-m", "pytest", "-q", "-m", "not caps_memory", *sys.argv[1:]]
+    tests = [sys.executable, "-c", PYTEST, "-q", "-m", "not caps_memory", *sys.argv[1:]]
     status = subprocess.run(tests, cwd=COPY, env=os.environ | variables, check=False).returncode
     for report in sorted(REPORTS.iterdir()):
         print(report.read_text(errors="replace"))
