@@ -317,7 +317,10 @@ class Manager:
         for _ in range(_MOST_ROUNDS):
             again = self._execute(function, repeat.steps, target)
             if _size(again) >= _size(function):
-                break
+                # The round is dropped, but a budget that it set still binds the later passes.
+                is_gates = isinstance(function.body, Circuit)
+                fits = again.budget is None or not is_gates or function.helpers <= again.budget
+                return replace(function, budget=again.budget) if fits else again
             function = again
             if self.settings.deadline.passed:
                 break

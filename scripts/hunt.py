@@ -73,7 +73,8 @@ def main() -> int:
                 (folder := arguments.folder / str(seed)).mkdir(parents=True, exist_ok=True)
                 (folder / "traceback.txt").write_text(traceback.format_exc())
                 print(f"seed {seed}: {type(error).__name__}: {error}")
-                print(f"  qpipe {shlex.join(case.words(case.save(folder)))}", flush=True)
+                commands = (["qpipe", *words] for words in case.commands(case.save(folder)))
+                print(" ", " | ".join(map(shlex.join, commands)), flush=True)
             finally:
                 signal.setitimer(signal.ITIMER_VIRTUAL, 0)
             seed += 1

@@ -52,7 +52,7 @@ def test_the_check_stops_a_broken_pass(name, tmp_path, cli):
             break
     assert status == "caught"
     with broken(kind, lambda body: damaged(body, random.Random(seed))):
-        outcome = cli(*case.words(case.save(tmp_path)), "-o", tmp_path / "out.qasm")
+        outcome = cli(*next(case.commands(case.save(tmp_path))), "-o", tmp_path / "out.qasm")
     assert outcome.status == 70
     assert not (tmp_path / "out.qasm").exists()
 

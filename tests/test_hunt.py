@@ -63,6 +63,11 @@ def test_a_minimum_is_not_claimed_for_another_function(later):
     assert report["functions"][0]["minimum"] is None
 
 
+def test_a_budget_holds_though_repeat_drops_the_round_that_set_it():
+    result = qpipe.compile("expr:a & b & c ^ d", "esop,repeat(t-depth=0),clifford-t")
+    assert result.costs.helpers == 0
+
+
 def test_a_budget_that_comes_too_late_is_named_as_it_was_typed(cli, file):
     outcome = cli(file("f.qasm", HEAD + "t q[0];\n"), "-p", "min-t=4")
     assert outcome.status == 1

@@ -13,6 +13,9 @@ from support.sabotage import broken, damaged
 from support.simulator import TooDenseError
 
 CHECKED_SHARE = 0.3
+SAVED_SHARE = 0.15
+
+_SLOW_ON_WIDE_INPUTS = "lhrs", "cbs", "cnot-opt", "route", "rev-opt"
 
 
 class Case(NamedTuple):
@@ -20,18 +23,36 @@ class Case(NamedTuple):
     problem: problems.Problem
     pipeline: str
     options: dict
+    saved_after: str = ""  # the start of the pipeline, if the rest goes on from a .qp file
 
     def save(self, folder):
         path = folder / self.problem.file
         path.write_text(self.problem.text)
         return path
 
-    def words(self, path):
-        """The arguments of the command that compiles it."""
-        words = [str(path), "-p", self.pipeline]
-        for name, value in self.options.items():
-            words += [f"--{name}", str(value)][: 0 if not value else 1 if value is True else 2]
-        return words
+    def _stages(self):
+        """The pipeline and options of each compile."""
+        if not self.saved_after:
+            return [(self.pipeline, self.options)]
+        rest = self.pipeline.removeprefix(self.saved_after).removeprefix(",")
+        later = {name: self.options[name] for name in ("unitary", "seed", "emit", "check")}
+        return [(self.saved_after, self.options | {"emit": "qp"}), (rest, later)]
+
+    def compile(self, folder):
+        path, result = self.save(folder), None
+        for pipeline, options in self._stages():
+            if result:
+                result.write(path := folder / "saved.qp")
+            result = qpipe.compile(path, pipeline, **options)
+        return result
+
+    def commands(self, path):
+        """The arguments of the commands that do the same, of which each is piped into the next."""
+        for pipeline, options in self._stages():
+            words, path = [str(path), "-p", pipeline], "-"
+            for name, value in options.items():
+                words += [f"--{name}", str(value)][: 0 if not value else 1 if value is True else 2]
+            yield words
 
 
 class Finding(NamedTuple):
@@ -41,9 +62,11 @@ class Finding(NamedTuple):
 
 
 def _suits(problem, kind):
-    """Other passes would mostly refuse it."""
+    """Other passes would mostly refuse it, or take seconds."""
     if problem.reading:
         return kind.name == "state-prep" or not {"logic", "table"} & _dialects(kind)
+    if problem.inputs > 12 and kind.name in _SLOW_ON_WIDE_INPUTS:
+        return False
     if kind.name == "state-prep":
         return (
             problem.inputs <= 8 and not problem.prefix and (problem.outputs == 1 or problem.numbers)
@@ -68,16 +91,22 @@ def case_of(seed):
         "emit": draw.choice(["qasm", "qasm", "qasm2"]),
         "check": "auto" if draw.random() < CHECKED_SHARE else "off",
     }
-    if problem.dialect != "rev":
+    if not problem.is_gates:
         forms = [None, None, "clean", *["phase"] * 2 * (problem.outputs == 1)]
         forms += ["in-place"] * 8 * problem.is_injective
         has_own_form = problem.reading or re.search("tbs|embed|state-prep|encoding=[adi]", pipeline)
         options["oracle"] = None if has_own_form and draw.random() < 0.95 else draw.choice(forms)
+        if problem.dialect == "rev":  # any other form would compile it anew
+            options["oracle"] = "in-place"
         options["controls"] = draw.choice([0, 0, 0, 0, 1, 1, 2, 3])
         options["adjoint"] = draw.random() < 0.25
         if options["adjoint"] and re.search("tbs|embed", pipeline):
             options["unitary"] = True  # else nothing tells which garbage it takes
-    return Case(make.__name__.replace("_", " "), problem, pipeline, options)
+    saved = steps[: draw.randint(0, len(steps))] if draw.random() < SAVED_SHARE else []
+    saved_after = ",".join(filter(None, [problem.prefix, *saved]))
+    return Case(
+        make.__name__.replace("_", " "), problem, pipeline, options, saved_after * bool(saved)
+    )
 
 
 def _budget(pipeline):
@@ -93,7 +122,7 @@ def judge(case, result):
     written.assert_costs()
     budget = _budget(case.pipeline)
     assert budget is None or written.helpers <= budget, f"{written.helpers} helpers, over budget"
-    if problem.dialect == "rev":
+    if problem.is_gates:
         return written.assert_equals(problem, draw)
     assert written.program.is_unitary or not options["unitary"], "it measures"
     if problem.reading and "reading=" not in case.pipeline:
@@ -106,13 +135,13 @@ def judge(case, result):
 
 
 def _refusal(error):
-    return Finding("refused", re.sub(r"\b\d[\d,.]*", "N", error.message))
+    return Finding("refused", re.sub(r"\b\d+([,.]\d+)*", "N", error.message))
 
 
 def examine(case, folder):
     """Any exception is a fault."""
     try:
-        result = qpipe.compile(case.save(folder), case.pipeline, **case.options)
+        result = case.compile(folder)
     except (qpipe.CompileError, qpipe.UsageError, qpipe.UndecidedError) as error:
         return _refusal(error)
     try:
@@ -129,8 +158,7 @@ def examine_broken(case, folder, kind, seed):
 
     def compile_(check):
         with broken(kind, lambda body: damaged(body, random.Random(seed))):
-            options = case.options | {"check": check}
-            return qpipe.compile(case.save(folder), case.pipeline, **options)
+            return case._replace(options=case.options | {"check": check}).compile(folder)
 
     try:
         judge(case, compile_("off"))
@@ -151,6 +179,7 @@ def examine_broken(case, folder, kind, seed):
 
 
 def examine_any_broken(case, folder):
+    case = case._replace(saved_after="")
     found = examine(case._replace(options=case.options | {"check": "off"}), folder)
     if not found.passes:
         return found._replace(status="not judged", reason="it ran no pass to the end")

@@ -23,11 +23,19 @@ class Row(NamedTuple):
     x: int = 0
 
 
+def _in_runs(bits, draw):
+    """Long runs of equal bits, which reach the ends of carry chains and of ranges."""
+    x = 0
+    for _ in range(draw.randint(1, 5)):
+        x ^= (1 << draw.randint(0, bits)) - 1
+    return x
+
+
 def _inputs(problem, draw):
     n = problem.inputs
     if 1 << n <= _STARTS:
         return list(range(1 << n))
-    drawn = (draw.getrandbits(n) for _ in range(_STARTS))
+    drawn = (draw.getrandbits(n) if k % 2 else _in_runs(n, draw) for k in range(_STARTS))
     return sorted({0, (1 << n) - 1, *drawn})
 
 

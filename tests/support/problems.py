@@ -29,6 +29,10 @@ class Problem(NamedTuple):
     reading: str | None = None  # if the file says what they are
     prefix: str = ""  # passes without which it does not compile
 
+    @property
+    def is_gates(self):
+        return self.file == "f.qasm"
+
 
 def _seed(draw):
     return draw.getrandbits(32)
@@ -51,7 +55,7 @@ def boolean_program(draw):
 
 
 def word_program(draw):
-    width = draw.randint(2, 5)
+    width = draw.choice([2, 3, 3, 4, 4, 5])
     outputs = draw.choice([1, width, width])
     text = WordProgram(_seed(draw), width, outputs).text
     wrapper = f"""
@@ -69,7 +73,7 @@ define i64 @packed(i64 %x) {{
 
 def _python(body, parameters, results, **more):
     """Ports are pairs of a type and a width. The reference has integer types of its own."""
-    widths = range(1, 17)
+    widths = range(1, 25)
     names = {
         "UInt": {n: lambda value, n=n: value % (1 << n) for n in widths},
         "Int": {n: lambda value, n=n: _signed(value, n) for n in widths},
@@ -108,26 +112,31 @@ def python_program(draw):
     return _python(body, _ports(draw, 3, 3), results)
 
 
-def arithmetic(draw):
+def arithmetic(draw, widest=4):
     """Sums, products and comparisons, which have constructions of their own."""
 
     def term(depth):
         if not depth:
             return draw.choice([*"abcabc", str(draw.randint(-9, 40))])
         p, q, r = (term(draw.randrange(depth)) for _ in range(3))
-        k = draw.randint(1, 13)
+        k = draw.randint(1, widest**2)
         forms = [f"{p} {operator} {q}" for operator in ("+", "+", "-", "*", "<", ">=", "==", "^")]
         forms += [f"{p} {operator} {k}" for operator in ("*", "%", "//")]
         forms += [f"{p} ** 2", f"{p} >> {k % 3}", f"{p} if {q} < {r} else {q}", f"abs({p})"]
         return f"({draw.choice(forms)})"
 
-    results = _ports(draw, draw.choice([1, 1, 2]), draw.choice([1, 4, 7]))
+    results = _ports(draw, draw.choice([1, 1, 2]), draw.choice([1, widest, widest + 3]))
     body = f"def fPORTS:\n    return {', '.join(term(draw.randint(1, 2)) for _ in results)},\n"
-    return _python(body, _ports(draw, 3, 4), results)
+    return _python(body, _ports(draw, 3, widest), results)
+
+
+def wide_arithmetic(draw):
+    return arithmetic(draw, widest=12)
 
 
 def invertible_program(draw):
-    ports, lines = [("UInt", draw.randint(1, 4)) for _ in range(2)], []
+    widest = draw.choice([3, 4, 4, 7])
+    ports, lines = [("UInt", draw.randint(1, widest)) for _ in range(2)], []
     for _ in range(draw.randint(1, 3)):
         own = draw.randrange(2)
         (p, q), n, k = ("ab", "ba")[own], ports[own][1], draw.randint(1, 15)
@@ -312,12 +321,33 @@ def gates(draw):
     return Problem("f.qasm", text, "rev", qubits, bits)
 
 
+def cascade(draw):
+    """A RevLib file, which is a circuit in place."""
+    names, lines, flips = "abcdef"[: draw.randint(1, 6)], [], []
+    for _ in range(draw.randint(1, 20)):
+        target, *controls = draw.sample(range(len(names)), draw.randint(1, min(len(names), 5)))
+        zeros = [k for k in controls if draw.random() < 0.3]
+        operands = ["-" * (k in zeros) + names[k] for k in (*controls, target)]
+        lines.append(f"t{len(operands)} {' '.join(operands)}")
+        flips.append((target, {k: k not in zeros for k in controls}))
+
+    def value(x):
+        for target, wanted in flips:
+            x ^= all(x >> k & 1 == bit for k, bit in wanted.items()) << target
+        return x
+
+    head = [".version 2.0", f".numvars {len(names)}", f".variables {' '.join(names)}", ".begin"]
+    text = "\n".join([*head, *lines, ".end\n"])
+    return Problem("f.real", text, "rev", len(names), len(names), value, is_injective=True)
+
+
 SHARES = {
     boolean_program: 8,
     word_program: 10,
     python_program: 7,
-    arithmetic: 10,
-    invertible_program: 6,
+    arithmetic: 8,
+    wide_arithmetic: 4,
+    invertible_program: 7,
     real_function: 0.7,
     float_comparison: 0.3,
     network: 14,
@@ -328,4 +358,5 @@ SHARES = {
     memory: 6,
     state: 6,
     gates: 13,
+    cascade: 4,
 }

@@ -14,7 +14,7 @@ _VALUES = {
     "limit": [30, 2000, 100_000],
     "k": [2, 3, 4, 5, 8],
 }
-_SLOW = {"rotations": 0.15, "route": 0.5, "approx": 0.2}
+_SHARES = {"arith": 2.5, "cnot-opt": 0.7, "rotations": 0.15, "route": 0.5, "approx": 0.2}
 _QUICK_EFFORT = 2000
 
 
@@ -83,7 +83,7 @@ def random_pipeline(draw, dialect, suits=lambda kind: True):
             if dialect == Dialect.CT and draw.random() < 0.5:
                 break
             continue
-        (kind,) = draw.choices(kinds, [_SLOW.get(k.name, 1) for k in kinds])
+        (kind,) = draw.choices(kinds, [_SHARES.get(k.name, 1) for k in kinds])
         step = _step(draw, kind)
         steps.append(f"repeat({step})" if not kind.produces and draw.random() < 0.05 else step)
         dialect = kind.produces or dialect
