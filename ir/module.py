@@ -1,41 +1,20 @@
 """Modules and functions: what passes take and give."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from qpipe.ir import cfg, ct, logic, luts, placement, rev, table, word
+from qpipe.ir import cfg, ct, logic, rev, table, word
 from qpipe.ir.encoding import Encoding
-from qpipe.ir.errors import NOWHERE, Location, counted, require
-from qpipe.ir.limits import PORT_BITS
+from qpipe.ir.errors import NOWHERE, Location
+from qpipe.ir.host import Host
 from qpipe.ir.placement import Placement
 
 Body = cfg.Program | word.Dataflow | logic.Network | table.Table | rev.Reversible | ct.CliffordT
 OracleKind = Literal["xor", "clean", "phase", "in-place"]
 Verification = Literal["proved", "sampled", "unchecked"]
 
-
-@dataclass(frozen=True)
-class QubitArray:
-    length: int
-
-
-@dataclass(frozen=True)
-class ControlArray:
-    """Any number of controls. One helper gathers them, and stands for the oracle's control."""
-
-
-@dataclass(frozen=True)
-class Classical:
-    """A classical argument, with the value that an oracle was specialised for."""
-
-    value: int | float
-    type: str  # as LLVM spells it
-
-
-# What an operation's parameter holds: None is one qubit, and a tuple a pointer to its members.
-Layout = tuple["Layout", ...] | QubitArray | ControlArray | Classical | None
 
 B = TypeVar("B")
 
@@ -328,38 +307,6 @@ class Function:
 
 
 @dataclass(frozen=True)
-class Slot:
-    """An operation of the host program, and the function whose oracle fills it.
-
-    An operation has several slots if its calls differ in their sizes or classical arguments.
-    """
-
-    operation: str
-    function: str
-    parameters: tuple[Layout, ...]
-
-
-@dataclass(frozen=True)
-class Run:
-    """Calls of gates in the host program, and the circuit that takes their place."""
-
-    function: str
-    calls: tuple[int, ...]  # by their place among all direct calls of the text
-    qubits: tuple[int | str, ...]  # static numbers, or the names of values
-    was: rev.Reversible | None = field(default=None, compare=False)  # if the calls may also stay
-
-
-@dataclass(frozen=True)
-class Host:
-    """The QIR program around the oracles, as text."""
-
-    text: str
-    slots: tuple[Slot, ...]
-    file: str = field(default=NOWHERE.file, compare=False)
-    runs: tuple[Run, ...] = ()
-
-
-@dataclass(frozen=True)
 class Target:
     measurement: bool = True  # whether an oracle may measure its helpers
     profile: Literal["base", "adaptive"] | None = None  # of the program, if we write all of it
@@ -377,68 +324,3 @@ class Module:
 def is_state(function: Function) -> bool:
     """Whether it is a distribution or a vector, for which there is no logic."""
     return isinstance(function.body, table.Data) and function.body.is_state
-
-
-def leaves(layout: Layout) -> Iterator[Layout]:
-    if isinstance(layout, tuple):
-        for member in layout:
-            yield from leaves(member)
-    else:
-        yield layout
-
-
-def qubits_in(layout: Layout) -> int:
-    return sum(
-        leaf.length if isinstance(leaf, QubitArray) else not isinstance(leaf, Classical)
-        for leaf in leaves(layout)
-    )
-
-
-def verify(function: Function) -> None:
-    """Raises MalformedError unless the body is valid and fits the ports."""
-    ports = (*function.inputs, *function.outputs)
-    require(all(port.width > 0 for port in ports), "a port has no bits")
-    bits = function.input_bits + function.output_bits
-    PORT_BITS.require(bits, function.location, "the ports have more than {} bits")
-    require(len({port.name for port in ports}) == len(ports), "two ports have the same name")
-    if function.form.oracle == "phase":
-        have = counted(function.output_bits, "bit")
-        require(function.output_bits == 1, f"a phase oracle needs a result of 1 bit, not {have}")
-    if function.form.oracle == "none":
-        has_gates = isinstance(function.body, rev.Reversible | ct.CliffordT)
-        require(has_gates and function.form == Form("none"), "only plain gates can be no oracle")
-    most_zeros = function.input_bits * (function.form.oracle == "none")
-    require(all(0 <= q < most_zeros for q in function.zeros), "a zero is no qubit of a circuit")
-    widths = [port.width for port in function.inputs], [port.width for port in function.outputs]
-    match body := function.body:
-        case cfg.Program():
-            cfg.verify(body)
-            fits = widths == ([p.width for p in body.main.parameters], list(body.main.results))
-        case word.Dataflow():
-            word.verify(body)
-            fits = widths == (body.input_widths, body.output_widths)
-        case logic.Network():
-            logic.verify(body)
-            luts.verify(body)
-            fits = (function.input_bits, function.output_bits) == (body.inputs, len(body.outputs))
-        case table.Cubes() | table.Permutation() | table.Data():
-            fits = table.verify(body, function.input_bits, function.output_bits)
-        case rev.Reversible():
-            rev.verify(body)
-            fits = _verify_helpers(function)
-        case ct.CliffordT():
-            ct.verify(body)
-            fits = _verify_helpers(function)
-        case _:
-            require(False, f"a {type(body).__name__} is not the body of any dialect")
-    require(fits, "the body does not fit the ports")
-    if function.placement or function.inexact:
-        require(function.dialect == Dialect.CT, "only ct gates can have a layout or an error")
-    if function.placement:
-        placement.verify(function.placement, function.circuit)
-
-
-def _verify_helpers(function: Function) -> bool:
-    budget, helpers = function.budget, function.helpers
-    require(budget is None or helpers <= budget, f"{helpers} helpers exceed the budget of {budget}")
-    return helpers >= 0

@@ -5,7 +5,7 @@ undefined has a fixed result here; docs/classical-functions.md lists them.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -20,6 +20,19 @@ MOST_WIDTH = 1 << 20
 
 def mask(width: int) -> int:
     return (1 << width) - 1
+
+
+def lowest_one(number: int) -> int:
+    """The place of the lowest bit that is set, or -1 for 0."""
+    return (number & -number).bit_length() - 1
+
+
+def ones(number: int) -> Iterator[int]:
+    """The places of the bits that are set, the lowest first."""
+    while number:
+        lowest = number & -number
+        yield lowest.bit_length() - 1
+        number ^= lowest
 
 
 def signed(value: int, width: int) -> int:

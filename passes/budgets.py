@@ -6,7 +6,7 @@ from itertools import takewhile
 
 from qpipe.ir.errors import CompileError, counted
 from qpipe.ir.module import Function
-from qpipe.passes.base import PassContext
+from qpipe.passes.base import PassContext, option
 
 _EXPANSIONS = dict.fromkeys(("clifford-t", "t-opt", "cnot-opt"), "clifford-t")
 _EXPANSIONS["cx-basis"] = "cx-basis"
@@ -22,6 +22,11 @@ class OverBudgetError(CompileError):
 
     budget: int
     fewest: int
+
+
+def budget_option(*, primary: bool = True) -> int | None:
+    meaning = "most helper qubits in the final circuit"
+    return option(default=None, primary=primary, minimum=0, help=meaning)
 
 
 def budget_of(function: Function, helpers: int | None) -> int | None:

@@ -6,7 +6,8 @@ from dataclasses import replace
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.base import distinct
-from qpipe.ir.module import Function, Host, Module, Run
+from qpipe.ir.host import Host, Run
+from qpipe.ir.module import Function, Module
 from qpipe.passes.base import Pass
 from qpipe.pipelines.steps import Repeat, Step
 

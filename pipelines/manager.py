@@ -6,10 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from qpipe.ir import cfg, ct, logic, rev, table, word
+from qpipe.ir import cfg, logic, table, word
 from qpipe.ir.analysis.costs import costs_of
-from qpipe.ir.analysis.esops import is_wide_esop
-from qpipe.ir.analysis.refinement import is_loose
 from qpipe.ir.analysis.sat import NEVER, Deadline
 from qpipe.ir.analysis.search import Effort
 from qpipe.ir.circuit import Circuit
@@ -26,25 +24,17 @@ from qpipe.ir.errors import (
 )
 from qpipe.ir.formats import output_format
 from qpipe.ir.formats.base import Format
-from qpipe.ir.module import (
-    Dialect,
-    Function,
-    History,
-    Host,
-    Module,
-    Recipe,
-    Stage,
-    Target,
-    qubits_in,
-    verify,
-)
+from qpipe.ir.host import Host, qubits_in
+from qpipe.ir.module import Dialect, Function, History, Module, Recipe, Target
 from qpipe.ir.progress import doing
+from qpipe.ir.verifier import verify
 from qpipe.ir.views import as_gates
 from qpipe.passes.base import Pass, PassContext
 from qpipe.pipelines import hosting
 from qpipe.pipelines.checking import check_compiled
 from qpipe.pipelines.choosing import Chooser
 from qpipe.pipelines.goals import Goal
+from qpipe.pipelines.history import remembered, shape_of
 from qpipe.pipelines.steps import Choice, Planner, Repeat, Step, built_in, passes_in
 
 Check = Literal["auto", "prove", "off"]
@@ -101,56 +91,13 @@ def _measures_helpers(function: Function) -> bool:
     return circuit.bits > function.result_bits if is_imported else not circuit.is_unitary
 
 
-def _shape(function: Function) -> tuple[object, ...]:
-    return function.inputs, function.outputs, function.form, function.zeros, function.encoding
-
-
-def _trail(function: Function, history: History) -> tuple[rev.Reversible | ct.CliffordT, ...]:
-    """The check follows an oracle's reversible gates from its network, so only the last count."""
-    if not isinstance(function.body, Circuit) or history is not function.history:
-        return ()
-    is_followed = function.dialect == Dialect.REV and function.form.oracle != "none"
-    return (*(() if is_followed else history.circuits), function.circuit)
-
-
-def _remembered(before: Function, after: Function) -> Function:
-    history = before.history
-    assert history is not None
-    if after.caveats.approximations != before.caveats.approximations:
-        after = replace(after, native=None)  # that changed the function on purpose
-        history = History(replace(after, history=None), approximated=before)
-    had_a_choice = before.dialect == Dialect.TABLE and is_loose(before)
-    if _shape(after) != _shape(before) or (had_a_choice and after.body is not before.body):
-        source = replace(after, history=None, native=None, and_bound=None, location=before.location)
-        network = source if source.dialect == Dialect.LOGIC else None
-        return replace(source, history=History(source, network=network, specification=before))
-    if after.body is not before.body:
-        history = replace(history, verification="unchecked", circuits=_trail(before, history))
-    if (after.placement, after.inexact) != (before.placement, before.inexact):
-        stages = *history.stages, Stage(before, after)
-        history = replace(history, stages=stages, circuits=(), verification="unchecked")
-    if after.dialect == Dialect.WORD and history.source.dialect == Dialect.CFG:
-        history = replace(history, dataflow=history.dataflow or replace(after, history=None))
-    if after.dialect == Dialect.LOGIC:
-        history = replace(history, network=replace(after, history=None), esop=None)
-        if after.body is not before.body:
-            inner = after.history.waypoints[len(history.waypoints) :] if after.history else ()
-            waypoints = *history.waypoints, *inner, after.body_as(logic.Network)
-            history = replace(history, waypoints=waypoints)
-    elif before.dialect == Dialect.LOGIC and after.history:  # it may have taken an earlier network
-        history = replace(history, network=after.history.network, waypoints=after.history.waypoints)
-    if is_wide_esop(after):
-        history = replace(history, esop=replace(after, history=None))
-    return replace(after, history=history, location=before.location)
-
-
 def _recipe(step: Pass, before: Function, after: Function) -> Recipe | None:
     if not isinstance(after.body, Circuit):
         return None
     if isinstance(before.body, Circuit):
         return before.recipe and Recipe(before.recipe.start, (*before.recipe.steps, step))
     network = after.history.network if before.dialect == Dialect.LOGIC and after.history else None
-    is_alike = network and _shape(network) == _shape(before)
+    is_alike = network and shape_of(network) == shape_of(before)
     return Recipe(network if network and is_alike else before, (step,))
 
 
@@ -335,7 +282,7 @@ class Manager:
             require(isinstance(result, Function), "it returned no function")
             verify(result)
             require(result.dialect == (step.produces or function.dialect), "the dialect is wrong")
-            is_alike = step.reshapes or _shape(result) == _shape(function)
+            is_alike = step.reshapes or shape_of(result) == shape_of(function)
             require(is_alike and result.name == function.name, "the name, ports or form changed")
             if function.budget is not None:
                 require(
@@ -363,7 +310,7 @@ class Manager:
             from qpipe.ir.formats.qp.printer import print_function
 
             print(f"; after {step}\n{print_function(result)}", file=sys.stderr)
-        result = _remembered(function, result)
+        result = remembered(function, result)
         return replace(result, recipe=_recipe(step, function, result))
 
     def _checked(self, function: Function, target: Target) -> Function:

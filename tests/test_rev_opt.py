@@ -9,8 +9,9 @@ import pytest
 
 import qpipe
 from qpipe.ir.circuit import Gate, Kind
-from qpipe.ir.module import Form, Function, Port, verify
+from qpipe.ir.module import Form, Function, Port
 from qpipe.ir.rev import Reversible
+from qpipe.ir.verifier import verify
 from qpipe.passes import PassContext, RevOpt
 from qpipe.passes.rev.decompose import decompose
 from support.judges import referee

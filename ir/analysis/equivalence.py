@@ -28,7 +28,7 @@ from qpipe.ir.analysis.search import Effort, Finding, find_true_output
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.logic import XOR, Literals, Network
 from qpipe.ir.module import Function
-from qpipe.ir.operations import mask, unpack
+from qpipe.ir.operations import lowest_one, mask, unpack
 from qpipe.ir.sparse import SparseState, TooDenseError
 
 _MOST_EXHAUSTIVE_QUBITS = 10
@@ -168,7 +168,7 @@ class _Comparison:
         if witness is None:
             return Verdict("proved" if complete else "sampled")
         raised = logic.evaluate(miter, [witness])[0]
-        complaint = complaints[(raised & -raised).bit_length() - 1]
+        complaint = complaints[lowest_one(raised)]
         drawn = witness >> self.chosen
         if drawn and not logic.evaluate(miter, [witness & mask(self.chosen)])[0]:
             ones = [str(k) for k in range(drawn.bit_length()) if drawn >> k & 1]

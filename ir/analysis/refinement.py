@@ -16,6 +16,7 @@ from qpipe.ir.analysis.search import Effort, find_true_output
 from qpipe.ir.analysis.tables import specification_of
 from qpipe.ir.logic import AND, TRUE, XOR, Literals
 from qpipe.ir.module import Form, Function
+from qpipe.ir.operations import lowest_one
 from qpipe.ir.table import Cubes
 
 
@@ -64,6 +65,4 @@ def refines(specification: Function, chosen: Function, effort: Effort) -> Verdic
     raised = logic.evaluate(miter, [witness])[0]
     names = [name for p in specification.outputs if not p.garbage for name in p.bit_names()]
     start = describe(replace(specification, form=Form()), witness)
-    return Verdict(
-        "different", f"for {start}: {names[(raised & -raised).bit_length() - 1]} differs"
-    )
+    return Verdict("different", f"for {start}: {names[lowest_one(raised)]} differs")

@@ -8,9 +8,10 @@ from qpipe.ir.errors import NOWHERE, CompileError, Location, MalformedError, Usa
 from qpipe.ir.formats.base import Format, Request, choose, in_form
 from qpipe.ir.formats.source import Source
 from qpipe.ir.limits import NESTING
-from qpipe.ir.module import Module, verify
+from qpipe.ir.module import Module
 from qpipe.ir.progress import doing
 from qpipe.ir.registry import Registry
+from qpipe.ir.verifier import verify
 
 _BUILT_IN = {
     "ll": "qpipe.ir.formats.qir:TEXT",

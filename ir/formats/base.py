@@ -8,7 +8,8 @@ from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import CompileError, Location, UsageError, suggest
 from qpipe.ir.formats.sizing import Parameter
 from qpipe.ir.formats.source import Source
-from qpipe.ir.module import Dialect, Form, Function, Layout, Module, Port, is_state
+from qpipe.ir.host import Layout
+from qpipe.ir.module import Dialect, Form, Function, Module, Port, is_state
 
 T = TypeVar("T")
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from qpipe.ir.errors import CompileError, Location, suggest
-from qpipe.ir.module import Classical, Layout, QubitArray
+from qpipe.ir.host import Classical, Layout, QubitArray
 
 Parameter = int | float | bool
 

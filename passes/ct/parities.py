@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from qpipe.ir.circuit import NONE, Gate, Kind, control
+from qpipe.ir.operations import ones
 from qpipe.passes.ct.paulis import Pauli, cnot
 from qpipe.passes.logic.in_place.linear import cnots_for
-from qpipe.passes.logic.in_place.matrices import bits_of, transposed
+from qpipe.passes.logic.in_place.matrices import transposed
 
 
 class Term(NamedTuple):
@@ -33,14 +34,14 @@ def t_gates(terms: Sequence[Term], qubits: int, helpers: int = 0) -> Iterator[Ga
             pivot = _best_pivot(parity, taken, waiting.values())
             layer[pivot], taken, rest = chosen, taken | 1 << pivot, parity ^ 1 << pivot
             waiting = {k: other ^ rest * (other >> pivot & 1) for k, other in waiting.items()}
-            for source in bits_of(rest):
+            for source in ones(rest):
                 values[pivot] ^= values[source]
                 way.append((source, pivot))
                 yield cnot(source, pivot)
         copies = []
         for helper, k in enumerate(list(waiting)[:helpers], qubits):
             layer[helper] = k
-            copies += [cnot(source, helper) for source in bits_of(waiting.pop(k))]
+            copies += [cnot(source, helper) for source in ones(waiting.pop(k))]
         yield from copies
         yield from (Gate(Kind.T if terms[k].eighths > 0 else Kind.TDG, q) for q, k in layer.items())
         yield from reversed(copies)
@@ -51,10 +52,10 @@ def t_gates(terms: Sequence[Term], qubits: int, helpers: int = 0) -> Iterator[Ga
 
 def _best_pivot(parity: int, taken: int, others: Iterable[int]) -> int:
     """The qubit on which to sum a parity, so that the others become lightest."""
-    growth = dict.fromkeys(bits_of(parity & ~taken), 0)
+    growth = dict.fromkeys(ones(parity & ~taken), 0)
     for other in others if len(growth) > 1 else ():
         change = (other ^ parity).bit_count() + 1 - other.bit_count()
-        for qubit in bits_of(other & parity & ~taken):
+        for qubit in ones(other & parity & ~taken):
             growth[qubit] += change
     return min(growth, key=growth.__getitem__)
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from qpipe.ir.circuit import Gate, Kind, control
-from qpipe.passes.logic.in_place.matrices import bits_of, transposed
+from qpipe.ir.operations import ones
+from qpipe.passes.logic.in_place.matrices import transposed
 from qpipe.passes.logic.spans import sum_of
 
 
@@ -100,4 +101,4 @@ def undone(cliffords: Sequence[Gate]) -> list[Gate]:
 
 def front(clashes: Sequence[int], waiting: int) -> list[int]:
     """The waiting rotations that can go first."""
-    return [row for row in bits_of(waiting) if not clashes[row] & waiting & (1 << row) - 1]
+    return [row for row in ones(waiting) if not clashes[row] & waiting & (1 << row) - 1]

@@ -12,11 +12,12 @@ from dataclasses import dataclass
 from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.native import kernels
+from qpipe.ir.operations import ones
 from qpipe.ir.rev import MEASURING_AWAY
 from qpipe.passes.ct.parities import Term, clifford_gates, t_gates, terms_of
 from qpipe.passes.ct.paulis import Pauli, Paulis, cnot, front, undone
 from qpipe.passes.ct.windows import Window
-from qpipe.passes.logic.in_place.matrices import bits_of, dot
+from qpipe.passes.logic.in_place.matrices import dot
 from qpipe.passes.logic.spans import Span, sum_of
 
 _FEWEST_TO_GAIN = 8  # the shortest identity has 15 terms
@@ -111,7 +112,7 @@ class _Polynomial:
         """The equality, seen through the T gates, keeps the state and swaps the two outcomes."""
         for kind in MEASURING_AWAY:
             yield Gate(kind, helper, bit=bit if kind == Kind.MEASURE else NONE)
-        yield from (Gate(Kind.X, qubit, bit=bit) for qubit in bits_of(equality.x))
+        yield from (Gate(Kind.X, qubit, bit=bit) for qubit in ones(equality.x))
         turned = [Term(z, 2 * eighths) for z, eighths in self._terms if dot(z, equality.x)]
         signs = Term(equality.z ^ 1 << helper, 4)
         yield from clifford_gates([signs, *turned], self.width, bit, helper)

@@ -8,7 +8,7 @@ from typing import Literal
 from qpipe.ir.ct import CliffordT
 from qpipe.ir.module import Dialect, Function
 from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.budgets import within_budget
+from qpipe.passes.budgets import budget_option, within_budget
 from qpipe.passes.ct.expansions import expansions, is_imported, zeros_of
 from qpipe.passes.ct.folding import folded, t_count
 
@@ -38,7 +38,7 @@ class TOpt(Pass):
     gadgets: bool = option(
         default=False, help="spend helpers and measurements on Hadamards and on uncomputing"
     )
-    helpers: int | None = option(default=None, minimum=0, help="the most helpers")
+    helpers: int | None = budget_option(primary=False)
 
     def run(self, function: Function, context: PassContext) -> Function:
         function = within_budget(function, self.helpers, self.name)

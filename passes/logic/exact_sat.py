@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from itertools import pairwise, product
 
 from qpipe.ir.analysis.sat import Deadline, Solver
+from qpipe.ir.operations import lowest_one
 from qpipe.passes.logic.small_tables import Plan
 from qpipe.passes.logic.spans import Span, sum_of
 
@@ -120,5 +121,5 @@ class Question:
         while answer := self._solver.solve():
             if not (wrong := self._wrong_rows()):
                 break
-            self._encode((wrong & -wrong).bit_length() - 1)
+            self._encode(lowest_one(wrong))
         return answer, conflicts - int(self._solver.conflicts)

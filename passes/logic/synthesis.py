@@ -4,8 +4,8 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 from qpipe.ir.module import Dialect, Function
-from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.budgets import budget_of
+from qpipe.passes.base import Pass, PassContext
+from qpipe.passes.budgets import budget_of, budget_option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,9 +13,7 @@ class Synthesis(Pass):
     consumes = Dialect.LOGIC
     produces = Dialect.REV
 
-    helpers: int | None = option(
-        default=None, primary=True, minimum=0, help="most helper qubits in the final circuit"
-    )
+    helpers: int | None = budget_option()
 
     @abstractmethod
     def within(self, function: Function, budget: int | None, context: PassContext) -> Function:

@@ -20,8 +20,8 @@ from qpipe.ir.ct import CliffordT
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.rev import Reversible
-from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.budgets import within_budget
+from qpipe.passes.base import Pass, PassContext
+from qpipe.passes.budgets import budget_option, within_budget
 from qpipe.passes.ct.expansions import expansions
 from qpipe.passes.ct.layering import layered
 from qpipe.passes.logic.pebble.emit import Emitter
@@ -152,7 +152,7 @@ class TDepth(Pass):
     consumes = (Dialect.REV, Dialect.CT)
     on_host = True
 
-    helpers: int | None = option(default=None, primary=True, minimum=0, help="the most helpers")
+    helpers: int | None = budget_option()
 
     def run(self, function: Function, context: PassContext) -> Function:
         function = within_budget(function, self.helpers, self.name)

@@ -9,8 +9,8 @@ from qpipe.ir.errors import CompileError
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.rev import Reversible
 from qpipe.ir.table import ANY, ON, Bytes, Cubes
-from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.budgets import budget_of, expansion, over_budget
+from qpipe.passes.base import Pass, PassContext
+from qpipe.passes.budgets import budget_of, budget_option, expansion, over_budget
 
 
 def _circuit(qubits: int, kinds: Bytes, targets: np.ndarray, literals: Bytes) -> Reversible:
@@ -55,9 +55,7 @@ class OnItsPorts(Pass):
 
     produces = Dialect.REV
 
-    helpers: int | None = option(
-        default=None, primary=True, minimum=0, help="most helper qubits in the final circuit"
-    )
+    helpers: int | None = budget_option()
 
     def with_budget(self, function: Function) -> Function:
         if function.form.oracle == "in-place":

@@ -19,7 +19,7 @@ from qpipe.ir.native import kernels
 from qpipe.ir.rev import Reversible
 from qpipe.ir.table import Permutation
 from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.budgets import budget_of, expansion, over_budget
+from qpipe.passes.budgets import budget_of, budget_option, expansion, over_budget
 from qpipe.passes.table.columns import Prices, by_columns
 from qpipe.passes.table.embed import MOST_LISTED_BITS, Embed
 
@@ -74,9 +74,7 @@ class Tbs(Pass):
         default="best", primary=True, help="best tries the others and keeps the cheapest"
     )
     effort: int = option(default=1, minimum=0, help="how long the method by columns searches")
-    helpers: int | None = option(
-        default=None, minimum=0, help="most helper qubits in the final circuit"
-    )
+    helpers: int | None = budget_option(primary=False)
 
     def _circuit(self, function: Function, context: PassContext) -> Reversible | None:
         table, prices = function.body_as(Permutation), _prices(function, context)

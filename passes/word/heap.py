@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from qpipe.ir import logic
 from qpipe.ir.analysis.blasting import Bits
 from qpipe.ir.logic import FALSE, TRUE
-from qpipe.ir.operations import mask, signed
+from qpipe.ir.operations import lowest_one, mask, signed
 
 Weights = dict[int, int]  # by plain literal; TRUE carries the constant
 
@@ -24,7 +24,7 @@ def signed_digits(number: int, width: int) -> list[tuple[int, int]]:
     digits = []
     for sign, rest in ((1, plus & mask(width)), (-1, minus)):
         while rest:
-            digits.append(((rest & -rest).bit_length() - 1, sign))
+            digits.append((lowest_one(rest), sign))
             rest &= rest - 1
     return sorted(digits)
 

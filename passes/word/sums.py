@@ -5,6 +5,7 @@ from itertools import product
 from typing import NamedTuple
 
 from qpipe.ir.facts import Facts, Range
+from qpipe.ir.operations import lowest_one
 from qpipe.ir.word import Op
 
 SUMS = frozenset({"add", "sub", "mul", "popcount"})
@@ -79,7 +80,7 @@ class Sums:
             opcode, parts = self._ops[factor.value].opcode, list[Term]()
             alone = not (others or factor.counted) and self._readers[factor.value] == 1
             if alone and (opcode in SUMS or opcode in _PASSAGES):
-                still_seen = width - ((scale & -scale).bit_length() - 1)
+                still_seen = width - lowest_one(scale)
                 parts = list(self._parts(factor.value, factor.is_signed, still_seen))
             pending += [Term(scale * part.scale, part.factors) for part in parts]
             found += [] if parts else [term]

@@ -18,8 +18,9 @@ from qpipe.ir.errors import NOWHERE, Location, UsageError
 from qpipe.ir.float_model import with_truncation
 from qpipe.ir.formats.base import Request, only_function
 from qpipe.ir.formats.source import Source, is_inline
+from qpipe.ir.host import Layout
 from qpipe.ir.limits import PORT_BITS
-from qpipe.ir.module import Form, Function, Layout, Module, OracleKind
+from qpipe.ir.module import Form, Function, Module, OracleKind
 from qpipe.ir.oracle import Oracle
 from qpipe.pipelines.hosting import as_one_circuit, host_steps
 from qpipe.pipelines.manager import Check, Manager, Settings, reshaping

@@ -9,6 +9,7 @@ from qpipe.ir.analysis.arithmetic.words import Word
 from qpipe.ir.analysis.budget import Budget
 from qpipe.ir.logic import Network
 from qpipe.ir.native import kernels
+from qpipe.ir.operations import lowest_one
 
 Polynomial = dict[tuple[int, ...], int]  # weights by the positions of the inputs that multiply
 
@@ -50,7 +51,7 @@ def _peel(network: Network, headroom: int, shallow: int, budget: Budget) -> Sum 
     polynomial = _multiplied_out(summands, first_bit + digits) if summands else None
     if polynomial is None or any(len(factors) > 2 for factors in polynomial):
         return None
-    shift = min([first_bit, *((w & -w).bit_length() - 1 for w in polynomial.values())])
+    shift = min([first_bit, *(lowest_one(w) for w in polynomial.values())])
     return Sum({p: w >> shift for p, w in polynomial.items()}, first_bit + digits - shift)
 
 

@@ -10,8 +10,9 @@ from fractions import Fraction
 from qpipe.ir.errors import CompileError, Location, counted, suggest
 from qpipe.ir.formats.base import Request
 from qpipe.ir.formats.source import Source
+from qpipe.ir.host import qubits_in
 from qpipe.ir.limits import TABLE_INPUTS
-from qpipe.ir.module import Form, Function, Port, qubits_in
+from qpipe.ir.module import Form, Function, Port
 from qpipe.ir.table import Data, Meaning, Number, word_bits
 
 _MOST_BITS = 1000  # so that any whole number fits a float

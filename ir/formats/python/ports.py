@@ -14,7 +14,8 @@ from qpipe.ir.formats.python.state import DeadEndError, State
 from qpipe.ir.formats.python.statements import Statements
 from qpipe.ir.formats.python.values import Arithmetic, Floating, Scaled, Value
 from qpipe.ir.formats.sizing import Leaf, Parameters, missing_length
-from qpipe.ir.module import Caveats, Classical, Function, Native, Port
+from qpipe.ir.host import Classical
+from qpipe.ir.module import Caveats, Function, Native, Port
 from qpipe.ir.numbers import ArrayType, Fixed, FixedType, IntegerType
 from qpipe.ir.operations import mask, signed
 from qpipe.ir.oracle import Kind, Oracle, converted

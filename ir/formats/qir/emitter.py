@@ -14,7 +14,8 @@ from qpipe.ir.errors import UnsupportedError
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.qir.gate_sets import GATES, SPELLINGS
 from qpipe.ir.formats.qir.program import QIS, RT
-from qpipe.ir.module import Classical, ControlArray, Function, Layout, QubitArray
+from qpipe.ir.host import Classical, ControlArray, Layout, QubitArray
+from qpipe.ir.module import Function
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.llvm.loading import LlvmFile, load_text
 from qpipe.ir.formats.llvm.tokens import NAME
-from qpipe.ir.module import Host
+from qpipe.ir.host import Host
 
 QIS = "__quantum__qis__"
 RT = "__quantum__rt__"

@@ -13,7 +13,8 @@ from qpipe.ir.formats.qir.program import QIS, Program, is_entry_point
 from qpipe.ir.formats.qir.slots import Filler, Template, is_empty
 from qpipe.ir.formats.qir.whole import circuit_of
 from qpipe.ir.formats.source import Source
-from qpipe.ir.module import Function, Host, Module, Target
+from qpipe.ir.host import Host
+from qpipe.ir.module import Function, Module, Target
 
 _CLASSICAL = re.compile(r"(.*__|)Classical__(.+__body)")
 

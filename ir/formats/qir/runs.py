@@ -22,7 +22,8 @@ from qpipe.ir.formats.qir.instructions import (
     operand,
 )
 from qpipe.ir.formats.qir.program import QIS, RT, Call, Program
-from qpipe.ir.module import Form, Function, Port, Run
+from qpipe.ir.host import Run
+from qpipe.ir.module import Form, Function, Port
 from qpipe.ir.rev import Reversible
 
 _LEAVES_THE_BLOCK = re.compile(

@@ -6,7 +6,8 @@ from itertools import accumulate, groupby
 
 from qpipe.ir.errors import CompileError, Location, counted
 from qpipe.ir.formats.qir.sites import UNKNOWN_LENGTH
-from qpipe.ir.module import Classical, Function, Layout, Port, QubitArray, leaves, qubits_in
+from qpipe.ir.host import Classical, Layout, QubitArray, leaves, qubits_in
+from qpipe.ir.module import Function, Port
 
 Signature = tuple[Layout, ...]
 

@@ -14,7 +14,7 @@ from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.llvm.tokens import NAME
 from qpipe.ir.formats.llvm.types import Type
 from qpipe.ir.formats.qir.program import RT, Call, Program
-from qpipe.ir.module import Classical, Layout, QubitArray
+from qpipe.ir.host import Classical, Layout, QubitArray
 from qpipe.ir.operations import signed
 
 UNKNOWN_LENGTH = QubitArray(0)

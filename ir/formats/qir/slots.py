@@ -13,7 +13,8 @@ from qpipe.ir.formats.llvm.tokens import NAME, unquote
 from qpipe.ir.formats.qir.program import Program, static_id
 from qpipe.ir.formats.qir.signatures import Signature, fit
 from qpipe.ir.formats.qir.sites import Sites
-from qpipe.ir.module import Classical, ControlArray, Form, Function, Layout, Slot, leaves, qubits_in
+from qpipe.ir.host import Classical, ControlArray, Layout, Slot, leaves, qubits_in
+from qpipe.ir.module import Form, Function
 
 Template = Callable[[Sequence[Layout]], Function]
 

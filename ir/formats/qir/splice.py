@@ -12,7 +12,8 @@ from qpipe.ir.formats.qir.instructions import MEASURES
 from qpipe.ir.formats.qir.program import QIS, Call, Resource, count_attribute, program_of
 from qpipe.ir.formats.qir.sites import classical
 from qpipe.ir.formats.source import edited
-from qpipe.ir.module import Classical, Function, Host, Layout, QubitArray, Run, Slot, leaves
+from qpipe.ir.host import Classical, Host, Layout, QubitArray, Run, Slot, leaves
+from qpipe.ir.module import Function
 
 _TERMINATOR = re.compile(r"(?<![-\w$.%@!])(br|ret|switch|unreachable|invoke)(?![-\w$.:])")
 _LABEL = re.compile(rf"({NAME}):")

@@ -10,8 +10,9 @@ from qpipe.ir.formats.gate_library import gates_if
 from qpipe.ir.formats.llvm.tokens import NAME, unquote
 from qpipe.ir.formats.qir.instructions import ALLOCATE, MEASURES, RESETS, Operand, gate_of, operand
 from qpipe.ir.formats.qir.program import QIS, RT, Call, Program, is_entry_point
+from qpipe.ir.host import Run
 from qpipe.ir.limits import PORT_BITS
-from qpipe.ir.module import Form, Function, Port, Run
+from qpipe.ir.module import Form, Function, Port
 from qpipe.ir.rev import Reversible
 
 _CALL = re.compile(rf"(?:(%{NAME}) = )?(?:\w+ )?call [^@]*@{NAME}\(")

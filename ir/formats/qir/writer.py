@@ -9,7 +9,8 @@ from qpipe.ir.formats.qir import standalone
 from qpipe.ir.formats.qir.expansions import expanded
 from qpipe.ir.formats.qir.gate_sets import gate_set, respelled
 from qpipe.ir.formats.qir.splice import splice
-from qpipe.ir.module import Function, Host, Module
+from qpipe.ir.host import Host
+from qpipe.ir.module import Function, Module
 from qpipe.ir.views import on_device
 
 

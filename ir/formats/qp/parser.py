@@ -16,26 +16,9 @@ from qpipe.ir.formats.qp.printer import VERSION
 from qpipe.ir.formats.qp.scanner import Scanner
 from qpipe.ir.formats.qp.tables import read_table
 from qpipe.ir.formats.source import Source
+from qpipe.ir.host import Classical, ControlArray, Host, Layout, QubitArray, Run, Slot, qubits_in
 from qpipe.ir.limits import NESTING, PORT_BITS
-from qpipe.ir.module import (
-    Body,
-    Classical,
-    ControlArray,
-    Dialect,
-    Form,
-    Function,
-    Host,
-    Inexact,
-    Layout,
-    Module,
-    OracleKind,
-    Port,
-    QubitArray,
-    Run,
-    Slot,
-    Target,
-    qubits_in,
-)
+from qpipe.ir.module import Body, Dialect, Form, Function, Inexact, Module, OracleKind, Port, Target
 from qpipe.ir.placement import Placement
 from qpipe.ir.rev import Reversible
 

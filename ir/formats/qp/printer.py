@@ -8,9 +8,10 @@ from qpipe.ir import cfg, table
 from qpipe.ir.circuit import NONE, Circuit, Kind
 from qpipe.ir.encoding import Prepared
 from qpipe.ir.formats.pla import row_texts
+from qpipe.ir.host import Classical, Layout, QubitArray
 from qpipe.ir.logic import XOR, Network
 from qpipe.ir.luts import luts_of
-from qpipe.ir.module import Classical, Form, Function, Layout, Module, Port, QubitArray, Target
+from qpipe.ir.module import Form, Function, Module, Port, Target
 from qpipe.ir.word import Dataflow
 
 VERSION = 1

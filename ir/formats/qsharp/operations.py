@@ -13,7 +13,8 @@ from qpipe.ir.errors import CompileError
 from qpipe.ir.formats.base import in_form
 from qpipe.ir.formats.qir.slots import Template, for_the_ports
 from qpipe.ir.formats.qsharp.outline import Declaration, Named, Type
-from qpipe.ir.module import Classical, Form, Function, Layout, QubitArray
+from qpipe.ir.host import Classical, Layout, QubitArray
+from qpipe.ir.module import Form, Function
 
 NAMESPACE = "QpipeOracles"
 

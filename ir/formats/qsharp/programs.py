@@ -15,7 +15,8 @@ from qpipe.ir.formats.qsharp.functions import chosen_function, read_function
 from qpipe.ir.formats.qsharp.operations import NAMESPACE, Operation
 from qpipe.ir.formats.qsharp.outline import Declaration, by_name, outline, with_bodies
 from qpipe.ir.formats.source import Source
-from qpipe.ir.module import Host, Module, Target
+from qpipe.ir.host import Host
+from qpipe.ir.module import Module, Target
 
 _MARK = re.compile(r"@EntryPoint\(\s*(\w*)\s*\)")
 _SIMULATED = r"@SimulatableIntrinsic\(\)(?=[^{]*\{body \.\.\.)"  # where the body is ours

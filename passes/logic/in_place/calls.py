@@ -8,7 +8,6 @@ from qpipe.ir.logic import Network
 from qpipe.ir.module import Form
 from qpipe.ir.rev import Reversible
 from qpipe.passes.budgets import OverBudgetError
-from qpipe.passes.logic.in_place.matrices import bits_of
 from qpipe.passes.logic.in_place.program import Action, Job, Program, each_alone, flip
 from qpipe.passes.logic.in_place.stage import wires
 from qpipe.passes.logic.pkrm import pkrm, with_fewest_minterms
@@ -41,8 +40,8 @@ def _as_cubes(network: Network, job: Job) -> Program | None:
     for table, target in zip(truth_tables(network, range(count)), targets, strict=True):
         if (cubes := pkrm(table, count)) is None:
             return None
-        for care, ones in with_fewest_minterms(cubes, count):
-            reads = tuple(2 << k | ~ones >> k & 1 for k in bits_of(care))
+        for care, positive in with_fewest_minterms(cubes, count):
+            reads = tuple(2 << k | ~positive >> k & 1 for k in ones(care))
             fed[reads] = fed.get(reads, 0) ^ target
     gates = (flip(direction, *reads, controlled=True) for reads, direction in fed.items())
     return job.program(count + len(targets), [action for gate in gates for action in gate])

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from qpipe.ir import logic
 from qpipe.ir.circuit import Kind
 from qpipe.ir.logic import FALSE, Network
+from qpipe.ir.operations import ones
 from qpipe.passes.logic.in_place import controls
 from qpipe.passes.logic.in_place.blocks import Block
-from qpipe.passes.logic.in_place.matrices import bits_of, supports
+from qpipe.passes.logic.in_place.matrices import supports
 from qpipe.passes.logic.in_place.program import Action, Job, Program, each_alone
 
 
@@ -37,8 +38,8 @@ def by_groups(
     results, actions = [0] * width, []
     for inputs, outputs in groups.items():
         passed = {(literals[k] >> 1) - 1: k for k in outputs if literals[k] & 1 == 0}
-        kept = [k for k in bits_of(inputs) if k in passed]
-        moved = [k for k in bits_of(inputs) if k not in passed]
+        kept = [k for k in ones(inputs) if k in passed]
+        moved = [k for k in ones(inputs) if k not in passed]
         order = [
             *(passed[k] for k in kept),
             *(k for k in outputs if k not in map(passed.get, kept)),

@@ -12,9 +12,10 @@ import numpy as np
 from qpipe.ir import logic
 from qpipe.ir.analysis.search import Effort, find_true_output
 from qpipe.ir.logic import AND, FALSE, XOR, Network
+from qpipe.ir.operations import ones
 from qpipe.passes.base import PassContext
 from qpipe.passes.logic.in_place.injectivity import find_collision
-from qpipe.passes.logic.in_place.matrices import bits_of, supports
+from qpipe.passes.logic.in_place.matrices import supports
 from qpipe.passes.logic.in_place.splitting import Split, split
 from qpipe.passes.logic.in_place.stage import wires
 from qpipe.passes.logic.spans import Span
@@ -30,7 +31,7 @@ def _inverse(parts: Split, builder: logic.Builder) -> list[int]:
     """Of a function whose stages can all be peeled, on the inputs of the builder."""
     width, span = len(parts.results), Span(result & ~1 for result in parts.results)
     results = [bit ^ result & 1 for bit, result in zip(builder.inputs, parts.results, strict=True)]
-    state = [builder.parity(results[k] for k in bits_of(span.reduce(w)[1])) for w in wires(width)]
+    state = [builder.parity(results[k] for k in ones(span.reduce(w)[1])) for w in wires(width)]
     for stage in reversed(parts.stages):
         inverse = stage.inverse()
         changes = builder.inline(inverse.network(inverse.changes), state)

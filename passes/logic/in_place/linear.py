@@ -6,7 +6,8 @@ source's, and the map is done when each qubit is read by its own result alone.
 
 from collections.abc import Iterator, Sequence
 
-from qpipe.passes.logic.in_place.matrices import bits_of, transposed
+from qpipe.ir.operations import ones
+from qpipe.passes.logic.in_place.matrices import transposed
 
 Cnots = list[tuple[int, int]]
 
@@ -43,7 +44,7 @@ def _eliminated(columns: list[int]) -> Iterator[tuple[int, int]]:
 
     def cnot(source: int, target: int) -> tuple[int, int]:
         columns[source] ^= columns[target]
-        for row in bits_of(columns[target]):
+        for row in ones(columns[target]):
             rows[row] ^= 1 << source
         return source, target
 
@@ -51,8 +52,8 @@ def _eliminated(columns: list[int]) -> Iterator[tuple[int, int]]:
         for home in sorted(waiting, key=spoils)[: 1 + len(waiting) // _FEW]:
             waiting.remove(home)
             if not rows[home] >> home & 1:
-                yield cnot(home, next(qubit for qubit in bits_of(rows[home]) if qubit in waiting))
-            for source in bits_of(rows[home] ^ 1 << home):
+                yield cnot(home, next(qubit for qubit in ones(rows[home]) if qubit in waiting))
+            for source in ones(rows[home] ^ 1 << home):
                 yield cnot(source, home)
 
 

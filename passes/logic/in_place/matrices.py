@@ -6,16 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpipe.ir.logic import Network
-from qpipe.ir.operations import mask
+from qpipe.ir.operations import mask, ones
 
 _CHUNK = 1024  # rows that are unpacked at once
-
-
-def bits_of(number: int) -> Iterator[int]:
-    while number:
-        lowest = number & -number
-        yield lowest.bit_length() - 1
-        number ^= lowest
 
 
 def dot(first: int, second: int) -> int:
@@ -68,7 +61,7 @@ def strong_components(before: Sequence[int]) -> list[list[int]]:
     open_nodes, starts = 0, list[tuple[int, int]]()  # a component's first node, and all below it
     while unseen or path:
         if waiting := before[path[-1]] & unseen if path else unseen:
-            node = next(bits_of(waiting))
+            node = next(ones(waiting))
             path.append(node)
             starts.append((node, open_nodes))
             unseen, open_nodes = unseen ^ 1 << node, open_nodes | 1 << node
@@ -76,7 +69,7 @@ def strong_components(before: Sequence[int]) -> list[list[int]]:
                 starts.pop()
         elif path.pop() == starts[-1][0]:
             below = starts.pop()[1]
-            found.append(list(bits_of(open_nodes ^ below)))
+            found.append(list(ones(open_nodes ^ below)))
             open_nodes = below
     return found
 

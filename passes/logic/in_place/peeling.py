@@ -9,10 +9,10 @@ from functools import reduce
 from itertools import islice
 from operator import or_
 
-from qpipe.ir.operations import mask
+from qpipe.ir.operations import mask, ones
 from qpipe.passes.logic.in_place import calls
 from qpipe.passes.logic.in_place.coordinates import coordinates, independent
-from qpipe.passes.logic.in_place.matrices import bits_of, transposed
+from qpipe.passes.logic.in_place.matrices import transposed
 from qpipe.passes.logic.in_place.program import Action, Job, Program, flip, given_back, taken
 from qpipe.passes.logic.in_place.stage import Stage
 from qpipe.passes.logic.spans import Span, sum_of
@@ -43,7 +43,7 @@ def _detours(stage: Stage) -> list[int | None]:
     found, stuck = list[int | None](), 0
     for index in reversed(range(len(stage.steps))):
         for row in stage.steps[index][:2]:
-            for wire in bits_of(row & stage.all_wires):
+            for wire in ones(row & stage.all_wires):
                 row ^= rows.get(wire, 0)
             if own := row & stage.all_wires:
                 pivot = own.bit_length() - 1
@@ -61,7 +61,7 @@ def _controlled_sums(stage: Stage, held: int) -> dict[int, int]:
     order = [k for k in reversed(range(len(stage.steps))) if held & stage.bit(k)]
     for index in order:
         rest, summands = span.reduce(direction := stage.steps[index].direction)
-        for owner in [index] if rest else (order[k] for k in bits_of(summands)):
+        for owner in [index] if rest else (order[k] for k in ones(summands)):
             sums[owner] = sums.get(owner, 0) | stage.bit(index)
         span.add(direction)
     return sums

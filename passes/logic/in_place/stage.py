@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from qpipe.ir import logic
 from qpipe.ir.logic import AND, FALSE, TRUE, Network
-from qpipe.ir.operations import mask
-from qpipe.passes.logic.in_place.matrices import bits_of, dot, transposed
+from qpipe.ir.operations import mask, ones
+from qpipe.passes.logic.in_place.matrices import dot, transposed
 from qpipe.passes.logic.spans import sum_of
 
 
@@ -103,7 +103,7 @@ class Stage:
         for index in reversed(range(needed.bit_length())):
             if needed >> index & 1:
                 needed |= self.steps_in(self.steps[index].reads)
-        return list(bits_of(needed))
+        return list(ones(needed))
 
     def inverse(self) -> "Stage":
         assert self.recovery is not None
@@ -136,8 +136,8 @@ class Stage:
 
         def literal(total: int) -> int:
             own = sum_of((total & self.all_wires) >> 1, images) ^ total & 1
-            linear = builder.parity(builder.inputs[k] for k in bits_of(own >> 1))
-            products = builder.parity(values[k] for k in bits_of(self.steps_in(total)))
+            linear = builder.parity(builder.inputs[k] for k in ones(own >> 1))
+            products = builder.parity(values[k] for k in ones(self.steps_in(total)))
             return builder.xor(linear, products) ^ (TRUE if own & 1 else FALSE)
 
         for index in self.needed_for(totals):

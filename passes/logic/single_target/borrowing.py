@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import permutations
 from typing import Final, NamedTuple
 
-from qpipe.ir.operations import mask
+from qpipe.ir.operations import lowest_one, mask
 from qpipe.passes.logic.pebble.graph import ONE, Graph, Step, Sum
 
 PHASE: Final = -1  # as a target
@@ -108,7 +108,7 @@ class Borrower:
         elif not pool:
             yield self._block(left, right, target)
         else:
-            borrowed = (pool & -pool).bit_length() - 1
+            borrowed = lowest_one(pool)
             twice, once = sorted((left, right), key=lambda s: (min(s) < ONE, self._weight(s)))
             yield self._multiply(frozenset({borrowed}), twice, target, pool & pool - 1)
             yield self._add(once, borrowed, pool & pool - 1)

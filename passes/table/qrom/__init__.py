@@ -10,7 +10,7 @@ from qpipe.ir.formats.base import distinct_ports
 from qpipe.ir.module import Dialect, Function, Port
 from qpipe.ir.rev import Reversible
 from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.budgets import budget_of, over_budget
+from qpipe.passes.budgets import budget_of, budget_option, over_budget
 from qpipe.passes.table.qrom.angles import rotations
 from qpipe.passes.table.qrom.basis import Method, look_up
 from qpipe.passes.table.qrom.scaling import code_for
@@ -25,9 +25,7 @@ class Qrom(Pass):
     produces = Dialect.REV
     reshapes = True
 
-    helpers: int | None = option(
-        default=None, primary=True, minimum=0, help="most helper qubits in the final circuit"
-    )
+    helpers: int | None = budget_option()
     encoding: Literal["basis", "angle", "dense", "improved"] = option(
         default="basis", help="a qubit for each bit, or one qubit for a value or two"
     )

@@ -11,7 +11,8 @@ import numpy as np
 
 from qpipe.ir.analysis.tables import Bits, Truth, numbers_of
 from qpipe.ir.circuit import control
-from qpipe.passes.table.qrom.walks import Flag, Walker, Words, ones
+from qpipe.ir.operations import ones
+from qpipe.passes.table.qrom.walks import Flag, Walker, Words
 
 
 def settled(truth: Truth) -> Bits:

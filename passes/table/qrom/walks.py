@@ -5,17 +5,12 @@ from contextlib import contextmanager
 
 from qpipe.ir.circuit import Kind, control
 from qpipe.ir.module import Function
+from qpipe.ir.operations import ones
 from qpipe.ir.rev import Reversible
 from qpipe.passes.rev.frame import FrameBuilder
 
 Words = Mapping[int, int]  # by address, without those that are 0
 Flag = int | None  # a control, or None for one that always fires
-
-
-def ones(word: int) -> Iterator[int]:
-    while word:
-        yield (word & -word).bit_length() - 1
-        word &= word - 1
 
 
 def _halves(words: Words, count: int) -> tuple[Words, Words, Words]:

@@ -14,7 +14,7 @@ from qpipe.ir.matrices import NEGLIGIBLE
 from qpipe.ir.module import Dialect, Function, Port, is_state
 from qpipe.ir.rev import Reversible
 from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.budgets import budget_of, expansion, over_budget
+from qpipe.passes.budgets import budget_of, budget_option, expansion, over_budget
 from qpipe.passes.table.state_prep.controls import controlled
 from qpipe.passes.table.state_prep.diagrams import Rotations, independent_parts
 from qpipe.passes.table.state_prep.plans import Plan, Terms, best, joined, turn
@@ -102,9 +102,7 @@ class StatePrep(Pass):
     produces = Dialect.REV
     reshapes = True
 
-    helpers: int | None = option(
-        default=None, primary=True, minimum=0, help="most helper qubits in the final output"
-    )
+    helpers: int | None = budget_option()
     reading: Literal["weights", "amplitudes", "support"] | None = option(
         default=None, help="what numbers are; by default what their file says, or they look like"
     )

@@ -14,6 +14,7 @@ from qpipe.ir.analysis.described import Amplitudes
 from qpipe.ir.circuit import Gate, Kind
 from qpipe.ir.matrices import euler_angles, matrix_of
 from qpipe.ir.numerics import times
+from qpipe.ir.operations import lowest_one
 from qpipe.passes.rev.multiplexer import Reals, multiplexed
 from qpipe.passes.table.state_prep.plans import Plan, Terms, cnot, turn
 
@@ -91,7 +92,7 @@ def _by_unitaries(
     for step, part in enumerate(reversed(parts)):
         matrix = part.conj().T
         if step:
-            gates.append(cnot(controls[(step & -step).bit_length() - 1], target))
+            gates.append(cnot(controls[lowest_one(step)], target))
             matrix = times(matrix, hadamard)
         if step < len(parts) - 1:
             matrix = times(hadamard, matrix)

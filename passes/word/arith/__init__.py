@@ -6,8 +6,8 @@ from functools import partial
 
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.word import Dataflow
-from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.budgets import OverBudgetError, budget_of, measures, over_budget
+from qpipe.passes.base import Pass, PassContext
+from qpipe.passes.budgets import OverBudgetError, budget_of, budget_option, measures, over_budget
 from qpipe.passes.word.arith.expansion import expanded
 from qpipe.passes.word.arith.machine import Recording, record
 from qpipe.passes.word.arith.overwriting import overwrite, with_a_condition
@@ -44,9 +44,7 @@ class Arith(Pass):
     consumes = Dialect.WORD
     produces = Dialect.REV
 
-    helpers: int | None = option(
-        default=None, primary=True, minimum=0, help="most helper qubits in the final circuit"
-    )
+    helpers: int | None = budget_option()
 
     def run(self, function: Function, context: PassContext) -> Function:
         budget, form = budget_of(function, self.helpers), function.form

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from qpipe.ir.analysis.blasting import Bits, constant_bits, inverted
 from qpipe.ir.logic import FALSE, TRUE
-from qpipe.ir.operations import mask, pack
+from qpipe.ir.operations import lowest_one, mask, pack
 from qpipe.passes.word.arith.adders import add
 from qpipe.passes.word.arith.switches import all_of
 from qpipe.passes.word.arith.tape import Tape
@@ -63,7 +63,7 @@ class Rows:
 
     def _unsigned(self, number: Number, scale: int) -> tuple[Bits, int]:
         """Bits and an offset, without what the scale pushes out of sight."""
-        seen = self.width - ((scale & -scale).bit_length() - 1)
+        seen = self.width - lowest_one(scale)
         if not number.is_signed or len(number.bits) >= seen:
             return number.bits[: max(seen, 0)], 0
         return [*number.bits[:-1], number.bits[-1] ^ 1], -1 << len(number.bits) - 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from qpipe.ir.analysis.blasting import Bits
 from qpipe.ir.logic import FALSE, TRUE
-from qpipe.ir.operations import mask, pack
+from qpipe.ir.operations import lowest_one, mask, pack
 from qpipe.passes.word.arith.bitwise import Formula
 from qpipe.passes.word.arith.rows import Number
 
@@ -57,7 +57,7 @@ def simplified(terms: Iterable[Product], width: int) -> tuple[int, list[Product]
     multiples = [(scale, numbers[0]) for scale, numbers in folded if len(numbers) == 1]
     by_first_bit: dict[int, int] = {}
     for scale, number in sorted(multiples, key=lambda pair: -len(pair[1].bits)):
-        seen = width - ((scale & -scale).bit_length() - 1)
+        seen = width - lowest_one(scale)
         if (at := by_first_bit.setdefault(number.bits[0], len(merged))) < len(merged):
             total, (other,) = merged[at]
             looks_alike = len(number.bits) >= seen and other.bits[:seen] == number.bits[:seen]

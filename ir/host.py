@@ -1,0 +1,76 @@
+"""The QIR program around the oracles, and what its operations are passed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from qpipe.ir import rev
+from qpipe.ir.errors import NOWHERE
+
+
+@dataclass(frozen=True)
+class QubitArray:
+    length: int
+
+
+@dataclass(frozen=True)
+class ControlArray:
+    """Any number of controls. One helper gathers them, and stands for the oracle's control."""
+
+
+@dataclass(frozen=True)
+class Classical:
+    """A classical argument, with the value that an oracle was specialised for."""
+
+    value: int | float
+    type: str  # as LLVM spells it
+
+
+# What an operation's parameter holds: None is one qubit, and a tuple a pointer to its members.
+Layout = tuple["Layout", ...] | QubitArray | ControlArray | Classical | None
+
+
+@dataclass(frozen=True)
+class Slot:
+    """An operation of the host program, and the function whose oracle fills it.
+
+    An operation has several slots if its calls differ in their sizes or classical arguments.
+    """
+
+    operation: str
+    function: str
+    parameters: tuple[Layout, ...]
+
+
+@dataclass(frozen=True)
+class Run:
+    """Calls of gates in the host program, and the circuit that takes their place."""
+
+    function: str
+    calls: tuple[int, ...]  # by their place among all direct calls of the text
+    qubits: tuple[int | str, ...]  # static numbers, or the names of values
+    was: rev.Reversible | None = field(default=None, compare=False)  # if the calls may also stay
+
+
+@dataclass(frozen=True)
+class Host:
+    """The QIR program around the oracles, as text."""
+
+    text: str
+    slots: tuple[Slot, ...]
+    file: str = field(default=NOWHERE.file, compare=False)
+    runs: tuple[Run, ...] = ()
+
+
+def leaves(layout: Layout) -> Iterator[Layout]:
+    if isinstance(layout, tuple):
+        for member in layout:
+            yield from leaves(member)
+    else:
+        yield layout
+
+
+def qubits_in(layout: Layout) -> int:
+    return sum(
+        leaf.length if isinstance(leaf, QubitArray) else not isinstance(leaf, Classical)
+        for leaf in leaves(layout)
+    )

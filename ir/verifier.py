@@ -1,0 +1,56 @@
+"""Whether a function is well formed. Each dialect has its own invariants."""
+
+from qpipe.ir import cfg, ct, logic, luts, placement, rev, table, word
+from qpipe.ir.errors import counted, require
+from qpipe.ir.limits import PORT_BITS
+from qpipe.ir.module import Dialect, Form, Function
+
+
+def verify(function: Function) -> None:
+    """Raises MalformedError unless the body is valid and fits the ports."""
+    ports = (*function.inputs, *function.outputs)
+    require(all(port.width > 0 for port in ports), "a port has no bits")
+    bits = function.input_bits + function.output_bits
+    PORT_BITS.require(bits, function.location, "the ports have more than {} bits")
+    require(len({port.name for port in ports}) == len(ports), "two ports have the same name")
+    if function.form.oracle == "phase":
+        have = counted(function.output_bits, "bit")
+        require(function.output_bits == 1, f"a phase oracle needs a result of 1 bit, not {have}")
+    if function.form.oracle == "none":
+        has_gates = isinstance(function.body, rev.Reversible | ct.CliffordT)
+        require(has_gates and function.form == Form("none"), "only plain gates can be no oracle")
+    most_zeros = function.input_bits * (function.form.oracle == "none")
+    require(all(0 <= q < most_zeros for q in function.zeros), "a zero is no qubit of a circuit")
+    widths = [port.width for port in function.inputs], [port.width for port in function.outputs]
+    match body := function.body:
+        case cfg.Program():
+            cfg.verify(body)
+            fits = widths == ([p.width for p in body.main.parameters], list(body.main.results))
+        case word.Dataflow():
+            word.verify(body)
+            fits = widths == (body.input_widths, body.output_widths)
+        case logic.Network():
+            logic.verify(body)
+            luts.verify(body)
+            fits = (function.input_bits, function.output_bits) == (body.inputs, len(body.outputs))
+        case table.Cubes() | table.Permutation() | table.Data():
+            fits = table.verify(body, function.input_bits, function.output_bits)
+        case rev.Reversible():
+            rev.verify(body)
+            fits = _verify_helpers(function)
+        case ct.CliffordT():
+            ct.verify(body)
+            fits = _verify_helpers(function)
+        case _:
+            require(False, f"a {type(body).__name__} is not the body of any dialect")
+    require(fits, "the body does not fit the ports")
+    if function.placement or function.inexact:
+        require(function.dialect == Dialect.CT, "only ct gates can have a layout or an error")
+    if function.placement:
+        placement.verify(function.placement, function.circuit)
+
+
+def _verify_helpers(function: Function) -> bool:
+    budget, helpers = function.budget, function.helpers
+    require(budget is None or helpers <= budget, f"{helpers} helpers exceed the budget of {budget}")
+    return helpers >= 0

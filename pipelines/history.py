@@ -1,0 +1,52 @@
+"""Keeps what a function was compiled from, for the check and the report."""
+
+from dataclasses import replace
+
+from qpipe.ir import ct, logic, rev
+from qpipe.ir.analysis.esops import is_wide_esop
+from qpipe.ir.analysis.refinement import is_loose
+from qpipe.ir.circuit import Circuit
+from qpipe.ir.module import Dialect, Function, History, Stage
+
+
+def shape_of(function: Function) -> tuple[object, ...]:
+    return function.inputs, function.outputs, function.form, function.zeros, function.encoding
+
+
+def _trail(function: Function, history: History) -> tuple[rev.Reversible | ct.CliffordT, ...]:
+    """The check follows an oracle's reversible gates from its network, so only the last count."""
+    if not isinstance(function.body, Circuit) or history is not function.history:
+        return ()
+    is_followed = function.dialect == Dialect.REV and function.form.oracle != "none"
+    return (*(() if is_followed else history.circuits), function.circuit)
+
+
+def remembered(before: Function, after: Function) -> Function:
+    history = before.history
+    assert history is not None
+    if after.caveats.approximations != before.caveats.approximations:
+        after = replace(after, native=None)  # that changed the function on purpose
+        history = History(replace(after, history=None), approximated=before)
+    had_a_choice = before.dialect == Dialect.TABLE and is_loose(before)
+    if shape_of(after) != shape_of(before) or (had_a_choice and after.body is not before.body):
+        source = replace(after, history=None, native=None, and_bound=None, location=before.location)
+        network = source if source.dialect == Dialect.LOGIC else None
+        return replace(source, history=History(source, network=network, specification=before))
+    if after.body is not before.body:
+        history = replace(history, verification="unchecked", circuits=_trail(before, history))
+    if (after.placement, after.inexact) != (before.placement, before.inexact):
+        stages = *history.stages, Stage(before, after)
+        history = replace(history, stages=stages, circuits=(), verification="unchecked")
+    if after.dialect == Dialect.WORD and history.source.dialect == Dialect.CFG:
+        history = replace(history, dataflow=history.dataflow or replace(after, history=None))
+    if after.dialect == Dialect.LOGIC:
+        history = replace(history, network=replace(after, history=None), esop=None)
+        if after.body is not before.body:
+            inner = after.history.waypoints[len(history.waypoints) :] if after.history else ()
+            waypoints = *history.waypoints, *inner, after.body_as(logic.Network)
+            history = replace(history, waypoints=waypoints)
+    elif before.dialect == Dialect.LOGIC and after.history:  # it may have taken an earlier network
+        history = replace(history, network=after.history.network, waypoints=after.history.waypoints)
+    if is_wide_esop(after):
+        history = replace(history, esop=replace(after, history=None))
+    return replace(after, history=history, location=before.location)
