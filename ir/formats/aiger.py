@@ -6,7 +6,7 @@ from itertools import islice
 
 from qpipe.ir import logic
 from qpipe.ir.errors import CompileError
-from qpipe.ir.formats.base import Format, Request, only_function
+from qpipe.ir.formats.base import Format, Request, distinct, only_function, plain
 from qpipe.ir.formats.netlist import group_ports, in_dependency_order, netlist_module
 from qpipe.ir.formats.source import Source, encode
 from qpipe.ir.limits import PORT_BITS
@@ -179,9 +179,10 @@ def _write(module: Module, binary: bool) -> bytes:
             data.extend((*_varint(2 * node - high), *_varint(high - low)))
         else:
             data += f"{2 * node} {high} {low}\n".encode()
-    for letter, ports in (("i", function.inputs), ("o", function.outputs)):
-        for k, name in enumerate(name for port in ports for name in port.bit_names()):
-            data += encode(f"{letter}{k} {' '.join(name.splitlines())}\n")
+    bits = (name for port in function.inputs + function.outputs for name in port.bit_names())
+    names = distinct(plain(name, "^ | $") for name in bits)
+    for letter, own in (("i", names[: network.inputs]), ("o", names[network.inputs :])):
+        data += encode("".join(f"{letter}{k} {name}\n" for k, name in enumerate(own)))
     return bytes(data)
 
 

@@ -1,11 +1,12 @@
 """What a file format is."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeVar
 
 from qpipe.ir.circuit import Circuit
-from qpipe.ir.errors import CompileError, Location, UsageError, suggest
+from qpipe.ir.errors import CompileError, Location, UsageError, quoted, suggest
 from qpipe.ir.formats.sizing import Parameter
 from qpipe.ir.formats.source import Source
 from qpipe.ir.host import Layout
@@ -59,7 +60,7 @@ def only_function(module: Module, format_name: str) -> Function:
         raise UsageError(
             Location(module.functions[0].location.file),
             f"{format_name} holds one function, and there are {len(module.functions)}",
-            hint="choose one with -f: " + ", ".join(f.name for f in module.functions),
+            hint="choose one with -f: " + ", ".join(quoted(f.name) for f in module.functions),
         )
     return module.functions[0]
 
@@ -109,6 +110,13 @@ def distinct(names: Iterable[str]) -> list[str]:
             names[position] = f"{name}_{repeats[name]}"
         taken.add(names[position])
     return names
+
+
+def plain(name: str, unfit: str = "") -> str:
+    """With `_` for each character that does not print, and for each match of the pattern."""
+    if not name.isprintable():
+        name = "".join(c if c.isprintable() else "_" for c in name)
+    return (re.sub(unfit, "_", name) if unfit else name) or "_"
 
 
 def distinct_ports(

@@ -6,7 +6,7 @@ from functools import partial
 
 from qpipe.ir import logic
 from qpipe.ir.errors import Location, counted, suggest
-from qpipe.ir.formats.base import Format, Request, choose, distinct, only_function
+from qpipe.ir.formats.base import Format, Request, choose, distinct, only_function, plain
 from qpipe.ir.formats.cells import Cell, cells_of, fresh_names
 from qpipe.ir.formats.cubes import sum_of_products
 from qpipe.ir.formats.models import Gate, Instance, Model, elaborate, has_state
@@ -137,7 +137,7 @@ def _read(source: Source, request: Request) -> Module:
 
 
 def _word(name: str) -> str:
-    return re.sub(r"[\s#=]|\\$", "_", name)
+    return plain(name, r"[ #=]|\\$")
 
 
 def _listed(command: str, names: Sequence[str]) -> str:

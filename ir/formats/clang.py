@@ -13,7 +13,10 @@ from qpipe.ir.formats.source import Source, encode
 from qpipe.ir.module import Module
 
 # Unoptimised code keeps the arithmetic as it was written, and line tables place our diagnostics.
-_FLAGS = "-x c -S -emit-llvm -O0 -fno-discard-value-names -gline-tables-only -ffp-contract=off -w"
+_FLAGS = (
+    "-x c -S -emit-llvm -O0 -fno-discard-value-names -gline-tables-only -ffp-contract=off -w "
+    "-fintegrated-cc1 -fno-crash-diagnostics"  # one process to end, and no files left by a crash
+)
 _HALF_PRECISION = "--target=aarch64-linux-gnu -ffreestanding -fsigned-char"  # x86 needs clang 15
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from qpipe.ir.analysis.tables import contradiction, cubes_of
 from qpipe.ir.errors import Location, counted, suggest
-from qpipe.ir.formats.base import Format, Request, distinct, distinct_ports, only_function
+from qpipe.ir.formats.base import Format, Request, distinct, distinct_ports, only_function, plain
 from qpipe.ir.formats.netlist import group_ports
 from qpipe.ir.formats.source import Source, encode
 from qpipe.ir.limits import PORT_BITS
@@ -146,7 +146,7 @@ def _write(module: Module) -> bytes:
     function = only_function(module, "a PLA")
     cubes = cubes_of(function)
     bits = (name for port in function.inputs + function.outputs for name in port.bit_names())
-    names = distinct(re.sub(r"[\s#|]", "_", name) for name in bits)
+    names = distinct(plain(name, r"[^!-~]|[#|]|\\$") for name in bits)
     lines = [f".i {cubes.inputs}", f".o {cubes.outputs}"]
     lines += [" ".join([".ilb", *names[: cubes.inputs]]), " ".join([".ob", *names[cubes.inputs :]])]
     lines += [f".type {cubes.type}", f".p {len(cubes)}"]

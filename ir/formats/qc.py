@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from qpipe.ir.circuit import NONE, Gate, Kind, control
 from qpipe.ir.errors import CompileError, Location, UnsupportedError, suggest
-from qpipe.ir.formats.base import Format, Request, distinct, only_function
+from qpipe.ir.formats.base import Format, Request, distinct, only_function, plain
 from qpipe.ir.formats.gate_library import Step, controlled, gates_of, inverse, steps_of
 from qpipe.ir.formats.netlist import group_ports
 from qpipe.ir.formats.qasm.calls import require_few
@@ -134,7 +134,7 @@ def _write(module: Module) -> bytes:
         message = f"@{function.name} measures or resets, and .qc holds only gates"
         raise CompileError(function.location, message, hint="use --unitary, or write OpenQASM")
     names = [*function.qubit_names(), *(f"h{k}" for k in range(function.helpers))]
-    names = distinct(re.sub(r"\W", "_", name.removesuffix("]")) for name in names)
+    names = distinct(plain(name.removesuffix("]"), r"(?a)\W") for name in names)
     zeros = function.qubits_at_zero
     lines = [" ".join([".v", *names])]
     lines += [

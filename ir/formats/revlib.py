@@ -12,7 +12,7 @@ from qpipe.ir.analysis.refinement import results_of
 from qpipe.ir.circuit import NONE, Builder, Gate, Kind, control
 from qpipe.ir.controlled import controlled
 from qpipe.ir.errors import CompileError, Location, counted, suggest
-from qpipe.ir.formats.base import Format, Request, distinct, distinct_ports, only_function
+from qpipe.ir.formats.base import Format, Request, distinct, distinct_ports, only_function, plain
 from qpipe.ir.formats.netlist import group_ports
 from qpipe.ir.formats.qp import QP
 from qpipe.ir.formats.qp.printer import VERSION, print_function
@@ -231,7 +231,7 @@ def _labels(function: Function, roles: _Roles) -> tuple[list[str], list[str]]:
     sides = {role: ["g"] * function.circuit.qubits for role in ("input", "output")}
     for register in function.registers():
         port, role, qubits = register.port, register.role, register.qubits
-        names = [re.sub(r"\W+", "_", name).rstrip("_") or "_" for name in port.bit_names()]
+        names = [plain(name, r"(?a)\W+").rstrip("_") or "_" for name in port.bit_names()]
         for side in [role] if function.form.oracle == "in-place" and role in sides else sides:
             sides[side][qubits.start : qubits.stop] = names
     is_undone = function.form.oracle == "in-place" and function.form.adjoint

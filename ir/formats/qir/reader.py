@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from qpipe.ir.errors import CompileError, Location
+from qpipe.ir.errors import CompileError, Location, quoted
 from qpipe.ir.formats.base import Request, choose
 from qpipe.ir.formats.llvm import types
 from qpipe.ir.formats.llvm.importer import Importer
@@ -124,7 +124,7 @@ def _require_nothing_unbound(program: Program) -> None:
             raise CompileError(
                 file.location(name),
                 f"the operation @{name} has no classical function",
-                hint=f"give it one with --bind {name}=FILE:FUNCTION",
+                hint=f"give it one with --bind {quoted(name)}=FILE:FUNCTION",
             )
 
 

@@ -1,18 +1,31 @@
 """Writes QIR for oracles that have no host program."""
 
+from collections.abc import Sequence
+
 from qpipe.ir.circuit import Kind
 from qpipe.ir.errors import CompileError
-from qpipe.ir.formats.base import distinct, only_function
+from qpipe.ir.formats.base import distinct, only_function, plain
 from qpipe.ir.formats.llvm.listing import Listing
 from qpipe.ir.formats.llvm.tokens import quote
 from qpipe.ir.formats.qir.emitter import Emitter, Numbering, indented
 from qpipe.ir.formats.qir.program import RT
-from qpipe.ir.module import Module
+from qpipe.ir.module import Function, Module
 from qpipe.ir.views import on_device, places_at_end
 
 
+def _parameters(function: Function) -> list[str]:
+    names = function.qubit_names()
+    return distinct(plain(name.replace("[", ".").replace("]", "")) for name in names)
+
+
+def _symbols(functions: Sequence[Function]) -> list[str]:
+    """An oracle must not take the place of a gate that it calls, or of anything else built in."""
+    names = (plain(function.name) for function in functions)
+    return distinct("oracle." * name.startswith(("__quantum__", "llvm.")) + name for name in names)
+
+
 def _emitter(module: Module, numbering: Numbering) -> Emitter:
-    names = " ".join(name for function in module.functions for name in function.qubit_names())
+    names = " ".join(name for function in module.functions for name in _parameters(function))
     emitter = Emitter(Listing(""), numbering, "%Qubit*" if module.target.typed_pointers else "ptr")
     emitter.avoid(names)
     emitter.pointer("%Qubit")
@@ -22,12 +35,12 @@ def _emitter(module: Module, numbering: Numbering) -> Emitter:
 def library(module: Module) -> str:
     """A definition per oracle, to link with a program. It takes a qubit per bit of its ports."""
     emitter, definitions = _emitter(module, Numbering(None, None)), []
-    for function in map(on_device, module.functions):
-        names = (name.replace("[", ".").replace("]", "") for name in function.qubit_names())
-        qubits = [f"{emitter.qubit} %{quote(name)}" for name in distinct(names)]
+    functions = list(map(on_device, module.functions))
+    for function, symbol in zip(functions, _symbols(functions), strict=True):
+        qubits = [f"{emitter.qubit} %{quote(name)}" for name in _parameters(function)]
         lines = [f"{emitter.fresh()}:"]
         emitter.oracle(function, qubits, lines)
-        header = f"define void @{quote(function.name)}({', '.join(qubits)})"
+        header = f"define void @{quote(symbol)}({', '.join(qubits)})"
         definitions.append(f"{header} {{\n{indented(lines)}  ret void\n}}")
     return "\n\n".join(definitions) + emitter.declarations() + "\n"
 

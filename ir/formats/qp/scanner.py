@@ -101,7 +101,7 @@ class Scanner:
         return text
 
     def name(self, sigil: str) -> str:
-        if not self.next.startswith(sigil) or self.next[1:] in ("", '""'):
+        if not self.next.startswith(sigil) or not self.next[1:]:
             raise self.unexpected(f"a name that starts with '{sigil}'")
         name = self.take()[1:]
         return self._decoded(name) if name.startswith('"') else name

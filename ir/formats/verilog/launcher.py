@@ -11,6 +11,7 @@ _RESERVED_BYTES = 1 << 28  # wasmtime would reserve over 4 GiB, which `ulimit -v
 
 def main(seconds: int, arguments: list[str]) -> int:
     """With 0 seconds there is no limit, and the run may fill the cache."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends this
     wasmtime = import_module("wasmtime")
     config = wasmtime.Config()
     config.cranelift_opt_level = "none"  # which shortens the first run on a machine by minutes

@@ -1,9 +1,8 @@
 """Writes a network as one module with an `assign` per cell."""
 
-import re
 from collections.abc import Iterator, Sequence
 
-from qpipe.ir.formats.base import distinct, only_function
+from qpipe.ir.formats.base import distinct, only_function, plain
 from qpipe.ir.formats.cells import Cell, cells_of
 from qpipe.ir.formats.source import encode
 from qpipe.ir.formats.verilog.lexer import KEYWORDS, PLAIN_NAME
@@ -14,7 +13,8 @@ _WIDEST_VECTOR = 128  # ABC aborts on a wider one
 
 
 def _printable(name: str) -> str:
-    return re.sub(r"[^!-~]", "_", name)
+    """The standard lets an escaped name hold macros, strings and comments, but tools do not."""
+    return plain(name, r"[^!-~]|[`\"*;#,()\\]|/(?=/)")
 
 
 def _escaped(name: str) -> str:
@@ -49,6 +49,9 @@ def write(module: Module) -> bytes:
     inputs = list(_declared(function.inputs))
     given = (*inputs, *_declared(function.outputs))
     names = distinct(_printable(port.name) for port in given)
+    vectors = {name for name, port in zip(names, given, strict=True) if port.width > 1}
+    # ABC takes the escaped name v[0] for a bit of the vector v.
+    names = distinct(name + "_" * (name.rpartition("[")[0] in vectors) for name in names)
     ports = [Port(_escaped(name), port.width) for name, port in zip(names, given, strict=True)]
     listed = ",\n".join(f"  {port.name}" for port in ports)
     lines = [f"module {_escaped(_printable(function.name))} (\n{listed}\n);"]

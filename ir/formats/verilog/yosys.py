@@ -1,6 +1,7 @@
 """Runs Yosys, in a child process, for a flat netlist of word-wide cells."""
 
 import json
+import os
 import re
 import signal
 import subprocess
@@ -93,6 +94,12 @@ def _may_be_power(source: Source, cell: Mapping[str, Any]) -> bool:
     )
 
 
+def _environment() -> dict[str, str]:
+    """An empty or relative entry of PYTHONPATH would lead Python to what lies beside the file."""
+    paths = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.realpath, filter(None, paths)))}
+
+
 def _run(source: Source, reader: str, script: str) -> dict[str, Any]:
     _prepare()
     # Yosys unrolls an endless loop for ever.
@@ -104,6 +111,7 @@ def _run(source: Source, reader: str, script: str) -> dict[str, Any]:
             [*_YOSYS, str(seconds), "-q", "-f", reader, "-p", script, "-"],
             input=encode(source.text + "\n"),
             cwd=Path(source.name).resolve().parent,  # for `include and $readmemh
+            env=_environment(),
             capture_output=True,
             timeout=min(seconds * _WAIT_PER_SECOND, YOSYS_SECONDS.ceiling),
             check=False,
