@@ -110,7 +110,7 @@ def _escaped(text: str) -> bytes:
     return re.sub("[\udc80-\udcff]", lambda byte: f"\\{ord(byte[0]) & 255:02X}", text).encode()
 
 
-def parse(text: str) -> None:
+def verify_text(text: str) -> None:
     """Raises RuntimeError with LLVM's complaint, if it has one."""
     ask("verify", _escaped(text))
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from qpipe.ir.errors import CompileError, InternalError, Location
-from qpipe.ir.formats.llvm.loading import parse
+from qpipe.ir.formats.llvm.loading import verify_text
 from qpipe.ir.formats.qir import standalone
 from qpipe.ir.formats.qir.expansions import expanded
 from qpipe.ir.formats.qir.gate_sets import gate_set, respelled
@@ -32,7 +32,7 @@ def in_usual_names(module: Module) -> str:
         return standalone.program(module) if is_program else standalone.library(module)
     text = splice(*_on_the_device(module.host, module.functions))
     try:
-        parse(text)  # the host could hold anything, so have LLVM confirm our edits
+        verify_text(text)  # the host could hold anything, so have LLVM confirm our edits
     except RuntimeError as error:
         message = "filling in the oracles gave invalid LLVM IR"
         raise InternalError(Location(module.host.file), message, note=str(error)[:1000]) from None
