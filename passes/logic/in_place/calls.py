@@ -6,6 +6,7 @@ from dataclasses import replace
 from qpipe.ir.circuit import Kind
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Form
+from qpipe.ir.operations import ones
 from qpipe.ir.rev import Reversible
 from qpipe.passes.budgets import OverBudgetError
 from qpipe.passes.logic.in_place.program import Action, Job, Program, each_alone, flip
