@@ -11,6 +11,7 @@ from typing import Literal
 
 Layout = Literal["angle", "dense", "improved"]
 Normalisation = Literal["max", "unit", "turn", "four", "probability"]
+Scaling = Literal[Normalisation, "significand", "hidden-bit"]
 
 _LEAST_THETA, _THETA_SPAN = math.pi / 8, 3 * math.pi / 4
 
@@ -24,7 +25,7 @@ class AngleCode:
     """
 
     layout: Layout
-    normalisation: Normalisation | Literal["significand", "hidden-bit"]
+    normalisation: Scaling
     low: Sequence[float]
     scale: Sequence[float]
     reach: Sequence[float]

@@ -30,6 +30,7 @@ from qpipe.ir.progress import doing
 from qpipe.ir.verifier import verify
 from qpipe.ir.views import as_gates
 from qpipe.passes.base import Pass, PassContext
+from qpipe.passes.budgets import within_budget
 from qpipe.pipelines import hosting
 from qpipe.pipelines.checking import check_compiled
 from qpipe.pipelines.choosing import Chooser
@@ -105,6 +106,7 @@ def _run(step: Pass, function: Function, context: PassContext) -> Function:
     """Routed or inexact gates are no oracle to a pass: their helpers need not end at 0."""
     if not ((placement := function.placement) or function.inexact):
         return step.run(function, context)
+    function = within_budget(function, getattr(step, "helpers", None), step.name)
     result = step.run(replace(as_gates(function), inexact=function.inexact), context)
     if placement and result.placement:
         message = f"@{function.name} is on a device already"

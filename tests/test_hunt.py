@@ -1,6 +1,7 @@
 """A few seeds of scripts/hunt.py, the judge that it uses, and the faults that it has found."""
 
 import random
+import re
 
 import numpy as np
 import pytest
@@ -66,6 +67,25 @@ def test_a_minimum_is_not_claimed_for_another_function(later):
 def test_a_budget_holds_though_repeat_drops_the_round_that_set_it():
     result = qpipe.compile("expr:a & b & c ^ d", "esop,repeat(t-depth=0),clifford-t")
     assert result.costs.helpers == 0
+
+
+@pytest.mark.parametrize("first", ["route", "rotations=0.1"])
+def test_a_budget_counts_the_helpers_of_routed_and_inexact_gates(first, file):
+    source = file(
+        "f.qasm", HEAD.replace("[3]", "[5]") + "ctrl(3) @ x q[0], q[1], q[2], q[3];\nrz(1e-3) q[4];"
+    )
+    with pytest.raises(qpipe.CompileError, match="within 0 helpers"):
+        qpipe.compile(source, f"decompose,{first},t-depth=0")
+
+
+@pytest.mark.parametrize("encoding", ["angle", "dense", "improved"])
+def test_a_saved_angle_qrom_can_still_be_decoded(encoding, file):
+    table = file("f.csv", "address,data\n0,0.001\n1,0.003\n2,0\n3,0.0075\n")
+    first = qpipe.compile(table, f"qrom{{encoding={encoding}}}", emit="qp")
+    again = qpipe.compile(file("f.qp", first.to_bytes()), "cx-basis")
+    assert again.report["functions"][0]["encoding"] == first.report["functions"][0]["encoding"]
+    with pytest.raises(qpipe.CompileError, match="each angle needs"):
+        qpipe.read(file("g.qp", re.sub(rb'", \(.*?\)', b'", ()', first.to_bytes())))
 
 
 def test_a_budget_that_comes_too_late_is_named_as_it_was_typed(cli, file):

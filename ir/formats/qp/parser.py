@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, get_args
 
-from qpipe.ir import logic
+from qpipe.ir import angle_code, logic
+from qpipe.ir.angle_code import AngleCode
 from qpipe.ir.ct import CliffordT
 from qpipe.ir.encoding import Prepared, Reading
 from qpipe.ir.errors import CompileError, Location, UsageError
@@ -33,7 +34,7 @@ def _one_of(options: Mapping[str, object]) -> Reader:
 
 
 def _inexact(scanner: Scanner) -> Inexact:
-    errors = [scanner.real() for _ in scanner.bracketed("(", ")")]
+    errors = _reals(scanner)
     if len(errors) != 2 or not 0 <= errors[1] <= errors[0] < math.inf:
         raise scanner.error("an error is its bound, and what was achieved within that")
     return Inexact(*errors)
@@ -51,6 +52,28 @@ def _placement(scanner: Scanner) -> Placement:
         raise scanner.error("an edge has two qubits")
     scanner.expect(")")
     return Placement(qubits, tuple((a, b) for a, b in edges), *layouts)
+
+
+def _reals(scanner: Scanner) -> tuple[float, ...]:
+    return tuple(scanner.real() for _ in scanner.bracketed("(", ")"))
+
+
+def _code(scanner: Scanner) -> AngleCode:
+    layouts = {name: name for name in get_args(angle_code.Layout)}
+    kinds = {f'"{name}"': name for name in get_args(angle_code.Scaling)}
+    readers = _one_of(layouts), _one_of(kinds), _reals, _reals, _reals, _FLAG, Scanner.real
+    fields: list[Any] = []
+    for reader in readers:
+        scanner.expect("," if fields else "(")
+        fields.append(reader(scanner))
+    scanner.expect(")")
+    layout, _, low, scale, reach, _, top = fields
+    are_finite = all(map(math.isfinite, (*low, *scale, *reach, top)))
+    sizes_fit = len(low) == len(scale) == len(reach) >= 1 + (layout != "angle")
+    if not (are_finite and sizes_fit and all(scale)):
+        raise scanner.error("each angle needs a finite low, scale and reach, and no scale may be 0")
+    fields[-1] = int(top)
+    return AngleCode(*fields)
 
 
 def _gates(scanner: Scanner) -> str:
@@ -79,6 +102,7 @@ _FUNCTION_SETTINGS: dict[str, Reader] = {
     "helpers": lambda scanner: scanner.number(_MOST_HELPERS),
     "budget": Scanner.number,
     "prepared": _one_of({reading: Prepared(reading) for reading in get_args(Reading)}),
+    "angles": _code,
     "zeros": Scanner.attribute,
     "error": _inexact,
     "device": _placement,
@@ -120,6 +144,10 @@ def _function(scanner: Scanner) -> Function:
     encoding = settings.pop("prepared", None)
     if encoding and (inputs or settings.get("oracle") != "clean" or dialect not in _GATES):
         raise scanner.error("only gates with no inputs and oracle=clean can be 'prepared'")
+    if code := settings.pop("angles", None):
+        if encoding or settings.get("oracle") != "clean" or dialect not in _GATES:
+            raise scanner.error("only gates with oracle=clean that prepare no state have 'angles'")
+        encoding = code
     zeros = settings.pop("zeros", ())
     placement, inexact = settings.pop("device", None), settings.pop("error", None)
     empty = logic.Builder(0).finish([])

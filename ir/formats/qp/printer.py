@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from qpipe.ir import cfg, table
+from qpipe.ir.angle_code import AngleCode
 from qpipe.ir.circuit import NONE, Circuit, Kind
 from qpipe.ir.encoding import Prepared
 from qpipe.ir.formats.pla import row_texts
@@ -157,6 +158,12 @@ def _settings(current: object, default: object) -> list[str]:
     ]
 
 
+def _code(code: AngleCode) -> str:
+    lists = (", ".join(repr(float(n)) for n in own) for own in (code.low, code.scale, code.reach))
+    parts = json.dumps(code.normalisation), *(f"({text})" for text in lists)
+    return f"({code.layout}, {', '.join(parts)}, {str(code.whole).lower()}, {code.top})"
+
+
 def print_function(function: Function) -> str:
     settings = [f"dialect={function.dialect.value}", *_settings(function.form, Form())]
     match body := function.body:
@@ -177,6 +184,8 @@ def print_function(function: Function) -> str:
         settings.append(f"budget={function.budget}")
     if isinstance(function.encoding, Prepared):
         settings.append(f"prepared={function.encoding.reading}")
+    elif function.encoding:
+        settings.append(f"angles={_code(function.encoding)}")
     if function.inexact:
         settings.append(f"error=({function.inexact.bound!r}, {function.inexact.achieved!r})")
     if placement := function.placement:
