@@ -47,6 +47,11 @@ class _Child:
             )
         return self._process
 
+    def start(self) -> None:
+        """Lets LLVM load while the caller does other things."""
+        with self._lock:
+            self._started()
+
     def ask(self, task: Task, data: bytes) -> bytes:
         with self._lock:
             process = self._started()
@@ -79,7 +84,7 @@ class _Child:
 
 
 _CHILD = _Child()
-ask = _CHILD.ask
+start, ask = _CHILD.start, _CHILD.ask
 atexit.register(_CHILD.end)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_CHILD.forget)

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 # Several times what the largest programs take. Some short texts would take hours, or terabytes.
@@ -89,6 +90,8 @@ def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    with suppress(Exception):  # the first task would say why
+        import_module("llvmlite.binding")
     with suppress(EOFError):
         while True:
             task, data, seconds = marshal.load(sys.stdin.buffer)

@@ -50,6 +50,8 @@ def _dispatch(run: "Run") -> int:
     parser, command = _COMMANDS[name] if name else _COMPILE
     args = resolve_name(f"qpipe.cli.{parser}")().parse_args(words[bool(name) :])
     run.input = getattr(args, "input", None) or getattr(args, "first", None)
+    if (run.input or "").lower().endswith((".ll", ".bc", ".c", ".qs")):
+        resolve_name("qpipe.ir.formats.llvm.child:start")()  # beside our own imports
     is_quiet.set(args.quiet)
     # The shell waits for its user, so it shows progress command by command.
     with limits(**dict(args.limit)), nullcontext() if name == "shell" else showing_progress():
