@@ -62,16 +62,21 @@ class Finding(NamedTuple):
 
 
 def _suits(problem, kind):
-    """Other passes would mostly refuse it, or take seconds."""
+    """Other passes would mostly refuse it."""
     if problem.reading:
         return kind.name == "state-prep" or not {"logic", "table"} & _dialects(kind)
-    if problem.inputs > 12 and kind.name in _SLOW_ON_WIDE_INPUTS:
-        return False
     if kind.name == "state-prep":
         return (
             problem.inputs <= 8 and not problem.prefix and (problem.outputs == 1 or problem.numbers)
         )
     return "table" not in _dialects(kind) or problem.inputs <= (5 if kind.reshapes else 8)
+
+
+def _chance(problem, kind):
+    takes_minutes = kind.name in _SLOW_ON_WIDE_INPUTS or "table" in _dialects(kind)
+    if problem.inputs > 12 and takes_minutes:
+        return 0
+    return 1 if _suits(problem, kind) else 0.03
 
 
 def _dialects(kind):
@@ -82,7 +87,7 @@ def case_of(seed):
     draw = random.Random(seed)
     (make,) = draw.choices(list(problems.SHARES), list(problems.SHARES.values()))
     problem = make(draw)
-    steps = random_pipeline(draw, problem.dialect, lambda kind: _suits(problem, kind))
+    steps = random_pipeline(draw, problem.dialect, lambda kind: _chance(problem, kind))
     pipeline = ",".join(filter(None, [problem.prefix, *steps]))
     options = {
         "function": "f" if problem.dialect in ("cfg", "word") else None,

@@ -71,13 +71,13 @@ def _following(draw, dialect):
     return [*Dialect, None][list(Dialect).index(dialect) + 1]
 
 
-def random_pipeline(draw, dialect, suits=lambda kind: True):
-    """A walk down the dialects, as a list of steps."""
+def random_pipeline(draw, dialect, chance=lambda kind: 1):
+    """A walk down the dialects, as a list of steps. `chance` makes some passes rarer."""
     steps, dialect = [], Dialect(dialect)
     if draw.random() < 0.08:
         steps, dialect = [_named(draw)], draw.choice([Dialect.CT, None])
     while dialect and len(steps) < 8:
-        kinds = [k for k in _taking(dialect) if suits(k) or draw.random() < 0.03]
+        kinds = [k for k in _taking(dialect) if draw.random() < chance(k)]
         if not kinds or draw.random() < (0.5 if dialect == Dialect.CT else 0.2):
             dialect = _following(draw, dialect)
             if dialect == Dialect.CT and draw.random() < 0.5:
