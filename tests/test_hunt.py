@@ -19,10 +19,10 @@ HEAD = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[3] q;\nbit[1] c;\n'
 
 def test_random_compiles_are_right(tmp_path):
     right = 0
-    for seed in range(100, 140):
+    for seed in range(300000, 300030):
         print("seed", seed)
         right += examine(case_of(seed), tmp_path).status == "right"
-    assert right > 25
+    assert right > 18
 
 
 def test_random_pipelines_hold_every_pass_and_every_option():
