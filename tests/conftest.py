@@ -1,11 +1,13 @@
 import os
 import signal
+import sys
 import tempfile
 from dataclasses import dataclass
 
 import pytest
 
 from qpipe.cli.main import main
+from qpipe.pipelines.registry import PASSES
 
 os.environ["QDK_PYTHON_TELEMETRY"] = "none"
 # A shell's background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
@@ -17,6 +19,25 @@ pytest.register_assert_rewrite("support")
 def _own_temporary_folder(tmp_path_factory):
     """Each bug that a test provokes leaves a reproducer there."""
     os.environ["TMPDIR"] = tempfile.tempdir = str(tmp_path_factory.getbasetemp())
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="run more seeds and wider cases")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--thorough"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("thorough")])
+        items[:] = [item for item in items if not item.get_closest_marker("thorough")]
+
+
+@pytest.fixture(autouse=True)
+def _forgetting_plugins(monkeypatch):
+    """Some are wrong on purpose, and random pipelines draw from every pass that is known."""
+    monkeypatch.setattr(PASSES, "_loaded", {})
+    yield
+    for name in [name for name in sys.modules if name.startswith("qpipe_plugin_")]:
+        del sys.modules[name]
 
 
 @dataclass

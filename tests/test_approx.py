@@ -11,6 +11,7 @@ from qpipe.ir import logic
 from support.compiled import Compiled
 from support.floats import as_bits, as_floats
 from support.outside import tool
+from support.thorough import thorough
 
 FUNCTIONS = {
     "reciprocal": (lambda x: 1 / x, 0.25, 3.9),
@@ -50,7 +51,7 @@ def test_fixed_point_on_every_input(name, error):
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-@pytest.mark.parametrize(("kind", "error"), [(Float16, 1e-2), (Float32, 1e-5)])
+@pytest.mark.parametrize(("kind", "error"), [(Float16, 1e-2), thorough(Float32, 1e-5)])
 def test_floats_on_fresh_samples(name, kind, error):
     compiled, report = approximated(name, kind, kind, error)
     function, low, high = FUNCTIONS[name]
@@ -60,6 +61,10 @@ def test_floats_on_fresh_samples(name, kind, error):
     exact = np.array([function(float(number)) for number in x])
     assert np.abs(as_floats(found, kind.width) - exact).max() <= error
     assert report["exhaustive"] == (kind is Float16)
+
+
+def test_single_precision():
+    test_floats_on_fresh_samples("exp", Float32, 1e-5)
 
 
 def test_a_tighter_bound_takes_a_higher_degree():

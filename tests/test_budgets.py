@@ -16,6 +16,7 @@ from qpipe.passes.logic.pebble.windows import shortened
 from support.generators import adder, conjunction, module_of, multiplier, random_network, table_of
 from support.judges import assert_acts_as, referee
 from support.outside import EXAMPLES
+from support.thorough import seeds, thorough
 
 
 def costs(network, pipeline, **options):
@@ -88,7 +89,7 @@ def test_the_budget_that_a_refusal_names_works(strategy):
     assert costs(network, f"pebble={needed}{{strategy={strategy},effort=0}}").helpers <= needed
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(5, 12))
 @pytest.mark.parametrize("spooky", [False, True])
 def test_schedules_keep_the_rules(seed, spooky):
     draw = random.Random(seed)
@@ -128,7 +129,7 @@ def test_measuring_reaches_the_end_of_a_chain_that_no_reversible_game_does():
         costs(conjunction(20), "pebble=2,clifford-t", unitary=True)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [0, 1, 8, 9, *map(thorough, (2, 3, 4, 5, 6, 7, 10, 11))])
 @pytest.mark.parametrize("tail", ["clifford-t", "decompose,t-depth,clifford-t", "lower-qir"])
 def test_random_networks_budgets_and_forms_are_proved(seed, tail):
     oracle = ["xor", "clean", "phase"][seed % 3]

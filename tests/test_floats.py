@@ -6,6 +6,7 @@ import pytest
 import qpipe
 from qpipe.ir import logic
 from support.floats import FLOATS, as_bits, as_floats, assert_same_floats, pairs, run
+from support.thorough import thorough
 
 TYPES = {16: "half", 32: "float", 64: "double"}
 
@@ -34,8 +35,8 @@ def compiled(file):
     ("opcode", "width", "most_t"),
     [
         *[("fadd", 16, 1400), ("fadd", 32, 3000), ("fadd", 64, 6000), ("fsub", 32, 3000)],
-        *[("fmul", 16, 2400), ("fmul", 32, 6800), ("fmul", 64, 20800)],
-        *[("fdiv", 16, 2400), ("fdiv", 32, 6800), ("fdiv", 64, 20800)],
+        *[("fmul", 16, 2400), ("fmul", 32, 6800), thorough("fmul", 64, 20800)],
+        *[("fdiv", 16, 2400), ("fdiv", 32, 6800), thorough("fdiv", 64, 20800)],
     ],
 )
 def test_arithmetic_on_a_million_pairs(opcode, width, most_t, compiled):
@@ -110,7 +111,9 @@ def test_between_float_types(source, target, compiled):
 
 
 @pytest.mark.parametrize("width", TYPES)
-@pytest.mark.parametrize("integer", ["int8", "uint16", "int32", "uint32", "int64"])
+@pytest.mark.parametrize(
+    "integer", ["int8", thorough("uint16"), thorough("int32"), "uint32", "int64"]
+)
 def test_to_and_from_integers(width, integer, compiled):
     limits, sign = np.iinfo(integer), "u" if integer.startswith("u") else "s"
     to_float, _ = compiled(
@@ -130,7 +133,7 @@ def test_to_and_from_integers(width, integer, compiled):
     assert np.array_equal(run(to_integer, width, as_bits(x)), as_bits(x.astype(integer)))
 
 
-@pytest.mark.parametrize("width", TYPES)
+@pytest.mark.parametrize("width", [16, thorough(32), 64])
 @pytest.mark.parametrize("opcode", ["fadd", "fmul", "fdiv"])
 def test_the_truncating_model_is_cheaper_and_within_two_last_places(opcode, width, compiled):
     instruction = f"{opcode} {TYPES[width]} %a, %b"

@@ -8,6 +8,7 @@ import qpipe
 from qpipe.ir import logic
 from support.generators import adder, conjunction, module_of, random_network, table_of
 from support.judges import assert_acts_as, assert_oracle, load_qasm
+from support.thorough import seeds
 
 
 def costs(network, pipeline, **options):
@@ -91,7 +92,7 @@ def test_qiskit_accepts_layered_circuits(unitary):
     assert_oracle(result.to_bytes("qasm"), table_of(network), 1)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(3, 4))
 @pytest.mark.parametrize("pipeline", ["clifford-t", "pebble", "pebble=6,t-depth,clifford-t"])
 @pytest.mark.parametrize("form", ["clean", "clean adjoint", "phase", "xor adjoint"])
 def test_forms(seed, pipeline, form):

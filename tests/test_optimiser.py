@@ -237,8 +237,9 @@ def test_a_search_stops_once_the_deadline_has_passed(monkeypatch):
     monkeypatch.setattr("time.monotonic", lambda: clock[0])
 
     def listen(what, done):
-        reports.append(done)
-        clock[0] += 100
+        if done is not None:
+            reports.append(done)
+            clock[0] += 100
 
     with progress.listening(listen):
         optimised(without_xors(multiplier(8)), "xag-opt=high", time_limit=100)
@@ -249,6 +250,7 @@ def test_progress_only_grows():
     reports = []
     with progress.listening(lambda what, done: reports.append((done, what))):
         result = optimised(random_network(5, 12, 150, 8), "xag-opt")
+    reports = [report for report in reports if report[0] is not None]
     shares = [done for done, _ in reports]
     assert shares == sorted(shares)
     assert reports[-1] == (1, f"xag-opt @f: {result.and_count} ANDs")

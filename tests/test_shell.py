@@ -43,12 +43,6 @@ def shell(cli):
     return lambda commands: cli("shell", "-c", commands)
 
 
-@pytest.fixture
-def own_plugins(monkeypatch):
-    """What a test loads is forgotten afterwards."""
-    monkeypatch.setattr(PASSES, "_loaded", {})
-
-
 @pytest.mark.parametrize(
     ("source", "commands", "pipeline", "emit"),
     [
@@ -119,7 +113,6 @@ def test_drawing(cli, shell, tmp_path):
     assert (tmp_path / "n.dot").read_text().startswith("digraph")
 
 
-@pytest.mark.usefixtures("own_plugins")
 def test_a_plug_in_gives_a_command_with_help_and_completion(shell):
     shutil.copy(EXAMPLES / "plugin/cancel_pairs.py", "mine.py")
     outcome = shell(f"load mine.py; help; help cancel-pairs; read {FOUR}; cancel-pairs 4; steps")
@@ -130,7 +123,6 @@ def test_a_plug_in_gives_a_command_with_help_and_completion(shell):
     assert completions("cancel-pairs w") == ["window="]
 
 
-@pytest.mark.usefixtures("own_plugins")
 def test_a_wrong_pass_writes_nothing(shell, tmp_path):
     shutil.copy(ROOT / "tests/support/faults.py", "faults.py")
     outcome = shell("load faults.py; read tt:0xE8; fault wrong; pebble; write o.qasm")

@@ -11,6 +11,7 @@ from qpipe.ir import logic
 from qpipe.passes.logic.pkrm import multiplied_out, pkrm, with_fewest_minterms
 from support.generators import adder, conjunction, module_of, multiplier, random_network, table_of
 from support.judges import assert_acts_as, assert_oracle, referee
+from support.thorough import seeds, thorough
 
 METHODS = ["lhrs", "cbs", "dxs"]
 
@@ -59,7 +60,7 @@ def test_qiskit_agrees(method, seed):
 @pytest.mark.parametrize(
     "pipeline", ["lhrs=0", "lhrs=5", "lhrs{k=4}", "cbs=1", "cbs=6", "dxs", "pebble=9"]
 )
-@pytest.mark.parametrize("end", ["clifford-t", "cx-basis"])
+@pytest.mark.parametrize("end", ["clifford-t", thorough("cx-basis")])
 def test_the_referee_agrees(pipeline, end, tmp_path):
     result = compiled(multiplier(4), f"{pipeline},{end}")
     result.write(tmp_path / "f.qasm")
@@ -69,7 +70,7 @@ def test_the_referee_agrees(pipeline, end, tmp_path):
     assert (counted["qubits"], counted["t"]) == (result.costs.qubits, result.costs.t_count)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(2, 8))
 @pytest.mark.parametrize("oracle", ["xor", "phase"])
 @pytest.mark.parametrize("method", ["lhrs", "cbs"])
 def test_only_an_odd_number_of_ones_forces_a_helper(method, oracle, seed):

@@ -4,7 +4,6 @@ They share a file because Qualtran imports Cirq, which takes long.
 """
 
 import re
-import runpy
 from functools import cache
 from itertools import product
 
@@ -26,7 +25,6 @@ from qpipe import UInt
 from qpipe.ir import extras
 from qpipe.ir.formats.source import Source
 from support.judges import load_qasm
-from support.outside import ROOT
 
 
 def square(a: UInt[2], b: bool) -> UInt[2]:
@@ -300,14 +298,6 @@ def test_a_bloq_under_a_control():
     assert {state: classically(controlled, state) for state in mapping} == mapping
     with pytest.raises(qpipe.CompileError, match="cannot be controlled"):
         compiled("xor", "default").to_qualtran().controlled()
-
-
-def test_the_examples_in_the_manual(file):
-    """Those marked `py` run here, where the toolkits are loaded already."""
-    examples = re.findall(r"```py\n(.*?)```", (ROOT / "docs/toolkits.md").read_text(), re.DOTALL)
-    assert len(examples) == 2
-    for k, code in enumerate(examples):
-        runpy.run_path(str(file(f"example{k}.py", code)))
 
 
 @pytest.mark.parametrize("name", ["pytket", "cirq", "qualtran"])

@@ -173,13 +173,17 @@ def _read_for(
     return _read_with_floats(source, request, float_model)
 
 
-def _with_target(
-    module: Module, unitary: bool, profile: Profile | None, typed_pointers: bool, gates: str | None
-) -> Module:
+def _require_gate_set(gates: str | None) -> None:
     if gates is not None:
         from qpipe.ir.formats.qir.gate_sets import gate_set
 
-        gate_set(gates)  # a mistake shows before the work
+        gate_set(gates)
+
+
+def _with_target(
+    module: Module, unitary: bool, profile: Profile | None, typed_pointers: bool, gates: str | None
+) -> Module:
+    _require_gate_set(gates)
     if module.host and (profile not in (None, module.target.profile) or typed_pointers):
         raise UsageError(
             Location(module.host.file),
@@ -237,6 +241,7 @@ def compile(
     """Compiles each oracle that the source asks for. The options are those of the command."""
     settings = replace(_settings(check, seed, jobs, time_limit), print_after_all=print_after_all)
     steps, output = Pipeline(pipeline)._steps, formats.output_format(emit)
+    _require_gate_set(gates)  # before the reading, which may be long
     request = _request(function, bind, params, _form(oracle, controls, adjoint, source))
     module = _read_for(source, request, steps, settings, float_model, profile)
     if module.host and not module.functions and not output.holds_a_host:

@@ -45,8 +45,8 @@ class Quit(Exception):
 
 def _at(place: Location, error: QpipeError) -> QpipeError:
     """A copy that starts with the line of the script, and keeps a place in another file."""
-    placed = copy(error)
-    placed.location = place
+    placed = type(error)(*error.args)  # once Dask is loaded, copy() would share the attributes
+    vars(placed).update(vars(error), location=place)
     if error.location.file not in (NOWHERE.file, "pipeline"):
         placed.message = f"{error.location}: {error.message}"
     return placed
