@@ -86,6 +86,28 @@ def test_a_hosts_own_gates_are_expanded():
     assert run_qir(program, shots=30) == [[1, 1, 1]] * 30
 
 
+def test_a_base_program_keeps_only_the_resets_that_it_needs(cli, file):
+    one = "ptr inttoptr (i64 1 to ptr)"
+    host = f"""
+        define void @main() #0 {{
+          call void @__quantum__qis__x__body(ptr null)
+          call void @__quantum__qis__mresetz__body(ptr null, ptr null)
+          call void @__quantum__qis__mresetz__body(ptr null, {one})
+          call void @__quantum__rt__result_record_output(ptr null, ptr null)
+          call void @__quantum__rt__result_record_output({one}, ptr null)
+          ret void
+        }}
+        declare void @__quantum__qis__x__body(ptr)
+        declare void @__quantum__qis__mresetz__body(ptr, ptr)
+        declare void @__quantum__rt__result_record_output(ptr, ptr)
+        attributes #0 = {{ "entry_point" "qir_profiles"="base_profile"
+          "required_num_qubits"="1" "required_num_results"="2" }}
+    """
+    program = cli(file("host.ll", host), "-p", "t-opt", "--gates", "quantinuum").out
+    assert run_qir(program) == run_qir(host) == [[1, 0]]
+    assert program.count("call void @__quantum__qis__reset__body") == 1
+
+
 def test_a_host_takes_the_names_too(cli, file):
     bind = f"Add={EXAMPLES}/qir/functions.ll:full_adder"
     host = EXAMPLES / "qir/base_profile.ll"

@@ -48,6 +48,15 @@ class Call(NamedTuple):
     span: slice
     arguments: list[str]  # each with its type
 
+    def static_ids(self) -> Iterator[tuple[Resource, int]]:
+        """The qubits that it acts on and the results that it writes, where those are static."""
+        if self.callee.startswith((RT, "llvm.")) or "read_result" in self.callee:
+            return
+        for position, argument in enumerate(self.arguments):
+            if (number := static_id(argument)) is not None:
+                is_result = position and _MEASUREMENT.match(self.callee)
+                yield "results" if is_result else "qubits", number
+
 
 @dataclass(frozen=True)
 class Program:
@@ -94,13 +103,9 @@ class Program:
     def _static_ids(self) -> dict[Resource, int]:
         """One more than the largest that the program names."""
         used: dict[Resource, int] = {"qubits": 0, "results": 0}
-        for _, callee, _, arguments in self.calls:
-            if callee.startswith((RT, "llvm.")) or "read_result" in callee:
-                continue
-            for position, argument in enumerate(arguments):
-                kind: Resource = "results" if position and _MEASUREMENT.match(callee) else "qubits"
-                if (number := static_id(argument)) is not None:
-                    used[kind] = max(used[kind], number + 1)
+        for call in self.calls:
+            for kind, number in call.static_ids():
+                used[kind] = max(used[kind], number + 1)
         for computed in re.finditer(r"= inttoptr i\d+ (\d+) to", self.file.normal.code):
             used["qubits"] = max(used["qubits"], int(computed[1]) + 1)
         return used
