@@ -2,6 +2,7 @@
 
 import copy
 import io
+import math
 import pickle
 
 import numpy as np
@@ -15,7 +16,7 @@ from qiskit.quantum_info import Operator, random_clifford, random_unitary
 from qiskit_aer import AerSimulator
 
 import qpipe
-from qpipe import UInt
+from qpipe import Fixed, UInt
 
 PIPELINES = [
     "default",
@@ -156,6 +157,17 @@ def test_a_changed_oracle_is_not_swapped_for_its_twin():
         with pytest.raises(QiskitError) as caught:
             changed.inverse()
         assert "unitary=True" in caught.value.__notes__[0]
+
+
+def root(x: Fixed[4, 2]) -> Fixed[4, 2]:
+    return math.sqrt(abs(x))
+
+
+def test_the_exact_function_is_no_twin_of_an_approximate_one():
+    """Without measurement this pipeline takes more helpers, so another one is tried."""
+    result = qpipe.compile(root, "approx{error=0.45,low=0,high=1.75},qrom,clifford-t", controls=2)
+    with pytest.raises(qpipe.CompileError, match="no unitary circuit was found"):
+        result.to_qiskit().inverse()
 
 
 def test_circuits_can_be_stored():

@@ -84,8 +84,11 @@ class Result:
                     continue
                 # Don't-cares and garbage may have been settled in another way.
                 had_a_choice = own.history and own.history.specification and not own.encoding
+                # Another pipeline knows nothing of `approx`, or of a bound promised for a loop.
+                has_caveats = own.caveats.approximations or own.caveats.beyond_promise
+                may_differ = had_a_choice or (pipeline and has_caveats)
                 effort = self._manager.settings.effort
-                if not had_a_choice or check_pair(own, other, effort, None).status in _PASSED:
+                if not may_differ or check_pair(own, other, effort, None).status in _PASSED:
                     return other
         raise CompileError(
             own.location,
