@@ -21,6 +21,7 @@ from typing import Final, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from qpipe.ir.arrays import ReadOnlyArrays
 from qpipe.ir.errors import require
 
 Integers = NDArray[np.int32]
@@ -72,7 +73,7 @@ def control(qubit: int, *, negated: bool = False) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Circuit:
+class Circuit(ReadOnlyArrays):
     """Qubits come in the order controls, inputs, outputs, helpers."""
 
     qubits: int

@@ -18,6 +18,7 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
+from qpipe.ir.arrays import ReadOnlyArrays
 from qpipe.ir.errors import require
 from qpipe.ir.native import kernels
 
@@ -31,7 +32,7 @@ TRUE: Final = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Cover:
+class Cover(ReadOnlyArrays):
     """Look-up tables that together compute a network, each by its root and its leaves."""
 
     roots: NDArray[np.uint32]
@@ -51,7 +52,7 @@ class Cover:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Network(ReadOnlyArrays):
     inputs: int
     gates: Literals
     outputs: Literals

@@ -249,7 +249,10 @@ class Function:
         return self.body
 
     def with_body(self, body: Body) -> "Function":
-        return replace(self, body=body)
+        history = self.history
+        if history and history.verification != "unchecked" and body is not self.body:
+            history = replace(history, verification="unchecked")
+        return replace(self, body=body, history=history)
 
     def as_it_was_after(self, steps: int) -> "Function | None":
         """With the network that it had after so many changes, if that is an earlier one."""

@@ -21,6 +21,7 @@ from typing import Final, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from qpipe.ir.arrays import ReadOnlyArrays
 from qpipe.ir.errors import require
 
 Bytes = NDArray[np.uint8]
@@ -41,7 +42,7 @@ MARKS: Final[dict[CubeType, tuple[int, ...]]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Cubes:
+class Cubes(ReadOnlyArrays):
     """An output is the OR of the cubes that mark it ON, or in an ESOP their XOR.
 
     ON and OFF go before FREE. What no cube marks is 0, but free in the types that have OFF.

@@ -1,13 +1,13 @@
 """Each pass is made to go wrong, and the check has to stop it."""
 
 import random
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import pytest
 
 import qpipe
 from qpipe.ir import cfg, word
-from qpipe.passes import _BUILT_IN, Approx, LowerWord, Reg2Mem, WordOpt
+from qpipe.passes import _BUILT_IN, Approx, Dialect, LowerWord, Pass, Reg2Mem, WordOpt
 from qpipe.passes.word.approx.task import FUNCTIONS
 from qpipe.pipelines.registry import PASSES
 from support import problems
@@ -136,3 +136,31 @@ def test_a_polynomial_beyond_its_bound_is_found(file, monkeypatch):
     monkeypatch.setitem(FUNCTIONS, "sin", lambda x: x)
     with pytest.raises(qpipe.InternalError, match="off by more than its bound"):
         qpipe.compile(file("f.py", SINE.replace("WIDTH", "3")), "approx=0.05", function="f")
+
+
+@pytest.mark.parametrize(
+    ("dialect", "array"),
+    [(Dialect.LOGIC, "outputs"), (Dialect.TABLE, "marks"), (Dialect.REV, "controls")],
+)
+def test_a_pass_cannot_edit_the_reference(dialect, array):
+    @dataclass(frozen=True, kw_only=True)
+    class InPlace(Pass):
+        """Writes into what it is given."""
+
+        name = "in-place"
+        consumes = dialect
+
+        def run(self, function, context):
+            getattr(function.body, array)[0] ^= 1
+            return function
+
+    first = ["esop"] if dialect == Dialect.TABLE else []
+    with pytest.raises(qpipe.QpipeError, match="read-only"):
+        qpipe.compile("expr:a & b", qpipe.Pipeline([*first, InPlace()]))
+
+
+def test_a_verdict_is_not_kept_for_another_body():
+    (right,) = qpipe.compile("expr:a & b").module.functions
+    (wrong,) = qpipe.compile("expr:a | b").module.functions
+    with pytest.raises(qpipe.InternalError, match="is wrong"):
+        qpipe.compile(qpipe.Module((right.with_body(wrong.body),)), "lower-qir")

@@ -106,9 +106,10 @@ def _are_zero(
     for stop in stops:
         controls = circuit.controls[controls_at[start] : controls_at[stop]]
         angles = circuit.angles[angles_at[start] : angles_at[stop]]
-        piece = Circuit(circuit.qubits, gates[start:stop], controls, angles)
-        piece = piece.only(measures[start:stop] | outcomes[gates[start:stop, BIT]])
-        piece.gates[:, BIT] = np.where(piece.gates[:, KIND] == Kind.MEASURE, 0, NONE)
+        rows = gates[start:stop].copy()
+        acts = measures[start:stop] | outcomes[rows[:, BIT]]
+        rows[:, BIT] = np.where(measures[start:stop], 0, NONE)
+        piece = Circuit(circuit.qubits, rows, controls, angles).only(acts)
         try:
             state.run(piece, random, steps=max(_WORK - state.spent, 0))
         except TooDenseError:
