@@ -39,6 +39,11 @@ class Facts(NamedTuple):
         """The fewest bits that hold the value in two's complement."""
         return max(self.signed_high, ~self.signed_low, 0).bit_length() + 1
 
+    @property
+    def significant_width(self) -> int:
+        """The low bits from which the others follow, as zeros or as copies of the sign."""
+        return max(min(self.high.bit_length(), self.signed_width), 1)
+
     def allows(self, value: int) -> bool:
         return self.low <= value <= self.high and not (value & self.zeros or ~value & self.ones)
 

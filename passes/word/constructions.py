@@ -35,19 +35,15 @@ class FewestAnds(Blaster):
         self._sums = Sums(body.ops, self._facts, body.readers())
         self._terms: dict[int, list[Term]] = {}
 
-    def _significant(self, value: int) -> int:
-        known = self._facts[value]
-        return max(min(known.high.bit_length(), known.signed_width), 1)
-
     def operands(self, value: int) -> Sequence[int]:
         if self.ops[value].opcode not in SUMS:
             return super().operands(value)
-        self._terms[value] = self._sums.terms(value, self._significant(value))
+        self._terms[value] = self._sums.terms(value, self._facts[value].significant_width)
         return [factor.value for term in self._terms[value] for factor in term.factors]
 
     def lower(self, value: int) -> Bits:
         """Bits that the facts settle are replaced, and their logic goes unread."""
-        known, width = self._facts[value], self._significant(value)
+        known, width = self._facts[value], self._facts[value].significant_width
         if value in self._terms:
             bits = self._sum(self._terms.pop(value), width)
         else:

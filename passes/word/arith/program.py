@@ -69,17 +69,14 @@ class Program:
             return [update.base, *update.addend.keys() - {ONE}, *dict(update.guards)]
         if self._ops[value].opcode not in SUMS:
             return self._ops[value].args
-        self._terms[value] = self._sums.terms(value, self._significant(value))
+        self._terms[value] = self._sums.terms(value, self._facts[value].significant_width)
         return [factor.value for term in self._terms[value] for factor in term.factors]
-
-    def _significant(self, value: int) -> int:
-        known = self._facts[value]
-        return max(min(known.high.bit_length(), known.signed_width), 1)
 
     def _settled(self, value: int, word: Word) -> Word:
         """With what the facts say of its bits."""
-        known, word = self._facts[value], word[: self._significant(value)]
-        repeats = known.signed_low < 0 and len(word) == self._significant(value)
+        known = self._facts[value]
+        word = word[: known.significant_width]
+        repeats = known.signed_low < 0 and len(word) == known.significant_width
         word += [word[-1] if repeats else _ZERO] * (known.width - len(word))
         fixed = known.zeros | known.ones
         return [
@@ -114,7 +111,7 @@ class Program:
             return list(map(Formula.of, self._updated(self.updates[value])))
         if value in self._terms:
             terms = (product for term in self._terms[value] for product in self._products(term))
-            return list(map(Formula.of, self._sum(terms, self._significant(value))))
+            return list(map(Formula.of, self._sum(terms, self._facts[value].significant_width)))
         words = [self._words[arg] for arg in op.args]
         match op.opcode:
             case "not":
