@@ -202,3 +202,9 @@ def test_calls_that_are_refused_change_nothing():
         with pytest.raises(qpipe.QpipeError, match=complaint):
             result.call(*arguments)
     assert "call" not in module.ir()
+
+
+def test_gates_are_refused_for_a_format_that_would_ignore_them(cli):
+    outcome = cli("expr:a & b", "--gates", "h,rz,cz", "--emit", "qasm")
+    assert outcome.status == 2
+    assert "--gates is for QIR" in outcome.err

@@ -242,6 +242,9 @@ def compile(
     settings = replace(_settings(check, seed, jobs, time_limit), print_after_all=print_after_all)
     steps, output = Pipeline(pipeline)._steps, formats.output_format(emit)
     _require_gate_set(gates)  # before the reading, which may be long
+    if gates and output.name not in ("ll", "bc", "qp"):
+        message = f"--gates is for QIR, and the output is {output.name}"
+        raise UsageError(NOWHERE, message, hint="drop it, or write .ll or .bc")
     request = _request(function, bind, params, _form(oracle, controls, adjoint, source))
     module = _read_for(source, request, steps, settings, float_model, profile)
     if module.host and not module.functions and not output.holds_a_host:
