@@ -121,6 +121,8 @@ def _along_the_chain(function: Function, history: History, effort: Effort) -> Ve
         verdicts.append(refines(chain[-1], history.esop, effort))
     if not history.esop or function.body is not history.esop.body:
         links.append((comparable(history.esop or chain[-1]), comparable(function)))
+    if any(verdict.status == "sampled" for verdict in verdicts):
+        effort = effort.without_hope_of_proof()
     verdicts += [
         compare(a, b, effort, history.waypoints[:-1]) for a, b in links if a.body != b.body
     ]

@@ -49,6 +49,9 @@ class _Link:
     def _keep(self, places: list[int]) -> None:
         self.open, self.rest = [self.open[k] for k in places], self.rest.cone(places)
 
+    def _budget(self, steps: float) -> Budget:
+        return Budget(min(steps, self._effort.most_steps), self._effort.deadline)
+
     def sweep(
         self,
         patience: Patience,
@@ -64,7 +67,7 @@ class _Link:
         steps = _LEAST_STEPS + _STEPS_PER_GATE * len(miter.gates)
         self.rest = sweep(
             miter,
-            Budget(share * steps, self._effort.deadline),
+            self._budget(share * steps),
             patience,
             patterns=self._patterns,
             settled=0 if within_first else len(first.gates),
@@ -73,9 +76,9 @@ class _Link:
         self._keep(np.flatnonzero(self.rest.outputs).tolist())
 
     def compare_sums(self, steps_per_later_gate: float) -> None:
-        (first, second), deadline = self._ends, self._effort.deadline
-        for_first = Budget(_ALGEBRA_STEPS_PER_GATE * first.nodes, deadline)
-        for_second = Budget(steps_per_later_gate * second.nodes, deadline)
+        first, second = self._ends
+        for_first = self._budget(_ALGEBRA_STEPS_PER_GATE * first.nodes)
+        for_second = self._budget(steps_per_later_gate * second.nodes)
         doubtful = set(self.open)
         for word in guess_words(first):
             later = None if doubtful.isdisjoint(word.digits) else derive(second, word, for_second)

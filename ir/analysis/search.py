@@ -3,7 +3,7 @@
 import math
 import random
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,11 @@ class Effort:
     seed: int = 0
     jobs: int = 1
     deadline: Deadline = NEVER
+    most_steps: float = math.inf  # for one attempt at a link between two networks
+
+    def without_hope_of_proof(self) -> "Effort":
+        """A link can then only show a difference, which is worth seconds but not minutes."""
+        return self if self.insist else replace(self, most_steps=_MOST_SWEEP_STEPS)
 
 
 class Finding(NamedTuple):
