@@ -1,6 +1,7 @@
 // The Python face of the kernels. It is one unit, because pybind11 is slow to compile.
 #include "bind_cascade.hpp"
 #include "bind_cnots.hpp"
+#include "bind_crashes.hpp"
 #include "bind_esop.hpp"
 #include "bind_interrupts.hpp"
 #include "bind_lut_map.hpp"
@@ -41,6 +42,7 @@ PYBIND11_MODULE(_kernels, module) {
   bind_esop(module);
   cascades::bind_cascade(module);
   cnots::bind_cnots(module);
+  bind_crashes(module);
   bind_interrupts(module);
   bind_lut_map(module);
   bind_miter(module);

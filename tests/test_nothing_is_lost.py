@@ -23,7 +23,7 @@ QPIPE = [sys.executable, "-m", "qpipe"]
 
 # A pass that does one of the things below.
 PLUGIN = """
-import ctypes, os, sys
+import ctypes, os, sys, threading
 from dataclasses import dataclass, replace
 from qpipe.passes import Dialect, Pass
 
@@ -37,6 +37,9 @@ class Faulty(Pass):
 WORK = {
     "negate": "return function.with_body(replace(n := function.body, outputs=n.outputs ^ 1))",
     "memory": "raise MemoryError",
+    "segfault": "ctypes.string_at(1)",
+    "abort": "os.abort()",
+    "thread": "(t := threading.Thread(target=ctypes.string_at, args=[1])).start(); t.join()",
     "panic": "raise type('PanicException', (BaseException,), {})('\\x1b[2J')",
     # Native code that keeps the GIL and ignores signals: a mutex that is locked twice.
     "deaf": "os.write(1, b'now'); m = ctypes.create_string_buffer(99); "
@@ -286,6 +289,23 @@ def test_a_bug_at_the_prompt_leaves_the_commands_before_it(fault, work):
     second = again(said, work)
     assert (second.returncode, "PanicException: \\x1b[2J" in second.stderr) == (70, True)
     assert "\x1b[2J" not in said + second.stderr
+
+
+@pytest.mark.parametrize(
+    ("how", "cause"),
+    [("segfault", "Segmentation fault"), ("abort", "Aborted"), ("thread", "Segmentation fault")],
+)
+def test_a_crash_in_native_code_leaves_a_reproducer(how, cause, fault, work):
+    Path("old.ll").write_text("as it was")
+    text = "aag 3 2 0 1 1\n2\n4\n6\n6 2 4\n"
+    first = command("-", *fault(how), "-o", "old.ll", input=text)
+    assert (listing(), Path("old.ll").read_text()) == (["old.ll"], "as it was")
+    for done in first, again(first.stderr, work):
+        assert done.returncode == 70
+        assert (
+            f"<stdin>: error: this is a bug in qpipe: native code crashed: {cause}" in done.stderr
+        )
+        assert re.search(r"manager.py., line \d+", done.stderr)
 
 
 def test_a_bug_is_told_even_if_no_reproducer_can_be_saved(cli, fault, monkeypatch):

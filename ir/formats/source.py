@@ -6,7 +6,7 @@ import io
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -39,6 +39,14 @@ class Files:
     read: set[str] = field(default_factory=set)
     streams: dict[str, bytes] = field(default_factory=dict)  # which cannot be read a second time
     written: set[str] = field(default_factory=set)
+    listener: "Callable[[Files], None] | None" = None
+
+    def add(self, more: "Files") -> None:
+        self.read |= more.read
+        self.streams |= more.streams
+        self.written |= more.written
+        if self.listener:
+            self.listener(more)
 
 
 _recorded: ContextVar[Files | None] = ContextVar("recorded", default=None)
@@ -57,9 +65,9 @@ def record_reading(name: str, data: bytes | None = None) -> None:
     if (files := _recorded.get()) is None:
         return
     if data is not None and (name in (STANDARD_STREAM, "/dev/stdin") or is_stream(name)):
-        files.streams[STANDARD_STREAM if name == "/dev/stdin" else name] = data
+        files.add(Files(streams={STANDARD_STREAM if name == "/dev/stdin" else name: data}))
     else:
-        files.read.add(name)
+        files.add(Files(read={name}))
 
 
 @dataclass(frozen=True)
@@ -161,7 +169,7 @@ def edited(text: str, edits: Iterable[tuple[slice, str]]) -> str:
 @contextmanager
 def _writing(name: str | Path) -> Iterator[None]:
     if (files := _recorded.get()) is not None:
-        files.written.add(os.fspath(name))
+        files.add(Files(written={os.fspath(name)}))
     try:
         yield
     except ValueError:

@@ -25,6 +25,10 @@ class Run:
     input: str | None = None
     files: Files = field(default_factory=Files)
 
+    @property
+    def place(self) -> Location:
+        return Location("<stdin>" if self.input == STANDARD_STREAM else self.input or NOWHERE.file)
+
 
 current_run: ContextVar[Run] = ContextVar("current_run")
 
@@ -44,7 +48,7 @@ def _of_the_system(error: OSError) -> CompileError:
     return CompileError(place, error.strerror or str(error))
 
 
-def _bug(error: BaseException, run: Run, place: Location) -> InternalError:
+def _bug(error: BaseException, run: Run) -> InternalError:
     import traceback
 
     from qpipe.cli.reproducer import leave_reproducer
@@ -53,7 +57,7 @@ def _bug(error: BaseException, run: Run, place: Location) -> InternalError:
         bug, cause = error, error.__cause__
     else:
         message = f"this is a bug in qpipe: {type(error).__name__}: {error}"
-        bug, cause = InternalError(place, message), error
+        bug, cause = InternalError(run.place, message), error
     trace = "".join(traceback.format_exception(cause)) if cause else ""
     print("\n".join(map(printable, trace.split("\n"))), end="", file=sys.stderr)
     try:
@@ -70,17 +74,16 @@ def report(error: BaseException) -> int:
         print(MESSAGE, file=sys.stderr)
         return INTERRUPTED
     run = current_run.get()
-    place = Location("<stdin>" if run.input == STANDARD_STREAM else run.input or NOWHERE.file)
     diagnostic: QpipeError
     if _lacks_memory((isinstance(error, InternalError) and error.__cause__) or error):
         error.__traceback__ = None  # its frames hold the memory
-        diagnostic = CompileError(place, "out of memory")
+        diagnostic = CompileError(run.place, "out of memory")
     elif isinstance(error, OSError):
         diagnostic = _of_the_system(error)
     elif isinstance(error, QpipeError) and not isinstance(error, InternalError):
         diagnostic = error
     else:
-        diagnostic = _bug(error, run, place)
+        diagnostic = _bug(error, run)
     print(diagnostic, file=sys.stderr)
     return _PIPE_CLOSED if isinstance(error, BrokenPipeError) else diagnostic.exit_status
 

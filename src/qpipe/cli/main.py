@@ -42,7 +42,7 @@ def _refuse_a_mistaken_command(words: Sequence[str]) -> None:
             raise UsageError(NOWHERE, f"there is no command or file '{first}'", hint=hint)
 
 
-def _dispatch(run: "Run") -> int:
+def _dispatch(run: "Run", owns_process: bool) -> int:
     words = run.words
     name = words[0] if words and words[0] in _COMMANDS else None
     if name is None:
@@ -52,6 +52,8 @@ def _dispatch(run: "Run") -> int:
     run.input = getattr(args, "input", None) or getattr(args, "first", None)
     if (run.input or "").lower().endswith((".ll", ".bc", ".c", ".qs")):
         resolve_name("qpipe.ir.formats.llvm.child:start")()  # beside our own imports
+    if owns_process:
+        resolve_name("qpipe.cli.crashes:report_crashes")(run)
     is_quiet.set(args.quiet)
     # The shell waits for its user, so it shows progress command by command.
     with limits(**dict(args.limit)), nullcontext() if name == "shell" else showing_progress():
@@ -59,17 +61,17 @@ def _dispatch(run: "Run") -> int:
     return status
 
 
-def _status_of(words: Sequence[str]) -> int:
+def _status_of(words: Sequence[str], owns_process: bool = True) -> int:
     from qpipe.cli.failures import attempt  # which loads NumPy, so Ctrl-C is seen to first
 
-    return attempt(_dispatch, words)
+    return attempt(lambda run: _dispatch(run, owns_process), words)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Without `argv`, it takes charge of the process: its standard streams, and Ctrl-C."""
+    """Without `argv`, it takes charge of the process: its standard streams, Ctrl-C and crashes."""
     gc.set_threshold(100_000)  # millions of small objects live long, and none is in a cycle
     if argv is not None:
-        return _status_of(argv)
+        return _status_of(argv, owns_process=False)
     guard_standard_streams()
     words = sys.argv[1:]
     may_prompt = words[:1] == ["shell"] and os.isatty(0)  # and a prompt outlives Ctrl-C

@@ -11,7 +11,7 @@ from qpipe.cli.failures import current_run, report
 from qpipe.cli.progress import remark
 from qpipe.cli.shell.completion import DELIMITERS, completions
 from qpipe.cli.shell.session import Quit, Session
-from qpipe.ir.formats.source import STANDARD_STREAM, encode
+from qpipe.ir.formats.source import STANDARD_STREAM, encode, record_reading
 
 _MOST_HISTORY = 1000
 
@@ -74,9 +74,8 @@ def _prompt(session: Session) -> str:
 
 def _attempt(session: Session, line: str) -> None:
     """A reproducer gets the lines that worked, and the one that failed, as its standard input."""
-    streams = current_run.get().files.streams
-    before = streams.get(STANDARD_STREAM, b"")
-    streams[STANDARD_STREAM] = before + encode(f"{line}\n")
+    before = current_run.get().files.streams.get(STANDARD_STREAM, b"")
+    record_reading(STANDARD_STREAM, before + encode(f"{line}\n"))
     try:
         session.run_line(line)
     except (Quit, BrokenPipeError, SystemExit):
@@ -84,7 +83,7 @@ def _attempt(session: Session, line: str) -> None:
     except BaseException as error:
         print(end="\n" * isinstance(error, KeyboardInterrupt), file=sys.stderr)
         report(error)
-        streams[STANDARD_STREAM] = before
+        record_reading(STANDARD_STREAM, before)
 
 
 def converse(session: Session) -> None:
