@@ -24,10 +24,11 @@ py::tuple fold_rotations(const CircuitArrays& arrays, const Array<double>& angle
     return true;
   });
   require(rotations == angles.size(), "angles and gates disagree");
-  for (double angle : rows<double>(angles)) require(std::isfinite(angle), "an angle is not finite");
+  const auto given = rows<double>(angles);
+  for (double angle : given) require(std::isfinite(angle), "an angle is not finite");
   for (auto qubit : zeros) require(qubit < circuit.qubits, "no such qubit");
   Meter meter(INFINITY, seconds, check_signals);
-  const Folded out = unlocked([&] { return fold(circuit, rows<double>(angles), zeros, meter); });
+  const Folded out = unlocked([&] { return fold(circuit, given, zeros, meter); });
   return py::make_tuple(flattened(out.operations), flattened(out.controls),
                         Array<double>(static_cast<py::ssize_t>(out.angles.size()), out.angles.data()));
 }

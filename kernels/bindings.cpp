@@ -55,7 +55,8 @@ PYBIND11_MODULE(_kernels, module) {
     const py::ssize_t words = patterns.shape(1);
     Array<std::uint64_t> results({static_cast<py::ssize_t>(network.outputs.size()), words});
     std::uint64_t* const out = results.mutable_data();
-    unlocked([&] { simulate(network, patterns.data(), words, out, check_signals); });
+    const std::uint64_t* const in = patterns.data();
+    unlocked([&] { simulate(network, in, words, out, check_signals); });
     return results;
   });
   module.def("and_levels",

@@ -24,6 +24,7 @@ inline void check_signals() {
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
 }
 
+// The work must touch no Python object: even the size of an array takes a reference.
 template <typename Work>
 auto unlocked(Work work) {
   py::gil_scoped_release released;

@@ -3,7 +3,7 @@
 .venv/bin/python scripts/sanitize.py [PYTEST ARGUMENTS]
 
 It needs Linux, g++, and setuptools and pybind11 beside the extra `dev`. It works on a copy of the
-checkout in build/sanitized, and fails if a test does or if any process leaves a report.
+checkout in build/sanitized, and fails if a test does or if a sanitizer leaves a report.
 """
 
 import os
@@ -16,8 +16,15 @@ ROOT = Path(__file__).resolve().parent.parent
 COPY = ROOT / "build/sanitized"
 REPORTS = COPY / "reports"
 FLAGS = "-O1 -g1 -fno-wrapv -fsanitize=address,undefined -D_GLIBCXX_ASSERTIONS -UNDEBUG"
-# Only this process checks the heap, since clang, Yosys and LLVM would inherit the library.
-PYTEST = "import os, sys, pytest; del os.environ['LD_PRELOAD']; sys.exit(pytest.main())"
+# Child processes use the ordinary kernels, since clang, Yosys and LLVM would inherit the library.
+PYTEST = """
+import os, sys, pytest
+del os.environ["LD_PRELOAD"]
+sys.path.insert(0, os.path.abspath("src"))
+import qpipe.ir.native
+del sys.path[0]
+sys.exit(pytest.main())
+"""
 
 
 def library(name: str) -> str:
@@ -33,7 +40,6 @@ def main() -> None:
     flags = dict.fromkeys(("CFLAGS", "CXXFLAGS", "LDFLAGS"), FLAGS)
     subprocess.run(build, cwd=COPY, env=os.environ | flags, check=True)
     variables = {
-        "PYTHONPATH": os.pathsep.join([str(COPY / "src"), *sys.path[1:]]),
         "LD_PRELOAD": f"{library('libasan.so')} {library('libstdc++.so')}",
         # Python frees little at its exit, and tests crash other libraries on purpose.
         "ASAN_OPTIONS": f"detect_leaks=0:handle_segv=0:allocator_may_return_null=1:"
