@@ -25,6 +25,11 @@ import qpipe.ir.native
 del sys.path[0]
 sys.exit(pytest.main())
 """
+LEFT_OUT = [
+    *("-m", "not caps_memory"),  # the shadow memory fits under no cap on addresses
+    # A child process saves the search, and points from other kernels are rightly stale.
+    "--deselect=tests/test_explore.py::test_an_interrupted_search_resumes",
+]
 
 
 def library(name: str) -> str:
@@ -46,8 +51,7 @@ def main() -> None:
         f"verify_asan_link_order=0:log_path={REPORTS}/address",
         "UBSAN_OPTIONS": f"print_stacktrace=1:log_path={REPORTS}/undefined",
     }
-    # The shadow memory fits under no cap on addresses.
-    tests = [sys.executable, "-c", PYTEST, "-q", "-m", "not caps_memory", *sys.argv[1:]]
+    tests = [sys.executable, "-c", PYTEST, "-q", *LEFT_OUT, *sys.argv[1:]]
     status = subprocess.run(tests, cwd=COPY, env=os.environ | variables, check=False).returncode
     for report in sorted(REPORTS.iterdir()):
         print(report.read_text(errors="replace"))
