@@ -116,7 +116,9 @@ def _links_to_prove(
             end += 1
         if end - start > 1 and not effort.deadline.passed:
             leap = _Link(trail[start], trail[end], patterns, effort)
-            leap.sweep(_BRISK, _SHARE_OF_A_LEAP)
+            for patience in (_BRISK, _STEADY):
+                if leap.open:
+                    leap.sweep(patience, _SHARE_OF_A_LEAP)
             start = start if leap.open else end
         yield from range(start, end)
         start = end
