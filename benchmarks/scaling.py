@@ -18,6 +18,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 from measure import measure, print_header, print_row
 
 import qpipe
@@ -25,6 +26,7 @@ from qpipe.ir.formats import output_format
 from qpipe.pipelines.manager import Manager, Settings
 
 WIDTH = 64
+RUNS = 3  # of each size in turn, since a shared machine changes its speed
 
 
 def network(size: int) -> str:
@@ -142,9 +144,10 @@ def compare(row: str, size: int, folder: Path) -> None:
         content = make(count)
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
     command = sys.executable, __file__, "--child", "y" * compiles, paths[0]
-    small, large = (json.loads(measure(*command, path).output) for path in paths[1:])
-    for name, (seconds, memory) in large.items():
-        first_seconds, first_memory = small[name]
+    runs = [[json.loads(measure(*command, path).output) for path in paths[1:]] for _ in range(RUNS)]
+    for name in runs[0][0]:
+        figures = np.median([[size[name] for size in run] for run in runs], axis=0).tolist()
+        (first_seconds, first_memory), (seconds, memory) = figures
         growth = seconds / first_seconds, memory / max(first_memory, 1)
         print_row(row, name, seconds, f"{growth[0]:.1f}", round(memory), f"{growth[1]:.1f}")
 
@@ -155,13 +158,13 @@ def main() -> None:
         results = [stages(Path(path), bool(sys.argv[2])) for path in sys.argv[3:]]
         print(json.dumps(results[-1]))
         return
-    size, *rows = sys.argv[1:] or ["10000"]
+    size, *rows = sys.argv[1:] or ["30000"]  # smaller ones fit in what Python has already allocated
     if not size.isdigit() or not set(rows) <= set(ROWS):
         sys.exit(__doc__)
     print_header("input", "stage", "CPU seconds", "growth", "MiB", "growth")
     with tempfile.TemporaryDirectory() as folder:
         for row in rows or ROWS:
-            compare(row, int(size) * (1 if ROWS[row][2] else 3), Path(folder))
+            compare(row, int(size), Path(folder))
 
 
 if __name__ == "__main__":
