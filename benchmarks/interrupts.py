@@ -174,11 +174,12 @@ def interrupted(step: str, words: list[str], moment: float) -> Outcome:
         time.sleep(0.5)  # for those that were killed to go
         left = sum(now.is_alive for each in processes for now in family(each.number))
         said, complaint = said + pipe.read(), process.stderr.read().decode()
-    if process.returncode not in (0, 130):
+    gave_up = said and not is_running and process.returncode == 1  # before the signal was due
+    if process.returncode not in (0, 130) and not gave_up:
         sys.exit(f"qpipe {' '.join(words)} ended with {process.returncode}:\n{complaint}")
     looks = [line.split() for line in said.decode().splitlines() if line != "start"]
     gaps = [(float(b[0]) - float(a[0]), b[1]) for a, b in pairwise(looks)]
-    to_exit = spent if process.returncode else None
+    to_exit = spent if process.returncode == 130 else None
     deaf, where = max([*gaps, (to_exit or 0.0, "the end")])
     return Outcome(to_exit, deaf, where, left)
 
