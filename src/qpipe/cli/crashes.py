@@ -49,10 +49,8 @@ def report_crashes(run: Run) -> None:
 def _take_over(journal: int, stack: int) -> None:
     guard_standard_streams()
     run = Run(())
-    with (
-        open(journal, "rb") as file,
-        suppress(Exception),
-    ):  # at its end, or where a full disk cut it
+    # Loading fails at the journal's end, or where a full disk cut it.
+    with open(journal, "rb") as file, suppress(Exception):
         file.seek(0)
         run = pickle.load(file)
         while True:
