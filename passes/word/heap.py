@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from qpipe.ir import logic
 from qpipe.ir.analysis.blasting import Bits
 from qpipe.ir.logic import FALSE, TRUE
-from qpipe.ir.operations import lowest_one, mask, signed
+from qpipe.ir.operations import mask, ones, signed
 
 Weights = dict[int, int]  # by plain literal; TRUE carries the constant
 
@@ -21,12 +21,8 @@ def signed_digits(number: int, width: int) -> list[tuple[int, int]]:
     plus, minus = (3 * number & ~number) >> 1, (~(3 * number) & number) >> 1
     if ((plus | minus) & mask(width)).bit_count() >= number.bit_count():
         plus, minus = number, 0
-    digits = []
-    for sign, rest in ((1, plus & mask(width)), (-1, minus)):
-        while rest:
-            digits.append((lowest_one(rest), sign))
-            rest &= rest - 1
-    return sorted(digits)
+    sides = (1, plus & mask(width)), (-1, minus)
+    return sorted((place, sign) for sign, digits in sides for place in ones(digits))
 
 
 def _add(weights: Weights, literal: int, weight: int) -> None:
