@@ -22,7 +22,7 @@ def test_random_compiles_are_right(tmp_path):
     for seed in range(300000, 300030):
         print("seed", seed)
         right += examine(case_of(seed), tmp_path).status == "right"
-    assert right > 18
+    assert right > 19
 
 
 def test_random_pipelines_hold_every_pass_and_every_option():
