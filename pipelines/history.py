@@ -21,13 +21,14 @@ def _trail(function: Function, history: History) -> tuple[rev.Reversible | ct.Cl
     return (*(() if is_followed else history.circuits), function.circuit)
 
 
-def remembered(before: Function, after: Function) -> Function:
+def remembered(before: Function, after: Function, *, reshapes: bool) -> Function:
+    """A pass that takes a table, or that `reshapes`, may set garbage and don't-cares anew."""
     history = before.history
     assert history is not None
     if after.caveats.approximations != before.caveats.approximations:
         after = replace(after, native=None)  # that changed the function on purpose
         history = History(replace(after, history=None), approximated=before)
-    had_a_choice = before.dialect == Dialect.TABLE and is_loose(before)
+    had_a_choice = (reshapes or before.dialect == Dialect.TABLE) and is_loose(before)
     if shape_of(after) != shape_of(before) or (had_a_choice and after.body is not before.body):
         source = replace(after, history=None, native=None, and_bound=None, location=before.location)
         network = source if source.dialect == Dialect.LOGIC else None

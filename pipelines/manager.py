@@ -312,7 +312,7 @@ class Manager:
             from qpipe.ir.formats.qp.printer import print_function
 
             print(f"; after {step}\n{print_function(result)}", file=sys.stderr)
-        result = remembered(function, result)
+        result = remembered(function, result, reshapes=step.reshapes)
         return replace(result, recipe=_recipe(step, function, result))
 
     def _checked(self, function: Function, target: Target) -> Function:

@@ -11,10 +11,9 @@ from qpipe.passes import _BUILT_IN, Approx, Dialect, LowerWord, Pass, Reg2Mem, W
 from qpipe.passes.word.approx.task import FUNCTIONS
 from qpipe.pipelines.registry import PASSES
 from support import problems
-from support.hunt import Case, examine_broken
+from support.hunt import PLAIN, Case, examine_broken
 from support.sabotage import broken, damaged
 
-PLAIN = {"oracle": None, "controls": 0, "adjoint": False, "unitary": False}
 SOURCES = {"cfg": problems.boolean_program, "word": problems.arithmetic}
 SPECIAL = {
     "approx": (problems.real_function, "approx=0.1"),
@@ -46,7 +45,7 @@ def test_the_check_stops_a_broken_pass(name, tmp_path, cli):
     make, pipeline = SPECIAL.get(name, (usual, name))
     for seed in range(40):
         problem = make(random.Random(seed))
-        options = {"emit": "qasm", "function": "f" if problem.dialect in SOURCES else None}
+        options = {"function": "f" if problem.dialect in SOURCES else None}
         case = Case(name, problem, pipeline, PLAIN | options)
         if (status := examine_broken(case, tmp_path, kind, seed).status) != "not judged":
             break

@@ -1,5 +1,6 @@
 """A few seeds of scripts/hunt.py, the judge that it uses, and the faults that it has found."""
 
+import json
 import random
 import re
 
@@ -9,7 +10,7 @@ from qiskit.quantum_info import Statevector
 
 import qpipe
 from support import problems
-from support.hunt import case_of, examine
+from support.hunt import PLAIN, Case, case_of, examine, judge
 from support.judges import load_qasm
 from support.random_pipelines import random_pipeline, registered
 from support.simulator import Program, distance
@@ -92,3 +93,30 @@ def test_a_budget_that_comes_too_late_is_named_as_it_was_typed(cli, file):
     outcome = cli(file("f.qasm", HEAD + "t q[0];\n"), "-p", "min-t=4")
     assert outcome.status == 1
     assert "keeps the budget of min-t=4" in outcome.err
+
+
+@pytest.mark.parametrize("later", ["tbs", "xag-opt,tbs{method=columns}", "embed=hamming,tbs"])
+def test_a_pass_may_choose_the_garbage_of_a_network_anew(later, tmp_path):
+    problem = problems.listed([int(bit) for bit in "00100001111000111101100111110110"], 1)
+    case = Case("garbage", problem, f"embed,lower-table,{later}", PLAIN)
+    assert examine(case, tmp_path).status == "right"
+
+
+@pytest.mark.parametrize("encoding", ["angle", "dense", "improved"])
+def test_angles_of_an_approximation_are_held_to_its_bound(encoding, tmp_path):
+    problem = problems.real_function(random.Random(1))
+    pipeline = f"{problem.prefix},lower-logic,qrom{{encoding={encoding}}}"
+    case = Case("angles", problem, pipeline, PLAIN | {"function": "f"})
+    result = case.compile(tmp_path)
+    judge(case, result)
+    shifted = problem._replace(accepts=lambda x, y: problem.accepts(x, y - 9))
+    with pytest.raises(AssertionError, match="the state is off"):
+        judge(case._replace(problem=shifted), result)
+
+
+def test_the_numbers_of_a_state_may_go_into_angles(tmp_path):
+    weights = [1, 0.25, 0, 3]
+    problem = problems.Problem("f.json", json.dumps({"weights": weights}), "table", 2)
+    problem = problem._replace(value=weights.__getitem__, numbers=weights, reading="weights")
+    case = Case("angles", problem, "qrom{encoding=improved}", PLAIN)
+    assert examine(case, tmp_path).status == "right"

@@ -14,6 +14,7 @@ from support.simulator import TooDenseError
 
 CHECKED_SHARE = 0.3
 SAVED_SHARE = 0.15
+PLAIN = {"oracle": None, "controls": 0, "adjoint": False, "unitary": False, "emit": "qasm"}
 
 _SLOW_ON_WIDE_INPUTS = "lhrs", "cbs", "cnot-opt", "route", "rev-opt"
 
@@ -130,11 +131,13 @@ def judge(case, result):
     if problem.is_gates:
         return written.assert_equals(problem, draw)
     assert written.program.is_unitary or not options["unitary"], "it measures"
-    if problem.reading and "reading=" not in case.pipeline:
-        assert written.entry["encoding"]["reading"] == problem.reading
-    is_loose = problem.dialect == "table" and any(map(problem.free, range(1 << problem.inputs)))
-    if is_loose and written.entry["encoding"] and not re.match("qrom|state-prep", case.pipeline):
-        raise NotJudgedError("an earlier pass may have settled what the angles hold")
+    code = written.entry["encoding"] or {}
+    if problem.reading and not re.search("reading=|^qrom", case.pipeline):
+        assert code["reading"] == problem.reading
+    if code and re.match("qrom|state-prep", case.pipeline):  # which take don't-cares as 0
+        problem = problem._replace(free=lambda x: 0)
+    if "reading" in code and problem.is_loose:
+        raise NotJudgedError("an earlier pass may have settled which state it is")
     form = "in-place" if re.search("tbs|embed", case.pipeline) else options["oracle"] or "xor"
     return written.assert_meets(problem, form, options["controls"], options["adjoint"], draw)
 

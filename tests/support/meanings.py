@@ -2,6 +2,8 @@
 
 import cmath
 import math
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 from support.simulator import Program, TooDenseError, distance
@@ -21,6 +23,11 @@ class Row(NamedTuple):
     end: dict
     free: int = 0  # bits of the end that the circuit may choose
     x: int = 0
+    others: tuple = ()  # ends that it may choose instead
+
+    @property
+    def is_open(self):
+        return bool(self.free or self.others)
 
 
 def _in_runs(bits, draw):
@@ -72,26 +79,39 @@ def _angles(code, values):
         return math.acos(max(1 - 2 * first, -1)), 0
     if code["layout"] == "angle" or not values[0]:
         return first * (code["layout"] == "angle"), 0
-    exponent = values[0].bit_length() - 2
+    exponent = math.frexp(values[0])[1] - 2
     significand, phi = values[0] / 2**exponent, angle(code["top"] - exponent, 1)
     is_hidden = code["normalisation"] == "hidden-bit"
     return math.pi * (3 * significand - 5) / 8 if is_hidden else significand / 2, phi
+
+
+def _allowed(problem, x):
+    value, free = problem.value(x), problem.free(x)
+    if not free:
+        return [value]
+    return [value | y for y in range(free + 1) if y & free == y and problem.accepts(x, value | y)]
 
 
 def _angle_rows(problem, code, draw):
     each = 1 + (code["layout"] == "dense")
     n = problem.inputs + 1 - each
     for address in sorted({x // each for x in _inputs(problem, draw)}):
-        theta, phi = _angles(code, [problem.value(each * address + k) for k in range(each)])
-        zero, one = math.cos(theta / 2), cmath.rect(math.sin(theta / 2), phi)
-        yield Row(address, {address: zero, address | 1 << n: one})
+        ends = []
+        for values in product(*(_allowed(problem, each * address + k) for k in range(each))):
+            theta, phi = _angles(code, values)
+            zero, one = math.cos(theta / 2), cmath.rect(math.sin(theta / 2), phi)
+            ends.append({address: zero, address | 1 << n: one})
+        yield Row(address, ends[0], others=tuple(ends[1:]))
 
 
 def _controlled(rows, controls, idle_starts, draw):
     on, result = (1 << controls) - 1, []
     for row in rows:
-        end = {key << controls | on: value for key, value in row.end.items()}
-        result.append(Row(row.start << controls | on, end, row.free << controls, row.x))
+        end, *others = (
+            {key << controls | on: value for key, value in end.items()}
+            for end in (row.end, *row.others)
+        )
+        result.append(Row(row.start << controls | on, end, row.free << controls, row.x, others))
     idle = {start << controls | off for start in idle_starts for off in range(on)}
     return result + [Row(s, {s: 1}) for s in draw.sample(sorted(idle), min(len(idle), 24))]
 
@@ -142,13 +162,21 @@ class Written:
         assert gap <= self._tolerance, f"the state is off by {gap:.3g}"
 
     def _choices(self, rows, found):
-        """The rows, with their free bits as the circuit set them."""
+        """The rows, with their free bits and their ends as the circuit chose them."""
+
+        def overlap(label, end):
+            keys = (label << self.program.qubits | _moved(key, self._last) for key in end)
+            pairs = zip(keys, end.values(), strict=True)
+            return abs(sum(found.get(key, 0) * value.conjugate() for key, value in pairs))
+
         largest = sorted(found, key=lambda key: abs(found[key]))
         ends = {key >> self.program.qubits: key for key in largest}
         for label, row in enumerate(rows):
             if row.free:
                 end = sum((ends.get(label, 0) >> q & 1) << k for k, q in enumerate(self._last))
                 row = row._replace(end={min(row.end) & ~row.free | end & row.free: 1})
+            elif row.others:
+                row = row._replace(end=max(row.end, *row.others, key=partial(overlap, label)))
             yield row
 
     def _assert_rows(self, rows, is_backwards, draw):
@@ -171,12 +199,12 @@ class Written:
             idle = [row.start for row in rows]
         rows = _controlled(rows, controls, idle, draw)
         is_backwards = adjoint and (bool(code) or form in ("clean", "in-place"))
-        if is_backwards and any(row.free for row in rows):
+        if is_backwards and any(row.is_open for row in rows):
             if self.program.is_unitary:  # the only way to learn the starts that it accepts
                 self.program.invert()
                 self._first, self._last, is_backwards = self._last, self._first, False
             else:
-                rows = [row for row in rows if not row.free]
+                rows = [row for row in rows if not row.is_open]
         if not rows:
             raise NotJudgedError("it accepts no start that the source determines")
         try:

@@ -21,7 +21,7 @@ class Problem(NamedTuple):
     dialect: str
     inputs: int = 0
     outputs: int = 0
-    value: Callable | None = None  # of an input; None for states and gates
+    value: Callable | None = None  # of an input; None for gates
     free: Callable = lambda x: 0  # the bits of that value which the compiler may choose
     accepts: Callable = lambda x, y: True  # a further condition on that choice
     is_injective: bool = False
@@ -32,6 +32,11 @@ class Problem(NamedTuple):
     @property
     def is_gates(self):
         return self.file == "f.qasm"
+
+    @property
+    def is_loose(self):
+        is_listed = self.dialect == "table" or self.prefix
+        return bool(is_listed) and any(map(self.free, range(1 << self.inputs)))
 
 
 def _seed(draw):
@@ -245,11 +250,15 @@ def partial_table(draw):
     return _pla("fr", inputs, outputs, rows, values, free)
 
 
+def listed(values, outputs, **more):
+    inputs = len(values).bit_length() - 1
+    rows = [f"{_spelled(x, inputs)} {_spelled(y, outputs)}" for x, y in enumerate(values)]
+    return _pla("fr", inputs, outputs, rows, values, [0] * len(values), **more)
+
+
 def permutation(draw):
     bits = draw.randint(1, 4)
-    values = draw.sample(range(1 << bits), 1 << bits)
-    rows = [f"{_spelled(x, bits)} {_spelled(y, bits)}" for x, y in enumerate(values)]
-    return _pla("fr", bits, bits, rows, values, [0] * len(values), is_injective=True)
+    return listed(draw.sample(range(1 << bits), 1 << bits), bits, is_injective=True)
 
 
 def memory(draw):
@@ -282,7 +291,9 @@ def state(draw):
         numbers = [high * low for high in part for low in numbers]
     entries = [[z.real, z.imag] if is_complex else z for z in numbers]
     text, qubits = json.dumps({reading: entries}), len(numbers).bit_length() - 1
-    return Problem("f.json", text, "table", qubits, numbers=numbers, reading=reading)
+    return Problem(
+        "f.json", text, "table", qubits, 0, numbers.__getitem__, numbers=numbers, reading=reading
+    )
 
 
 _GATES = {
