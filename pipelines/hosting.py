@@ -1,5 +1,6 @@
 """Which steps reach the gates that a QIR program has of its own, and those gates as functions."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import CompileError, Location
 from qpipe.ir.formats.base import distinct
 from qpipe.ir.host import Host, Run
-from qpipe.ir.module import Function, Module
+from qpipe.ir.module import Caveats, Function, Inexact, Module
 from qpipe.passes.base import Pass
 from qpipe.pipelines.steps import Repeat, Step
 
@@ -24,10 +25,17 @@ def host_steps(steps: Sequence[Step]) -> Sequence[Step]:
     return next((steps[k:] for k, step in enumerate(steps) if _reaches(step)), ())
 
 
+def _is(name: str, step: Step) -> bool:
+    return isinstance(step, Pass) and step.name == name
+
+
 def before_routing(steps: Sequence[Step]) -> Sequence[Step] | None:
-    """None if no step needs the whole program as one circuit."""
-    routes = (k for k, step in enumerate(steps) if isinstance(step, Pass) and step.name == "route")
-    return next((steps[:k] for k in routes), None)
+    """The steps for the oracles, or None if no step needs the whole program as one circuit.
+
+    They leave out `rotations`, whose error would be spent on the oracles and again on the whole.
+    """
+    earlier = next((steps[:k] for k, step in enumerate(steps) if _is("route", step)), None)
+    return earlier and [step for step in earlier if not _is("rotations", step)]
 
 
 def sharing_the_error(steps: Sequence[Step], module: Module) -> Sequence[Step]:
@@ -36,8 +44,7 @@ def sharing_the_error(steps: Sequence[Step], module: Module) -> Sequence[Step]:
     count = sum(not isinstance(body, Circuit) or len(body.angles) > 0 for body in bodies)
 
     def shared(step: Step) -> Step:
-        is_inexact = isinstance(step, Pass) and step.name == "rotations" and count > 1
-        error = getattr(step, "error", None) if is_inexact else None
+        error = getattr(step, "error", None) if _is("rotations", step) and count > 1 else None
         change = {"error": error / count} if error and error < 1 else {}
         return replace(step, **change) if change else step
 
@@ -59,6 +66,32 @@ def with_runs(module: Module, host: Host) -> Module:
     return module if host.runs else _with(module, host, runs_of(program_of(host)))
 
 
+def without_runs(module: Module, host: Host) -> Module:
+    """The program keeps the gates that it came with."""
+    runs = {run.function for run in host.runs}
+    oracles = tuple(function for function in module.functions if function.name not in runs)
+    return replace(module, functions=oracles, host=replace(host, runs=()))
+
+
+def _with_caveats(whole: Function, module: Module, host: Host) -> Function:
+    """What its parts assume holds for the whole, and their errors add up over all calls."""
+    from qpipe.ir.formats.qir.program import program_of
+
+    parts = [function.caveats for function in module.functions]
+    caveats = Caveats(
+        next((part.beyond_promise for part in parts if part.beyond_promise), None),
+        any(part.traps for part in parts),
+        tuple(approximation for part in parts for approximation in part.approximations),
+    )
+    errors = {function.name: function.inexact for function in module.functions if function.inexact}
+    if not errors:
+        return replace(whole, caveats=caveats)
+    calls = Counter(call.callee for call in program_of(host).calls)
+    uses = {slot.function: calls[slot.operation] for slot in host.slots}
+    total = (sum(uses.get(name, 1) * own[k] for name, own in errors.items()) for k in (0, 1))
+    return replace(whole, caveats=caveats, inexact=Inexact(*total))
+
+
 def as_one_circuit(module: Module, host: Host, *, hosted: bool) -> Module:
     """Its oracles must be plain gates by now. They become part of the circuit."""
     from qpipe.ir.formats.qir.program import program_of
@@ -66,9 +99,10 @@ def as_one_circuit(module: Module, host: Host, *, hosted: bool) -> Module:
     from qpipe.ir.formats.qir.whole import circuit_of
     from qpipe.ir.formats.qir.writer import in_usual_names
 
-    host = Host(in_usual_names(module), (), host.file)
-    program = program_of(host)
+    filled = Host(in_usual_names(module), (), host.file)
+    program = program_of(filled)
     function, run = circuit_of(program, main_function(program.file))
+    function = _with_caveats(function, module, host)
     if not hosted:
         return Module((function,), module.target)
     if run is None:
@@ -79,4 +113,4 @@ def as_one_circuit(module: Module, host: Host, *, hosted: bool) -> Module:
             "that it measures into again",
             hint="write OpenQASM instead, or compile it for the Base or Adaptive profile",
         )
-    return _with(replace(module, functions=()), host, [(function, run)])
+    return _with(replace(module, functions=()), filled, [(function, run)])

@@ -174,10 +174,23 @@ class Manager:
                 for f in module.functions
             )
             module = _with_functions(module, tuple(functions))
+        return hosting.as_one_circuit(self._as_parts(module), host, hosted=True)
+
+    def _as_parts(self, module: Module) -> Module:
+        """Ready to be put together. Whatever is made of them is checked no better than they are."""
         module = self.check(self.lowerings(module, output_format("ll")))
         verdicts = [f.history.verification for f in module.functions if f.history]
-        self._has_sampled = "sampled" in verdicts
-        return hosting.as_one_circuit(module, host, hosted=True)
+        self._has_sampled |= "sampled" in verdicts
+        return module
+
+    def unhosted(self, module: Module) -> Module:
+        """What stands for a QIR program where none fits: its oracles, or else all its gates."""
+        host = module.host
+        if host is None or any(function.placement for function in module.functions):
+            return module  # routing has made it one circuit
+        if host.slots:
+            return hosting.without_runs(module, host) if host.runs else module
+        return hosting.as_one_circuit(self._as_parts(module), host, hosted=False)
 
     def lowerings(self, module: Module, output: Format) -> Module:
         """Runs what it takes for the module to be written in a format."""

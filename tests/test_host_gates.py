@@ -9,7 +9,7 @@ import pytest
 import qpipe
 from qpipe.ir.circuit import Kind
 from qpipe.passes import Dialect, Pass
-from support.judges import load_qasm, run_qir
+from support.judges import assert_oracle, load_qasm, run_qir
 from support.outside import EXAMPLES
 
 DECLARED = {
@@ -197,3 +197,62 @@ def test_the_runs_of_a_program_share_its_error(program):
         <= 0.1
     )
     assert report["functions"][0]["rotation_error"]["bound"] == 0.05
+
+
+ONE_RUN = "t 0; t 0; h 0; mz 0 0; reset 0; mz 1 1"
+ITS_GATES = {"s": 1, "h": 1, "measure": 2, "reset": 1}
+
+
+def test_a_run_does_not_stand_for_its_program(program, file):
+    result = qpipe.compile(source := program(ONE_RUN), "t-opt")
+    saved = file("p.qp", result.to_bytes("qp"))
+    texts = result.to_bytes("qasm"), qpipe.compile(saved, "", emit="qasm").to_bytes()
+    for circuit in (*map(load_qasm, texts), result.to_qiskit()):
+        assert (circuit.num_qubits, circuit.count_ops()) == (3, ITS_GATES)
+    assert str(result.draw()) == str(qpipe.compile(source, "t-opt", emit="qasm").draw())
+    assert [qpipe.check(side, source).status for side in (result, saved)] == ["proved"] * 2
+    assert qpipe.check(saved, program(ONE_RUN.replace("reset 0", "x 1"))).status == "different"
+
+
+def test_a_saved_run_can_be_taken_by_name(program, file):
+    saved = file("p.qp", qpipe.compile(program(ONE_RUN), "t-opt").to_bytes("qp"))
+    text = qpipe.compile(saved, "", function="main.run1", emit="qasm").to_bytes()
+    assert load_qasm(text).count_ops() == {"s": 1, "h": 1}
+
+
+def test_the_oracle_stands_for_a_program_that_has_runs_too():
+    text = qpipe.compile(EXAMPLES / "qir/majority.ll", "default,t-opt", emit="qasm").to_bytes()
+    assert_oracle(text, [int(x.bit_count() > 1) for x in range(8)], 1)
+
+
+@pytest.fixture
+def twice(program):
+    calls = "call void @Load(ptr null, ptr inttoptr (i64 1 to ptr));" * 2
+    path = program(calls + "mz 0 0; record 0")
+    path.write_text(path.read_text() + "declare void @Load(ptr, ptr)\n")
+    return path
+
+
+def test_a_routed_program_keeps_the_error_that_it_was_given(twice, file):
+    bind = {"Load": file("w.json", '{"weights": [1, 2, 3, 5]}')}
+
+    def bound(source, pipeline, **options):
+        (entry,) = qpipe.compile(source, pipeline, **options).report["functions"]
+        return entry["rotation_error"]["bound"], entry["t_count"]
+
+    early, late = (
+        bound(twice, f"state-prep,{steps}", bind=bind)
+        for steps in ("rotations=0.1,route", "route,rotations=0.1")
+    )
+    assert early == late
+    saved = qpipe.compile(twice, "state-prep,rotations=0.1", bind=bind).to_bytes("qp")
+    assert bound(file("p.qp", saved), "route")[0] == pytest.approx(0.2)
+
+
+def test_a_routed_program_keeps_what_its_oracles_assume(twice, file):
+    source = file("f.py", "def f(a: bool) -> bool:\n    assert a\n    return a\n")
+    plain, routed = (
+        qpipe.compile(twice, pipeline, bind={"Load": f"{source}:f"}).report["functions"][0]
+        for pipeline in ("default", "default,route")
+    )
+    assert routed["assumptions"] == plain["assumptions"] != []

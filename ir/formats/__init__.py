@@ -133,7 +133,9 @@ def refine(module: Module, request: Request) -> Module:
         names = {function.name for function in functions}
         slots = tuple(slot for slot in module.host.slots if slot.function in names)
         runs = tuple(run for run in module.host.runs if run.function in names)
-        module = replace(module, host=replace(module.host, slots=slots, runs=runs))
+        is_lone_run = request.function in names and not slots and not functions[0].placement
+        host = None if is_lone_run else replace(module.host, slots=slots, runs=runs)
+        module = replace(module, host=host)
     for function in functions:
         try:
             verify(function)

@@ -22,7 +22,7 @@ from qpipe.ir.host import Layout
 from qpipe.ir.limits import PORT_BITS
 from qpipe.ir.module import Form, Function, Module, OracleKind
 from qpipe.ir.oracle import Oracle
-from qpipe.pipelines.hosting import as_one_circuit, host_steps
+from qpipe.pipelines.hosting import host_steps
 from qpipe.pipelines.manager import Check, Manager, Settings, reshaping
 from qpipe.pipelines.pipeline import Pipeline
 from qpipe.pipelines.steps import Step
@@ -247,8 +247,9 @@ def compile(
         raise UsageError(NOWHERE, message, hint="drop it, or write .ll or .bc")
     request = _request(function, bind, params, _form(oracle, controls, adjoint, source))
     module = _read_for(source, request, steps, settings, float_model, profile)
-    if module.host and not module.functions and not output.holds_a_host:
-        module = as_one_circuit(module, module.host, hosted=False)
+    manager = Manager(settings)
+    if module.host and not module.host.slots and not output.holds_a_host:
+        module = manager.unhosted(module)
     module = _with_target(module, unitary, profile, typed_pointers, gates)
 
     def as_unitary(other: str | None) -> Result:
@@ -256,7 +257,6 @@ def compile(
         start = replace(module, target=replace(module.target, measurement=False))
         return Result(again.run(start, Pipeline(other or pipeline)._steps), again, output)
 
-    manager = Manager(settings)
     return Result(manager.run(module, steps), manager, output, as_unitary)
 
 
@@ -280,7 +280,8 @@ def check(
     effort = _settings("prove" if prove else "auto", seed, jobs, time_limit).effort
     request = replace(_request(function, None, params), hosted=False, strict=False)
     sides = (side.module if isinstance(side, Result) else side for side in (first, second))
-    a, b = (only_function(_read(side, request), "a check") for side in sides)
+    modules = (Manager(Settings("off")).unhosted(_read(side, request)) for side in sides)
+    a, b = (only_function(module, "a check") for module in modules)
     return check_pair(a, b, effort, _form(oracle, controls, adjoint))
 
 

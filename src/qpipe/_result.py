@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -47,23 +47,31 @@ class Result:
         """`as_unitary` compiles the source again with no measurement, by any other pipeline."""
         self._compiled, self._manager = compiled, manager
         self._output, self._as_unitary = output, as_unitary and cache(as_unitary)
-        self._finished: dict[str, Module] = {}
+        self._finished: dict[tuple[str, bool], Module] = {}
         self._module = self._for(output)
 
-    def _for(self, output: Format) -> Module:
-        key = "ll" if output.name == "bc" else output.name
+    @cached_property
+    def _unhosted(self) -> Module:
+        return self._manager.unhosted(self._compiled)
+
+    def _for(self, output: Format, *, hosted: bool = True) -> Module:
+        module = self._compiled if hosted and output.holds_a_host else self._unhosted
+        key = "ll" if output.name == "bc" else output.name, module is self._compiled
         if key not in self._finished:
-            lowered = self._manager.lowerings(self._compiled, output)
+            lowered = self._manager.lowerings(module, output)
             known = (m for m in self._finished.values() if m.functions == lowered.functions)
             self._finished[key] = next(known, None) or self._manager.check(lowered)
         return self._finished[key]
 
+    def _alone(self, purpose: str, output: Format | None = None) -> Function:
+        return only_function(self._for(output or self._output, hosted=False), purpose)
+
     def _gates(self, purpose: str) -> Function:
         """The one function as checked gates: those that the costs describe, if they are gates."""
-        function = only_function(self._module, purpose)
+        function = self._alone(purpose)
         if isinstance(function.body, Circuit):
             return function
-        return only_function(self._for(formats.output_format("ll")), purpose)
+        return self._alone(purpose, formats.output_format("ll"))
 
     def _unitary_gates(self, purpose: str, pipeline: str | None = None) -> Function:
         """As `_gates`, but compiled again if those measure helpers."""
@@ -163,14 +171,14 @@ class Result:
         """Applies the oracle where the module's builder stands. Gives a circuit's own results."""
         from qpipe.interop.pyqir import call
 
-        lowered = self._for(formats.output_format("ll"))
-        return call(only_function(lowered, "a call"), module, qubits, lowered.target.gates)
+        function = self._alone("a call", formats.output_format("ll"))
+        return call(function, module, qubits, self._compiled.target.gates)
 
     def draw(self, view: str | None = None) -> "Picture":
         """A picture of the `circuit`, the `network` or the `helpers` in use."""
         from qpipe.pictures import Picture
 
-        return Picture(only_function(self._module, "a picture"), view)
+        return Picture(self._alone("a picture"), view)
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, Any]:
         from qpipe.pictures.notebook import bundle

@@ -19,7 +19,7 @@ from qpipe.ir.errors import CompileError, printable
 from qpipe.ir.formats.source import Source, write_files
 from qpipe.ir.module import Function, Module
 from qpipe.ir.progress import doing
-from qpipe.pipelines.hosting import as_one_circuit
+from qpipe.pipelines.hosting import as_one_circuit, without_runs
 from qpipe.pipelines.pipeline import Pipeline
 from qpipe.pipelines.registry import load_plugin
 
@@ -83,8 +83,8 @@ def _subjects(module: Module, args: argparse.Namespace) -> list[tuple[str, Funct
                 raise
             note = f"these figures are for one call of each oracle: {error.message}"
             print(printable(f"{error.location}: warning: {note}"), file=sys.stderr)
-    runs = {run.function for run in host.runs} if host else set()
-    return [("function", function) for function in module.functions if function.name not in runs]
+    oracles = without_runs(module, host) if host else module
+    return [("function", function) for function in oracles.functions]
 
 
 def _entries(
