@@ -2,20 +2,25 @@
 
 import random
 import re
+from operator import itemgetter
 from typing import NamedTuple
 
 import qpipe
+from qpipe.ir.module import Dialect
 from qpipe.pipelines.registry import PASSES
 from support import problems
-from support.meanings import NotJudgedError, Written
-from support.random_pipelines import random_pipeline
+from support.flat_qir import Host, Transcript, random_host
+from support.meanings import Written
+from support.random_pipelines import random_pipeline, registered
 from support.sabotage import broken, damaged
-from support.simulator import TooDenseError
+from support.simulator import NotJudgedError
 
 CHECKED_SHARE = 0.3
-SAVED_SHARE = 0.15
+SAVED_SHARE = 0.25
 PLAIN = {"oracle": None, "controls": 0, "adjoint": False, "unitary": False, "emit": "qasm"}
 
+_NETLISTS = "aig", "aag", "blif", "v", "bristol", "pla"
+_DROPPABLE = "x", "y", "z", "h", "s", "t", "rx", "ry", "rz", "cx", "cz", "ccx", "swap", "mresetz"
 _SLOW_ON_WIDE_INPUTS = "lhrs", "cbs", "cnot-opt", "route", "rev-opt"
 
 
@@ -24,36 +29,56 @@ class Case(NamedTuple):
     problem: problems.Problem
     pipeline: str
     options: dict
-    saved_after: str = ""  # the start of the pipeline, if the rest goes on from a .qp file
+    saved_after: str = ""  # the start of the pipeline, if the rest goes on from a file
+    host: Host | None = None
+    written_as: str = ""  # if that is not the format that it is compiled for
+    saved_as: str = "qp"
 
     def save(self, folder):
-        path = folder / self.problem.file
-        path.write_text(self.problem.text)
+        """Gives the file that qpipe starts from."""
+        (path := folder / self.problem.file).write_text(self.problem.text)
+        if self.host:
+            (path := folder / "host.ll").write_text(self.host.text)
         return path
 
-    def _stages(self):
+    def _stages(self, folder):
         """The pipeline and options of each compile."""
+        first = self.options
+        if self.host:
+            bound = f"{folder / self.problem.file}{':f' * bool(first['function'])}"
+            first = first | {"function": None, "bind": {"Oracle": bound}}
         if not self.saved_after:
-            return [(self.pipeline, self.options)]
+            return [(self.pipeline, first)]
         rest = self.pipeline.removeprefix(self.saved_after).removeprefix(",")
-        later = {name: self.options[name] for name in ("unitary", "seed", "emit", "check")}
-        return [(self.saved_after, self.options | {"emit": "qp"}), (rest, later)]
+        if self.saved_as != "qp":  # which holds the function, and not its form or its target
+            plain = {name: first[name] for name in ("function", "seed", "check")}
+            later = first | {"function": None}
+            return [(self.saved_after, plain | {"emit": self.saved_as}), (rest, later)]
+        later = {name: first[name] for name in ("unitary", "seed", "emit", "check")}
+        return [(self.saved_after, first | {"emit": "qp"}), (rest, later)]
 
     def compile(self, folder):
         path, result = self.save(folder), None
-        for pipeline, options in self._stages():
+        for pipeline, options in self._stages(folder):
             if result:
-                result.write(path := folder / "saved.qp")
+                (path := folder / "saved").write_bytes(result.to_bytes())
             result = qpipe.compile(path, pipeline, **options)
         return result
 
+    @property
+    def format(self):
+        return self.written_as or self.options["emit"]
+
     def commands(self, path):
         """The arguments of the commands that do the same, of which each is piped into the next."""
-        for pipeline, options in self._stages():
+        for pipeline, options in self._stages(path.parent):
             words, path = [str(path), "-p", pipeline], "-"
-            for name, value in options.items():
-                words += [f"--{name}", str(value)][: 0 if not value else 1 if value is True else 2]
+            for name, value in filter(itemgetter(1), options.items()):
+                text = f"Oracle={value['Oracle']}" if name == "bind" else str(value)
+                words += [f"--{name.replace('_', '-')}", text][: 1 if value is True else 2]
             yield words
+        if self.written_as:
+            yield ["-", "-p", "", "--emit", self.written_as]  # the nearest that a command gets
 
 
 class Finding(NamedTuple):
@@ -65,7 +90,7 @@ class Finding(NamedTuple):
 def _suits(problem, kind):
     """Other passes would mostly refuse it."""
     if problem.reading:
-        return kind.name == "state-prep" or not {"logic", "table"} & _dialects(kind)
+        return kind.name in ("state-prep", "qrom") or not {"logic", "table"} & _dialects(kind)
     if kind.name == "state-prep":
         return (
             problem.inputs <= 8 and not problem.prefix and (problem.outputs == 1 or problem.numbers)
@@ -84,17 +109,41 @@ def _dialects(kind):
     return {dialect.value for dialect in kind.dialects()}
 
 
+def _steps(problem, draw):
+    """Half of the pipelines do without most passes, so that the rest meet more often."""
+    kinds = registered()
+    allowed = kinds if draw.random() < 0.5 else draw.sample(kinds, len(kinds) // 3)
+    return random_pipeline(draw, problem.dialect, lambda k: _chance(problem, k) * (k in allowed))
+
+
+def _target(draw):
+    """Options for QIR."""
+    lacking = draw.sample(_DROPPABLE, draw.randint(1, 4))
+    sets = ["quantinuum", "h,rz,cz,reset", *[",".join(f"no-{gate}" for gate in lacking)] * 2]
+    return {"gates": draw.choice(sets) if draw.random() < 0.35 else None}
+
+
+def _leaves_the_function(step):
+    kind = next((k for k in registered() if k.name == step.partition("{")[0]), None)
+    return not kind or kind.reshapes or kind.produces in (Dialect.REV, Dialect.CT)
+
+
+def _port_qubits(problem, options):
+    n, m = problem.inputs, problem.outputs
+    return options["controls"] + {"phase": n, "in-place": max(n, m)}.get(options["oracle"], n + m)
+
+
 def case_of(seed):
     draw = random.Random(seed)
     (make,) = draw.choices(list(problems.SHARES), list(problems.SHARES.values()))
-    problem = make(draw)
-    steps = random_pipeline(draw, problem.dialect, lambda kind: _chance(problem, kind))
+    problem, host = make(draw), None
+    steps = _steps(problem, draw)
     pipeline = ",".join(filter(None, [problem.prefix, *steps]))
     options = {
         "function": "f" if problem.dialect in ("cfg", "word") else None,
         "unitary": draw.random() < 0.25,
         "seed": draw.choice([0, draw.getrandbits(16)]),
-        "emit": draw.choice(["qasm", "qasm", "qasm2"]),
+        "emit": draw.choice(["ll", "ll", "qasm", "qasm", "qasm2"]),
         "check": "auto" if draw.random() < CHECKED_SHARE else "off",
     }
     if not problem.is_gates:
@@ -108,10 +157,22 @@ def case_of(seed):
         options["adjoint"] = draw.random() < 0.25
         if options["adjoint"] and re.search("tbs|embed", pipeline):
             options["unitary"] = True  # else nothing tells which garbage it takes
+        if not has_own_form and draw.random() < (0.5 if options["emit"] == "ll" else 0.1):
+            host = random_host(draw, _port_qubits(problem, options))
+    if options["emit"] == "ll":
+        options |= _target(draw)
+        if not host and not problem.is_program:
+            options["profile"] = draw.choice([None, None, "adaptive", "base"])
+            options["typed_pointers"] = draw.random() < 0.3
     saved = steps[: draw.randint(0, len(steps))] if draw.random() < SAVED_SHARE else []
     saved_after = ",".join(filter(None, [problem.prefix, *saved]))
+    written_as = "qasm" * (options["emit"] == "ll" and draw.random() < 0.15)
+    is_classical = problem.dialect in ("cfg", "word", "logic") or problem.file == "f.pla"
+    is_classical &= not (host or any(map(_leaves_the_function, saved)))
+    saved_as = draw.choice(_NETLISTS) if is_classical and draw.random() < 0.7 else "qp"
+    kind = make.__name__.replace("_", " ")
     return Case(
-        make.__name__.replace("_", " "), problem, pipeline, options, saved_after * bool(saved)
+        kind, problem, pipeline, options, saved_after * bool(saved), host, written_as, saved_as
     )
 
 
@@ -121,12 +182,55 @@ def _budget(pipeline):
     )
 
 
+def _as_qasm(case, text, entry):
+    """Also holds the QIR to its target, and to what it should record."""
+    transcript, problem = Transcript(text, None if entry["layout"] else case.host), case.problem
+    gates = case.options.get("gates") or ""
+    lacking = {"swap", "ccx", "mresetz", "cx"} if gates == "quantinuum" else set()
+    for gate in re.findall(r"no-(\w+)", gates):
+        lacking |= {gate, f"{gate}__adj", "cnot" * (gate == "cx")}
+    assert not lacking & transcript.called, f"it calls {lacking & transcript.called}"
+    if problem.is_gates and (problem.outputs or problem.is_program):
+        assert transcript.recorded == list(range(problem.outputs)), "it records other results"
+    elif case.options.get("profile"):
+        ports = range(len({qubit for port in entry["ports"] for qubit in port["qubits"]}))
+        ends = entry["layout"]["final"] if entry["layout"] else ports
+        assert transcript.recorded == [ends[k] for k in ports], "it records other qubits"
+    return transcript.qasm
+
+
+def _entry(case, result):
+    """That of the circuit which was written. Of a program, the report lists only the parts."""
+    entries, host = result.report["functions"], case.host
+    errors = (entry["rotation_error"] or {"bound": 0} for entry in entries)
+    bound = sum(error["bound"] for error in errors)
+    promised = sum(map(float, re.findall(r"rotations\{error=([\d.]+)", case.pipeline)))
+    assert bound <= promised + 1e-9 or not promised, f"the error may be {bound}"
+    entry = next(iter(entries), {"layout": None}) | {"rotation_error": {"bound": bound}}
+    if case.problem.is_program and not entry["layout"]:
+        return entry | {"ports": [{"qubits": range(case.problem.inputs)}]}
+    if host and (layout := entry["layout"]):
+        ends = {end: [layout[end][place] for place in host.places] for end in ("initial", "final")}
+        return entry | {"ports": [{"qubits": host.places}], "layout": layout | ends}
+    return entry
+
+
+def _written(case, result):
+    text, entry = result.to_bytes(case.format).decode(), _entry(case, result)
+    written = Written(_as_qasm(case, text, entry) if case.format == "ll" else text, entry)
+    has_own_gates = case.problem.is_program or (case.host and case.host.has_gates)
+    if (entry["layout"] or not has_own_gates) and not case.written_as:
+        written.assert_costs()
+    return written
+
+
 def judge(case, result):
     """Raises AssertionError if the output is wrong."""
     options, problem, draw = case.options, case.problem, random.Random(case.pipeline)
-    written = Written(result.to_bytes().decode(), result.report["functions"][0])
-    written.assert_costs()
-    budget = _budget(case.pipeline)
+    written, budget = _written(case, result), _budget(case.pipeline)
+    if case.host and written.entry["layout"]:  # where all qubits of the program count as ports
+        budget = _budget(case.pipeline.partition("route")[0])
+        budget = None if budget is None else budget + case.host.qubits - written.width
     assert budget is None or written.helpers <= budget, f"{written.helpers} helpers, over budget"
     if problem.is_gates:
         return written.assert_equals(problem, draw)
@@ -150,14 +254,13 @@ def examine(case, folder):
     """Any exception is a fault."""
     try:
         result = case.compile(folder)
+        result.to_bytes(case.format)  # a format may refuse it too
     except (qpipe.CompileError, qpipe.UsageError, qpipe.UndecidedError) as error:
         return _refusal(error)
     try:
         judge(case, result)
     except NotJudgedError as error:
         return Finding("not judged", str(error))
-    except TooDenseError:
-        return Finding("not judged", "the state grows too dense")
     return Finding("right", passes=tuple(step["name"] for step in result.report["passes"]))
 
 
@@ -170,7 +273,7 @@ def examine_broken(case, folder, kind, seed):
 
     try:
         judge(case, compile_("off"))
-    except (qpipe.QpipeError, NotJudgedError, TooDenseError):
+    except (qpipe.QpipeError, NotJudgedError):
         return Finding("not judged", "the damage left nothing to judge")
     except AssertionError:
         pass

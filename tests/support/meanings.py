@@ -6,14 +6,11 @@ from functools import partial
 from itertools import product
 from typing import NamedTuple
 
-from support.simulator import Program, TooDenseError, distance
+from support.flat_qir import Transcript
+from support.simulator import NotJudgedError, Program, TooDenseError, distance
 
 _EXACT = 2e-6
 _STARTS = 64
-
-
-class NotJudgedError(Exception):
-    pass
 
 
 class Row(NamedTuple):
@@ -219,7 +216,8 @@ class Written:
 
     def assert_equals(self, problem, draw):
         """To a source that is gates, on a random state and for each outcome of its bits."""
-        source, size = Program(problem.text), 1 << problem.inputs
+        text, size = problem.text, 1 << problem.inputs
+        source = Program(Transcript(text).qasm if problem.is_program else text)
         start = {key: complex(draw.gauss(0, 1), draw.gauss(0, 1)) for key in range(size)}
         norm = math.hypot(*map(abs, start.values()))
         start = {key: value / norm for key, value in start.items()}

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from qpipe.ir import logic
 from support.bijections import random_injection
+from support.flat_qir import random_program
 from support.generators import BooleanProgram, random_network, table_of
 from support.judges import Native
 from support.programs import PythonProgram, WordProgram
@@ -31,7 +32,11 @@ class Problem(NamedTuple):
 
     @property
     def is_gates(self):
-        return self.file == "f.qasm"
+        return self.value is None
+
+    @property
+    def is_program(self):
+        return self.file == "program.ll"
 
     @property
     def is_loose(self):
@@ -332,6 +337,13 @@ def gates(draw):
     return Problem("f.qasm", text, "rev", qubits, bits)
 
 
+def quantum_program(draw):
+    usual = ["h", "t", "t__adj", "t", "s", "s__adj", "x", "y", "z", "cx", "cx", "cx", "cz", "ccx"]
+    names = draw.choice([usual, usual[1:], [*usual, "swap", "cy", "sx", "rx", "ry", "rz", "r1"]])
+    text, results = random_program(draw, qubits := draw.randint(2, 5), names)
+    return Problem("program.ll", text, "ct", qubits, results)
+
+
 def cascade(draw):
     """A RevLib file, which is a circuit in place."""
     names, lines, flips = "abcdef"[: draw.randint(1, 6)], [], []
@@ -369,5 +381,6 @@ SHARES = {
     memory: 6,
     state: 6,
     gates: 13,
+    quantum_program: 6,
     cascade: 4,
 }

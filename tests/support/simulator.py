@@ -28,7 +28,11 @@ _MEASUREMENT = re.compile(r"(\S+) = measure (\S+)|measure (\S+) -> (\S+)")
 _GATE = re.compile(r"(?:if \((\S+?)( == 1)?\) )?((?:\w+ @ )*)(c*)(\w+)(?:\((.*)\))? (.+)")
 
 
-class TooDenseError(Exception):
+class NotJudgedError(Exception):
+    pass
+
+
+class TooDenseError(NotJudgedError):
     pass
 
 
@@ -179,7 +183,7 @@ def _apply(keys, amplitudes, matrix, target, mask, value):
     amplitudes = (np.array([[a, b], [c, d]]) @ halves).ravel()
     kept = np.abs(amplitudes) > 1e-11
     if np.count_nonzero(kept) > MOST_TERMS:
-        raise TooDenseError
+        raise TooDenseError("the state grows too dense")
     return keys[kept], amplitudes[kept]
 
 
