@@ -10,7 +10,7 @@ from qpipe.ir.formats.base import distinct
 from qpipe.ir.host import Host, Run
 from qpipe.ir.module import Caveats, Function, Inexact, Module
 from qpipe.passes.base import Pass
-from qpipe.pipelines.steps import Repeat, Step
+from qpipe.pipelines.steps import Repeat, Step, passes_in
 
 
 def _reaches(step: Step) -> bool:
@@ -23,6 +23,20 @@ def _reaches(step: Step) -> bool:
 def host_steps(steps: Sequence[Step]) -> Sequence[Step]:
     """From the first pass that reaches the host."""
     return next((steps[k:] for k, step in enumerate(steps) if _reaches(step)), ())
+
+
+def with_earlier_budget(module: Module, steps: Sequence[Step]) -> Module:
+    """A budget binds the program's own gates too, though the pass that set it skips them."""
+    earlier = passes_in(steps[: len(steps) - len(host_steps(steps))])
+    given = [getattr(step, "helpers", None) for step in earlier]
+    runs = {run.function for run in module.host.runs} if module.host else set()
+
+    def bound(run: Function) -> Function:
+        budgets = [budget for budget in (*given, run.budget) if budget is not None]
+        return replace(run, budget=max(min(budgets), run.helpers)) if budgets else run
+
+    functions = (bound(f) if f.name in runs else f for f in module.functions)
+    return replace(module, functions=tuple(functions))
 
 
 def _is(name: str, step: Step) -> bool:
@@ -73,6 +87,12 @@ def without_runs(module: Module, host: Host) -> Module:
     return replace(module, functions=oracles, host=replace(host, runs=()))
 
 
+def _spare_helpers(parts: Sequence[Function]) -> int | None:
+    """The parts share their helpers, which the whole then counts among its ports."""
+    budgets = [part.budget for part in parts if part.budget is not None]
+    return max(min(budgets) - max(part.helpers for part in parts), 0) if budgets else None
+
+
 def _with_caveats(whole: Function, module: Module, host: Host) -> Function:
     """What its parts assume holds for the whole, and their errors add up over all calls."""
     from qpipe.ir.formats.qir.program import program_of
@@ -102,7 +122,9 @@ def as_one_circuit(module: Module, host: Host, *, hosted: bool) -> Module:
     filled = Host(in_usual_names(module), (), host.file)
     program = program_of(filled)
     function, run = circuit_of(program, main_function(program.file))
-    function = _with_caveats(function, module, host)
+    function = _with_caveats(
+        replace(function, budget=_spare_helpers(module.functions)), module, host
+    )
     if not hosted:
         return Module((function,), module.target)
     if run is None:

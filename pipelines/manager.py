@@ -157,6 +157,7 @@ class Manager:
             module = self._as_one_circuit(module, module.host, earlier)
         elif module.host and hosting.host_steps(steps):
             module = hosting.with_runs(module, module.host)
+        module = hosting.with_earlier_budget(module, steps)
         steps = hosting.sharing_the_error(steps, module)
         runs = {run.function for run in module.host.runs} if module.host else set()
         plans = [

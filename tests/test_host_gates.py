@@ -256,3 +256,23 @@ def test_a_routed_program_keeps_what_its_oracles_assume(twice, file):
         for pipeline in ("default", "default,route")
     )
     assert routed["assumptions"] == plain["assumptions"] != []
+
+
+@pytest.mark.parametrize("later", ["t-depth", "t-depth,route"])
+def test_a_budget_binds_the_gates_of_the_program_too(later, program):
+    source = program("ccx 0 1 2; mz 2 0; record 0")
+
+    def qubits(pipeline):
+        text = qpipe.compile(source, pipeline).to_bytes().decode()
+        return int(re.search(r'"required_num_qubits"="(\d+)"', text)[1])
+
+    assert qubits(f"pebble=1,{later}") <= 4 < qubits(later)
+
+
+def test_the_oracles_of_a_routed_program_use_up_its_budget(program):
+    path = program(
+        "call void @And(ptr null, ptr inttoptr (i64 1 to ptr), ptr inttoptr (i64 2 to ptr))"
+    )
+    path.write_text(path.read_text() + "declare void @And(ptr, ptr, ptr)\n")
+    result = qpipe.compile(path, "min-t=1,t-depth,route", bind={"And": "expr:a & b"})
+    assert b'"required_num_qubits"="4"' in result.to_bytes()

@@ -231,6 +231,8 @@ def judge(case, result):
     if case.host and written.entry["layout"]:  # where all qubits of the program count as ports
         budget = _budget(case.pipeline.partition("route")[0])
         budget = None if budget is None else budget + case.host.qubits - written.width
+    if problem.is_program and case.saved_after:  # as do the helpers that it took before
+        budget = _budget(case.saved_after)
     assert budget is None or written.helpers <= budget, f"{written.helpers} helpers, over budget"
     if problem.is_gates:
         return written.assert_equals(problem, draw)
