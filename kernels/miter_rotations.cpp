@@ -12,6 +12,7 @@ namespace qpipe::miter {
 namespace {
 
 constexpr std::size_t kMostBlocks = 24'000'000;  // in memory at once
+constexpr std::size_t kOwnBlocks = 3;            // what a rotation takes beside its axis
 constexpr int kMostCandidates = 32;
 
 struct Block {  // of 64 wires
@@ -85,30 +86,34 @@ class Rotations {
 
   // Gives its number.
   std::uint32_t push(const Axis& axis, double angle) {
-    const auto number = static_cast<std::uint32_t>(all_.size());
+    const std::uint32_t number = next();
     Rotation& rotation = all_.emplace_back(Rotation{axis, angle});
     for (int loose = 0; loose <= has_zeros_; ++loose) {
       const std::uint64_t key = hash(axis, loose);
-      rotation.earlier[loose] = latest(key, loose);
+      rotation.earlier[loose] = latest(key);
       latest_.set(key, number + 1);
     }
-    ++count, blocks += axis.size() + 3, end_ = number + 1;
+    ++count, blocks += axis.size() + kOwnBlocks;
+    const auto enter = [&](std::vector<std::uint32_t>& list) {
+      while (!list.empty() && list.back() >= number) list.pop_back();
+      list.push_back(number);
+    };
     for (const Block& block : axis) {
-      if (block.x) with_x_[block.place].push_back(number);
-      if (block.z) with_z_[block.place].push_back(number);
+      if (block.x) enter(with_x_[block.place]);
+      if (block.z) enter(with_z_[block.place]);
     }
     return number;
   }
 
   // Whether the state at the end has the value 1 for it.
-  bool is_idle(const Axis& axis) { return is_within(zeros_, axis) && passes(axis, 1, end_); }
+  bool is_idle(const Axis& axis) { return is_within(zeros_, axis) && passes(axis, 1, next()); }
 
   // Takes out one that can move to the end, and there be about this axis. Gives its angle, or 0.
   double take(const Axis& axis, std::uint32_t since) {
-    const std::uint32_t end = std::min(end_, since);
-    std::uint32_t number = latest(hash(axis, false), false);
+    const std::uint32_t end = std::min(next(), since);
+    std::uint32_t number = latest(hash(axis, false));
     if (number && all_[number].axis == axis && passes(axis, number + 1, end)) return take(number);
-    number = has_zeros_ ? latest(hash(axis, true), true) : 0;
+    number = has_zeros_ ? latest(hash(axis, true)) : 0;
     for (int tried = 0; number && tried < kMostCandidates; ++tried) {
       Pauli ratio = hermitian(axis);
       multiply(ratio, hermitian(all_[number].axis));
@@ -145,17 +150,21 @@ class Rotations {
   }
 
   // The index holds 1 more than the number, since it cannot hold 0.
-  std::uint32_t latest(std::uint64_t key, bool loose) {
-    const std::uint32_t held = latest_.get(key), number = held ? standing(held - 1, loose) : 0;
-    if (held) latest_.set(key, number + 1);
-    return number;
-  }
+  std::uint32_t latest(std::uint64_t key) const { return std::max(latest_.get(key), 1u) - 1; }
 
+  std::uint32_t next() const { return static_cast<std::uint32_t>(all_.size()); }
+
+  // The numbers at the end are used again, or each later search would cross the gap they leave.
   double take(std::uint32_t number) {
-    --count, blocks -= all_[number].axis.size();
-    all_[number].axis = Axis();
-    while (end_ > 1 && all_[end_ - 1].axis.empty()) --end_;
-    return all_[number].angle;
+    const Axis axis = std::exchange(all_[number].axis, {});
+    const double angle = all_[number].angle;
+    --count, blocks -= axis.size();
+    for (int loose = 0; loose <= has_zeros_; ++loose) {
+      const std::uint64_t key = hash(axis, loose);
+      latest_.set(key, standing(latest(key), loose) + 1);
+    }
+    for (; next() > 1 && all_.back().axis.empty(); all_.pop_back()) blocks -= kOwnBlocks;
+    return angle;
   }
 
   // Whether the axis commutes with the rotations from `low` up to `high`.
@@ -168,7 +177,9 @@ class Rotations {
     std::size_t near = 0;
     parts_.clear();
     const auto add_part = [&](std::vector<std::uint32_t>& list) {
-      while (!list.empty() && all_[list.back()].axis.empty()) list.pop_back();
+      while (!list.empty() && (list.back() >= next() || all_[list.back()].axis.empty())) {
+        list.pop_back();
+      }
       const auto from = std::ranges::lower_bound(list, low);
       near += parts_.emplace_back(from, std::lower_bound(from, list.end(), high)).size();
     };
@@ -187,11 +198,10 @@ class Rotations {
   }
 
   const Mask zeros_, none_;
-  std::vector<std::vector<std::uint32_t>> with_x_, with_z_;  // by place
+  std::vector<std::vector<std::uint32_t>> with_x_, with_z_;  // by place; some are stale
   const bool has_zeros_;
   std::vector<Rotation> all_{1};  // 0 stands for none
-  std::uint32_t end_ = 1;         // of those that are not taken out
-  Index latest_;
+  Index latest_;                  // of those that are not taken out
   std::vector<std::span<const std::uint32_t>> parts_;
   Meter& meter_;
 };
