@@ -23,7 +23,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
-from support.hunt import case_of, examine, examine_any_broken
+from support.cases import case_of
+from support.hunt import examine, examine_any_broken
 from support.random_pipelines import registered
 
 

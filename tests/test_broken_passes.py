@@ -11,7 +11,8 @@ from qpipe.passes import _BUILT_IN, Approx, Dialect, LowerWord, Pass, Reg2Mem, W
 from qpipe.passes.word.approx.task import FUNCTIONS
 from qpipe.pipelines.registry import PASSES
 from support import problems
-from support.hunt import PLAIN, Case, examine_broken
+from support.cases import PLAIN, Case
+from support.hunt import examine_broken
 from support.sabotage import broken, damaged
 
 SOURCES = {"cfg": problems.boolean_program, "word": problems.arithmetic}

@@ -3,6 +3,8 @@
 import json
 import random
 import re
+from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,8 +12,10 @@ from qiskit.quantum_info import Statevector
 
 import qpipe
 from support import problems
-from support.hunt import PLAIN, Case, case_of, examine, judge
-from support.judges import load_qasm
+from support.cases import PLAIN, Case, case_of
+from support.flat_qir import Transcript, random_host, random_program
+from support.hunt import examine, judge
+from support.judges import load_qasm, run_qir
 from support.random_pipelines import random_pipeline, registered
 from support.simulator import Program, distance
 
@@ -55,6 +59,29 @@ def test_the_simulator_measures_resets_and_follows_conditions():
     assert set(ends) == {(1 << 70,), (1 << 70 | 6,)}
     assert ends.count((1 << 70 | 6,)) / 400 == pytest.approx(np.sin(0.5) ** 2, abs=0.06)
     assert program.run({0: 1}, draw, forced=[1]) == {6: pytest.approx(np.sin(0.5))}
+
+
+def test_the_transcript_of_a_program_agrees_with_qirrunner():
+    names, shots, compared = ["h", "t", "s__adj", "y", "cx", "ccx", "swap", "ry", "rz"], 2000, 0
+    for seed in range(12):
+        text, results = random_program(draw := random.Random(seed), 3, names)
+        if not results:
+            continue
+        program, counts = Program(Transcript(text).qasm), Counter(map(tuple, run_qir(text, shots)))
+        for outcomes in product((0, 1), repeat=results):
+            chance = sum(abs(a) ** 2 for a in program.run({0: 1}, draw, outcomes).values())
+            assert counts[outcomes] / shots == pytest.approx(chance, abs=0.04), text
+        compared += 1
+    assert compared > 2
+
+
+def test_the_judge_sees_a_fault_in_how_a_host_is_filled(tmp_path):
+    problem, host = problems.listed([0, 0, 0, 1], 1), random_host(random.Random(3), 3)
+    options = PLAIN | {"emit": "ll", "function": None}
+    result = (case := Case("host", problem, "default", options, host=host)).compile(tmp_path)
+    judge(case, result)
+    with pytest.raises(AssertionError, match="the state is off"):
+        judge(case._replace(host=host._replace(places=host.places[::-1])), result)
 
 
 @pytest.mark.parametrize(
