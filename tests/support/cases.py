@@ -15,7 +15,7 @@ CHECKED_SHARE = 0.3
 SAVED_SHARE = 0.25
 PLAIN = {"oracle": None, "controls": 0, "adjoint": False, "unitary": False, "emit": "qasm"}
 
-_NETLISTS = "aig", "aag", "blif", "v", "bristol", "pla"
+_NETLISTS = "aig", "aag", "blif", "v", "bristol"
 _DROPPABLE = "x", "y", "z", "h", "s", "t", "rx", "ry", "rz", "cx", "cz", "ccx", "swap", "mresetz"
 _SLOW_ON_WIDE_INPUTS = "lhrs", "cbs", "cnot-opt", "route", "rev-opt"
 
@@ -133,7 +133,11 @@ def _qir_target(draw, has_a_host):
 
 def _leaves_the_function(step):
     kind = next((k for k in registered() if k.name == step.partition("{")[0]), None)
-    return not kind or kind.reshapes or kind.produces in (Dialect.REV, Dialect.CT)
+    return (
+        not kind
+        or kind.reshapes
+        or bool({Dialect.REV, Dialect.CT} & {kind.produces, *kind.dialects()})
+    )
 
 
 def _port_qubits(problem, options):
@@ -166,7 +170,8 @@ def case_of(seed):
     written_as = "qasm" * (options["emit"] == "ll" and draw.random() < 0.15)
     is_classical = problem.dialect in ("cfg", "word", "logic") or problem.file == "f.pla"
     is_classical &= not (host or any(map(_leaves_the_function, saved)))
-    saved_as = draw.choice(_NETLISTS) if is_classical and draw.random() < 0.7 else "qp"
+    formats = *_NETLISTS, *["pla"] * (problem.inputs <= 8)
+    saved_as = draw.choice(formats) if is_classical and draw.random() < 0.7 else "qp"
     kind = make.__name__.replace("_", " ")
     return Case(
         kind, problem, pipeline, options, saved_after * bool(saved), host, written_as, saved_as

@@ -54,6 +54,8 @@ def _as_qasm(case, text, entry):
 def _entry(case, result):
     """That of the circuit which was written. Of a program, the report lists only the parts."""
     entries, host = result.report["functions"], case.host
+    if (host or case.problem.is_program) and case.pipeline.count("route") > 1:
+        raise NotJudgedError("the report has only the last of the program's layouts")
     errors = (entry["rotation_error"] or {"bound": 0} for entry in entries)
     bound = sum(error["bound"] for error in errors)
     promised = sum(map(float, re.findall(r"rotations\{error=([\d.]+)", case.pipeline)))
