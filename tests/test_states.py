@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 from dataclasses import replace
 from functools import reduce
 
@@ -424,3 +425,17 @@ def test_two_descriptions_of_a_state(cli, csv, file):
 def test_the_same_bytes_every_time(csv):
     path = csv(normal(16))
     assert qpipe.compile(path, CX).to_bytes() == qpipe.compile(path, CX, jobs=2).to_bytes()
+
+
+@pytest.mark.parametrize("qubits", [1, 16])
+def test_a_controlled_state_must_leave_any_register_alone(qubits, file):
+    state = file("s.csv", f"value,weight\n{(1 << qubits) - 1},1\n")
+    right = qpipe.compile(state, "state-prep", controls=1, emit="qasm").to_bytes().decode()
+    control, register = re.findall(r"qubit\[\d+\] (\w+);", right)
+    wrong = f"{right}z {register}[0];\nz {control}[0];\n"  # which cancel on the state itself
+    found = [qpipe.check(state, file("s.qasm", text), controls=1) for text in (right, wrong)]
+    assert [verdict.status for verdict in found] == [
+        "proved" if qubits == 1 else "sampled",
+        "different",
+    ]
+    assert found[1].detail == "it acts when its controls are 0"

@@ -10,6 +10,7 @@ import random
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from operator import or_
 
 import numpy as np
 
@@ -35,7 +36,7 @@ _MOST_TERMS, _MOST_TERMS_TO_PROVE = 1 << 20, 1 << 22
 _MOST_PATHS = 1 << 16  # of a diagram, unless a proof is asked for
 _STEPS, _STEPS_TO_PROVE = 1e10, 1e12
 _LISTING_STEPS_PER_GATE = 50_000
-_MOST_EXHAUSTIVE_CONTROLS = 8
+_MOST_IDLE_QUBITS = 13  # on which all starts with a control at 0 are tried
 _SAMPLES, _FEWEST_SAMPLES = 128, 16
 _DRAWS_OF_MEASUREMENTS = 4
 
@@ -61,9 +62,17 @@ class _Preparation:
         self.controls, self.ports = function.form.controls, function.port_qubits
         self.enabled, self.draws = mask(self.controls), random.Random(effort.seed)
         self.steps = _STEPS_TO_PROVE if effort.insist else _STEPS
-        self.is_exhaustive = self.controls <= _MOST_EXHAUSTIVE_CONTROLS
+        most = _MOST_TERMS_TO_PROVE.bit_length() - 3 if effort.insist else _MOST_IDLE_QUBITS
+        self.is_exhaustive = not self.controls or self.ports <= most
+        self.disabled = self._idle_starts() if self.controls else []
+
+    def _idle_starts(self) -> list[int]:
+        """Those with a control at 0, which the gates must leave alone whatever the rest holds."""
+        if self.is_exhaustive:
+            return [s for s in range(1 << self.ports) if s & self.enabled != self.enabled]
         near = (self.enabled ^ 1 << self.draws.randrange(self.controls) for _ in range(16))
-        self.disabled = range(self.enabled) if self.is_exhaustive else sorted({0, *near})
+        held = (self.draws.getrandbits(self.ports) & ~self.enabled for _ in range(16))
+        return sorted({0, *map(or_, near, held)})
 
     def run(self, state: SparseState, circuit: Circuit, seed: int, end: int | None = None) -> None:
         seconds = max(self._effort.deadline.remaining, 1)
@@ -74,7 +83,9 @@ class _Preparation:
         placed = [self.enabled | state << self.controls for state in vector.states]
         full, empty = dict(zip(placed, vector.amplitudes.tolist(), strict=True)), {self.enabled: 1}
         start, wanted = (full, empty) if self.undoes else (empty, full)
-        start, wanted = ({**side, **dict.fromkeys(self.disabled, 1)} for side in (start, wanted))
+        # Each has a phase of its own, so that no two can change places unseen.
+        idle = {s: cmath.exp(1j * self.draws.uniform(0, math.tau) * (s > 0)) for s in self.disabled}
+        start, wanted = ({**side, **idle} for side in (start, wanted))
         scale = math.sqrt(len(self.disabled) + 1)
         state = SparseState([*start], self.circuit.qubits, np.array([*start.values()]) / scale)
         self.run(state, self.circuit, self.draws.getrandbits(32))
@@ -89,9 +100,12 @@ class _Preparation:
         if dirty:
             helper = (dirty[0] >> self.ports).bit_length() - 1
             return Verdict("different", f"helper {helper} does not end at 0")
+        # These come first, as the phase of the others is taken from one of them.
+        stray = errors * [state & self.enabled != self.enabled for state in states]
+        if stray.max() > errors.max() / 8:
+            controls = states[int(stray.argmax())] & self.enabled
+            return Verdict("different", f"it acts when its controls are {controls}")
         worst = states[at := int(errors.argmax())]
-        if worst & self.enabled != self.enabled:
-            return Verdict("different", f"it acts when its controls are {worst & self.enabled}")
         turned = complex(ours[at]) * cmath.exp(-1j * cmath.phase(reference))
         return _differs(worst >> self.controls, turned, complex(theirs[at]))
 
@@ -113,10 +127,10 @@ class _Preparation:
             return self._amplitude(circuit, start, end, unit)
 
         turn, squares, least = None, 0.0, self.steps * 0.8
-        for controls in self.disabled[:: max(1, len(self.disabled) // 16)]:
-            found = amplitude(controls, controls)
+        for start in self.draws.sample(self.disabled, min(len(self.disabled), 17)):
+            found = amplitude(start, start)
             if abs(found - (turn := turn or cmath.exp(1j * cmath.phase(found)))) > TOLERANCE:
-                return Verdict("different", f"it acts when its controls are {controls}")
+                return Verdict("different", f"it acts when its controls are {start & self.enabled}")
         for count, (state, wanted, unit) in enumerate(samples, 1):
             found = amplitude(self.enabled, self.enabled | state << self.controls, unit)
             found /= (turn := turn or cmath.exp(1j * cmath.phase(found / wanted)))
