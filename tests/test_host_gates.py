@@ -147,7 +147,8 @@ def test_a_program_as_openqasm_and_back(program, file):
         ("h 0; br label %again; again:; h 0; br label %again; never:", "it has a loop"),
         ("%a = fadd double 1.0, 2.0; rz %a 0", "no known gate with constant angles"),
         (
-            f"mz 0 0; {READ}; mz 1 0; br i1 %r, label %a, label %b; a:; x 0; br label %b; b:",
+            f"mz 0 0; {READ}; br i1 %r, label %c, label %d; c:; x 1; br label %d; d:;"
+            "mz 1 0; br i1 %r, label %a, label %b; a:; x 0; br label %b; b:",
             "last outcome",
         ),
         ("cx 1 1", "names the qubit 1 twice"),
@@ -209,6 +210,7 @@ def test_a_run_does_not_stand_for_its_program(program, file):
     texts = result.to_bytes("qasm"), qpipe.compile(saved, "", emit="qasm").to_bytes()
     for circuit in (*map(load_qasm, texts), result.to_qiskit()):
         assert (circuit.num_qubits, circuit.count_ops()) == (3, ITS_GATES)
+    assert result.costs.qubits == 3
     assert str(result.draw()) == str(qpipe.compile(source, "t-opt", emit="qasm").draw())
     assert [qpipe.check(side, source).status for side in (result, saved)] == ["proved"] * 2
     assert qpipe.check(saved, program(ONE_RUN.replace("reset 0", "x 1"))).status == "different"
@@ -276,3 +278,11 @@ def test_the_oracles_of_a_routed_program_use_up_its_budget(program):
     path.write_text(path.read_text() + "declare void @And(ptr, ptr, ptr)\n")
     result = qpipe.compile(path, "min-t=1,t-depth,route", bind={"And": "expr:a & b"})
     assert b'"required_num_qubits"="4"' in result.to_bytes()
+
+
+def test_an_output_survives_another_measurement_into_its_result(program, file):
+    body = "mz 0 0; record 0; mz 1 0; record 0"
+    text = qpipe.compile(program(f"x 0; {body}"), emit="qasm").to_bytes()
+    assert run_qir(qpipe.compile(file("p.qasm", text)).to_bytes()) == [[1, 0, 0, 0]]
+    flipped = file("flipped.ll", program(f"x 0; {body}").read_text())
+    assert qpipe.check(flipped, program(f"z 0; {body}")).status == "different"

@@ -67,7 +67,6 @@ class _Walker:
         self._measured: dict[int, int] = {}
         self._recorded: set[int | None] = set()
         self._unused_reads: dict[str, int] = {}
-        self.overwrites_an_output = False
 
     def _qubit(self, qubit: Operand | None) -> int:
         if isinstance(qubit, int) and qubit < self.static_qubits:
@@ -86,7 +85,9 @@ class _Walker:
         if result is None or (isinstance(result, int) and result not in self.bits):
             raise UnsupportedError("a result is known only when the program runs")
         bit = self.bits.setdefault(result, len(self.bits))
-        self.overwrites_an_output |= bit in self._recorded or bit in self._unused_reads.values()
+        if bit in self._recorded or bit in self._unused_reads.values():  # so it must be kept
+            self.bits[f"earlier {bit}"] = bit
+            bit = self.bits[result] = len(self.bits) - 1
         self._measured[bit] = self._measured.get(bit, 0) + 1
         self.out.add(Kind.MEASURE, qubit, bit=bit)
 
@@ -197,6 +198,5 @@ def circuit_of(program: Program, name: str) -> tuple[Function, Run | None]:
     function = Function(name, inputs, outputs, walker.out.finish(), Form("none"), None, here)
     calls = tuple(k for k, c in enumerate(program.calls) if c.caller == name and _is_quantum(c))
     is_static = (count, len(walker.bits)) == (walker.static_qubits, walker.static_bits)
-    is_replaceable = calls and is_static and not walker.overwrites_an_output
-    run = Run(name, calls, tuple(range(count))) if is_replaceable else None
+    run = Run(name, calls, tuple(range(count))) if calls and is_static else None
     return replace(function, zeros=zeros), run
