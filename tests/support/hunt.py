@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import qpipe
 from qpipe.pipelines.registry import PASSES
+from qpipe.pipelines.retargeting import Retarget
 from support.flat_qir import Transcript
 from support.meanings import Written
 from support.sabotage import broken, damaged
@@ -147,4 +148,6 @@ def examine_any_broken(case, folder):
     if not found.passes:
         return found._replace(status="not judged", reason="it ran no pass to the end")
     draw = random.Random(case.problem.text)
-    return examine_broken(case, folder, PASSES.find(draw.choice(found.passes)), draw.random())
+    name = draw.choice(found.passes)
+    kind = Retarget if name == Retarget.name else PASSES.find(name)
+    return examine_broken(case, folder, kind, draw.random())
