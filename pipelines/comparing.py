@@ -65,7 +65,10 @@ def meets(specification: Function, function: Function, effort: Effort) -> Iterat
 def _plain_function(function: Function) -> Function | None:
     """In `logic`. Of a circuit, it is what that computes when all its controls are 1."""
     function = comparable(function)
-    return enabled_function_of(function) if isinstance(function.body, Circuit) else function
+    if not isinstance(function.body, Circuit):
+        return function
+    computed = enabled_function_of(function)
+    return computed if computed and computed.form == function.form else None
 
 
 def loosely(first: Function, second: Function, effort: Effort) -> Verdict:
@@ -106,6 +109,11 @@ def _dataflow_as_logic(function: Function) -> Function:
     return function if function.dialect == Dialect.TABLE else comparable(function)
 
 
+def _results(function: Function) -> str:
+    is_sign = function.form.oracle == "phase" and function.output_bits == 1
+    return "a phase" if is_sign else counted(function.output_bits, "output bit")
+
+
 def exactly(first: Function, second: Function, effort: Effort) -> Verdict:
     """A function that is no circuit yet is taken in the form of oracle that the other one has."""
     if isinstance(second.body, Circuit) and not isinstance(first.body, Circuit):
@@ -114,7 +122,7 @@ def exactly(first: Function, second: Function, effort: Effort) -> Verdict:
         second = replace(second, form=first.form)
     shapes = [
         f"{counted(f.form.controls + f.input_bits, 'input bit')} and "
-        + ("a phase" if f.form.oracle == "phase" else counted(f.output_bits, "output bit"))
+        + _results(f)
         + " in place" * (f.form.oracle == "in-place")
         for f in (first, second)
     ]

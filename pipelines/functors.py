@@ -38,7 +38,7 @@ def _recipe(function: Function, source: Function) -> Recipe | None:
         return None  # gates do not tell their global phase
     # A pass may have settled don't-cares on its way to these gates, and all forms must agree.
     computed = enabled_function_of(source)
-    return Recipe(replace(computed, form=form), _fewest_t(function)) if computed else None
+    return Recipe(computed, _fewest_t(function)) if computed else None
 
 
 def _again(

@@ -15,7 +15,7 @@ from qpipe.ir.analysis.search import Effort
 from qpipe.ir.circuit import BIT, TARGET, Circuit, Kind
 from qpipe.ir.encoding import Prepared
 from qpipe.ir.errors import CompileError, UndecidedError, counted
-from qpipe.ir.formats.base import in_form
+from qpipe.ir.formats.base import FormFlags, as_flagged, verified
 from qpipe.ir.module import Form, Function, Module, Port, Target, is_state
 from qpipe.pipelines.checking import check_compiled
 from qpipe.pipelines.comparing import as_states, exactly, loosely
@@ -128,13 +128,59 @@ def _as_preparation(gates: Function, state: Function) -> Function:
     return replace(as_preparation(gates, bits), form=form, encoding=None) if fits else gates
 
 
-def check_pair(first: Function, second: Function, effort: Effort, form: Form | None) -> Verdict:
-    """`form` is that of the sides that have none of their own."""
+def _as_two_states(first: Function, second: Function, effort: Effort) -> Verdict:
+    if isinstance(first.body, Circuit) and isinstance(second.body, Circuit):
+        if first.form.controls != second.form.controls:
+            has = counted(first.form.controls, "control")
+            return Verdict(
+                "different", f"the first has {has}, and the second {second.form.controls}"
+            )
+        if first.form.adjoint != second.form.adjoint:  # then both start from |0>
+            first, second = (
+                replace(f, form=replace(f.form, adjoint=False)) for f in (first, second)
+            )
+    return as_states(first, second, effort)
+
+
+def _has_a_form(side: Function) -> bool:
+    """A function that was not saved in one takes that of the other side."""
+    return isinstance(side.body, Circuit) or side.form not in (
+        Form(),
+        Form("clean") if is_state(side) else None,
+    )
+
+
+def _compiled(side: Function, effort: Effort) -> Function:
+    if isinstance(side.body, Circuit):
+        return side
+    manager = Manager(Settings("auto", effort.seed, effort.jobs, effort.deadline))
+    module = Module((replace(side, history=None),), Target(measurement=False))
+    return manager.check(manager.run(module, Pipeline("default")._steps)).functions[0]
+
+
+def _in_two_forms(sides: list[Function], effort: Effort) -> Verdict:
+    """Only gates can show whether two forms do the same, as an oracle and its inverse may."""
+    first, second = (_compiled(side, effort) for side in sides)
+    made = [new.history for new, old in zip((first, second), sides, strict=True) if new is not old]
+    is_sampled = any(history and history.verification == "sampled" for history in made)
+    verdict = _paired([first, second], None, effort)
+    return weakest([verdict, Verdict("sampled" if is_sampled else "proved")])
+
+
+def check_pair(first: Function, second: Function, effort: Effort, flags: FormFlags) -> Verdict:
     sides = [off_the_device(side) for side in (first, second)]
+    sides = [s if s.form.oracle == "none" else verified(as_flagged(s, flags)) for s in sides]
+    is_fixed = (s.form.oracle != "none" and _has_a_form(s) and not is_loose(s) for s in sides)
+    if all(is_fixed) and sides[0].form != sides[1].form:
+        return _in_two_forms(sides, effort)
+    return _paired(sides, flags.over(Form()) if any(flags) else None, effort)
+
+
+def _paired(sides: list[Function], form: Form | None, effort: Effort) -> Verdict:
+    """`form` is that of plain gates, if the user gave one."""
     is_plain = [side.form.oracle == "none" for side in sides]
     if all(is_plain):
         return _as_gates(sides[0], sides[1], form, effort)
-    sides = [s if plain else in_form(s, form) for s, plain in zip(sides, is_plain, strict=True)]
     is_prepared = any(is_state(side) or isinstance(side.encoding, Prepared) for side in sides)
     if any(is_plain):
         at = is_plain.index(True)
@@ -147,5 +193,5 @@ def check_pair(first: Function, second: Function, effort: Effort, form: Form | N
             kind = sides[at].form.oracle
             return Verdict("different", f"the circuit has {has}, and the {kind} oracle {needs}")
     if is_prepared:
-        return as_states(sides[0], sides[1], effort)
+        return _as_two_states(sides[0], sides[1], effort)
     return settled(_attempts(sides[0], sides[1], effort))

@@ -134,7 +134,10 @@ def function_of(function: Function) -> Function | None:
 
 
 def enabled_function_of(function: Function) -> Function | None:
-    """As `function_of`, but with the circuit's own ports, and with all its controls at 1."""
+    """As `function_of`, but with the circuit's own ports, and with all its controls at 1.
+
+    An adjoint in place that measures shows only the inverse function, which is then no adjoint.
+    """
     form = function.form
     is_inverted = form.oracle == "in-place" and form.adjoint and function.circuit.is_unitary
     if is_inverted:

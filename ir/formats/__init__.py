@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from qpipe.ir.errors import NOWHERE, CompileError, Location, MalformedError, UsageError, suggest
-from qpipe.ir.formats.base import Format, Request, choose, in_form
+from qpipe.ir.errors import NOWHERE, Location, UsageError, suggest
+from qpipe.ir.formats.base import Format, FormFlags, Request, as_flagged, choose, verified
 from qpipe.ir.formats.source import Source
 from qpipe.ir.limits import NESTING
 from qpipe.ir.module import Module
 from qpipe.ir.progress import doing
 from qpipe.ir.registry import Registry
-from qpipe.ir.verifier import verify
 
 _BUILT_IN = {
     "ll": "qpipe.ir.formats.qir:TEXT",
@@ -111,9 +110,34 @@ def read(source: Source, request: Request) -> Module:
         raise source.error(0, "there is not enough memory to read the file") from None
     if request.bindings and module.host is None:
         raise source.error(0, "--bind needs a QIR program as the input, and this is none")
+    if request.bindings and not format_.takes_params:
+        hint = "give --bind with the program's source, or write it as QIR first"
+        raise source.error(0, "--bind cannot fill a program that was saved", hint=hint)
     if module.host and format_.takes_params:  # its reader has chosen the functions and their forms
         request = Request()
     return refine(module, replace(request, strict=request.strict and not format_.chooses))
+
+
+def _chosen(module: Module, name: str, here: Location) -> Module:
+    """A part is taken out of its program, where other parts would be missing or stand for it."""
+    function = choose(name, {f.name: f for f in module.functions}, here, "function")
+    is_all = (
+        len(module.functions) == 1 and module.host and (module.host.slots or function.placement)
+    )
+    return module if is_all else replace(module, functions=(function,), host=None)
+
+
+def _with_flags(module: Module, flags: FormFlags, here: Location) -> Module:
+    """The operations of a program have their qubits, and some are the adjoints of others."""
+    filling = {slot.function for slot in module.host.slots} if module.host else set()
+    functions = []
+    for old in module.functions:
+        new = as_flagged(old, flags) if old.name in filling or not filling else old
+        if filling and (new.port_qubits, new.form.adjoint) != (old.port_qubits, old.form.adjoint):
+            message = "that form of oracle does not fit the operation that it fills"
+            raise UsageError(here, message, hint="start again from the program's source")
+        functions.append(verified(new))
+    return replace(module, functions=tuple(functions))
 
 
 def refine(module: Module, request: Request) -> Module:
@@ -122,24 +146,5 @@ def refine(module: Module, request: Request) -> Module:
         return module
     here = Location(module.functions[0].location.file)
     if request.function is not None and (request.strict or len(module.functions) > 1):
-        named = {function.name: function for function in module.functions}
-        module = replace(module, functions=(choose(request.function, named, here, "function"),))
-    functions = tuple(in_form(function, request.form) for function in module.functions)
-    if module.host:
-        if any(
-            a.port_qubits != b.port_qubits for a, b in zip(functions, module.functions, strict=True)
-        ):
-            raise UsageError(here, "that form of oracle does not fit the operation that it fills")
-        names = {function.name for function in functions}
-        slots = tuple(slot for slot in module.host.slots if slot.function in names)
-        runs = tuple(run for run in module.host.runs if run.function in names)
-        is_lone_run = request.function in names and not slots and not functions[0].placement
-        host = None if is_lone_run else replace(module.host, slots=slots, runs=runs)
-        module = replace(module, host=host)
-    for function in functions:
-        try:
-            verify(function)
-        except MalformedError as error:
-            message = f"cannot compile @{function.name}: {error}"
-            raise CompileError(function.location, message) from None
-    return replace(module, functions=functions)
+        module = _chosen(module, request.function, here)
+    return _with_flags(module, request.form, here)

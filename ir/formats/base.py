@@ -3,16 +3,28 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 from qpipe.ir.circuit import Circuit
-from qpipe.ir.errors import CompileError, Location, UsageError, quoted, suggest
+from qpipe.ir.errors import CompileError, Location, MalformedError, UsageError, quoted, suggest
 from qpipe.ir.formats.sizing import Parameter
 from qpipe.ir.formats.source import Source
 from qpipe.ir.host import Layout
-from qpipe.ir.module import Dialect, Form, Function, Module, Port, is_state
+from qpipe.ir.module import Dialect, Form, Function, Module, OracleKind, Port, is_state
+from qpipe.ir.verifier import verify
 
 T = TypeVar("T")
+
+
+class FormFlags(NamedTuple):
+    """What the user said about the form of oracle. The rest stays as the file has it."""
+
+    oracle: OracleKind | None = None
+    controls: int = 0
+    adjoint: bool = False
+
+    def over(self, form: Form) -> Form:
+        return replace(form, **{name: value for name, value in self._asdict().items() if value})
 
 
 @dataclass(frozen=True)
@@ -22,7 +34,7 @@ class Request:
     function: str | None = None
     # By operation. Each gives its function for what a call site passes.
     bindings: Mapping[str, Callable[[Sequence[Layout]], Function]] = field(default_factory=dict)
-    form: Form | None = None  # None keeps what the file says, if it says anything
+    form: FormFlags = field(default_factory=FormFlags)
     hosted: bool = True  # False asks for the functions alone, without a program around them
     params: Mapping[str, Parameter] = field(default_factory=dict)
     site: Sequence[Layout] = ()  # what a call passes to the operation that the function is for
@@ -65,11 +77,23 @@ def only_function(module: Module, format_name: str) -> Function:
     return module.functions[0]
 
 
-def in_form(function: Function, form: Form | None) -> Function:
+def verified(function: Function) -> Function:
+    try:
+        verify(function)
+    except MalformedError as error:
+        raise CompileError(function.location, f"cannot compile @{function.name}: {error}") from None
+    return function
+
+
+def as_flagged(function: Function, flags: FormFlags) -> Function:
+    return in_form(function, flags.over(function.form)) if any(flags) else function
+
+
+def in_form(function: Function, form: Form) -> Function:
     """A circuit is one form of oracle for good."""
-    if form is not None and form.oracle == "xor" and is_state(function):
+    if form.oracle == "xor" and is_state(function):
         form = replace(form, oracle="clean")  # no other is meant
-    if form is None or form == function.form:
+    if form == function.form:
         return function
     if function.form.oracle == "none":
         message = f"@{function.name} is a circuit already, and has no form of oracle to choose"

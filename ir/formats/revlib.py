@@ -205,8 +205,8 @@ def _in_another_form(function: Function, form: Form) -> Function:
 
 def _read(source: Source, request: Request) -> Module:
     function = _Reader(source).read()
-    if request.form is not None and request.form != function.form:
-        function = _in_another_form(function, request.form)
+    if (form := request.form.over(function.form)) != function.form:
+        function = _in_another_form(function, form)
     return Module((function,))
 
 

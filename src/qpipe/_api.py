@@ -16,11 +16,11 @@ from qpipe.ir.analysis.sat import Deadline
 from qpipe.ir.angle_code import AngleCode
 from qpipe.ir.errors import NOWHERE, Location, UsageError
 from qpipe.ir.float_model import with_truncation
-from qpipe.ir.formats.base import Request, only_function
+from qpipe.ir.formats.base import FormFlags, Request, only_function
 from qpipe.ir.formats.source import Source, is_inline
 from qpipe.ir.host import Layout
 from qpipe.ir.limits import PORT_BITS
-from qpipe.ir.module import Form, Function, Module, OracleKind
+from qpipe.ir.module import Function, Module, OracleKind
 from qpipe.ir.oracle import Oracle
 from qpipe.pipelines.hosting import host_steps
 from qpipe.pipelines.manager import Check, Manager, Settings, reshaping
@@ -81,7 +81,7 @@ def _template(
     ):
         path, colon, tail = source.rpartition(":")
         source, name = (path, tail or None) if colon and path else (source, None)
-    request = replace(request, function=name, hosted=False, form=None)
+    request = replace(request, function=name, hosted=False, form=FormFlags())
     return lambda site: only_function(_read(source, replace(request, site=site)), "a binding")
 
 
@@ -113,7 +113,7 @@ def _read(source: Input, request: Request) -> Module:
 
 
 def _request(
-    function: str | None, bind: "Bindings | None", params: Params | None, form: Form | None = None
+    function: str | None, bind: "Bindings | None", params: Params | None, form: FormFlags
 ) -> Request:
     if not isinstance(bind or {}, Mapping) or not isinstance(params or {}, Mapping):
         raise UsageError(NOWHERE, "bind and params must be dictionaries")
@@ -129,14 +129,14 @@ def _request(
 
 def _form(
     oracle: OracleKind | None, controls: int, adjoint: bool, source: object = None
-) -> Form | None:
+) -> FormFlags:
     if oracle is None and _is_from_qiskit(source):
         from qpipe.interop.qiskit.expressions import oracle_kind
 
         oracle = oracle_kind(source)
     _require_choice("oracle", oracle, (None, *get_args(OracleKind)))
     _require_range("controls", controls, 0, PORT_BITS.most)
-    return Form(oracle or "xor", controls, adjoint) if oracle or controls or adjoint else None
+    return FormFlags(oracle, controls, adjoint)
 
 
 def _settings(check: Check, seed: int, jobs: int, time_limit: float | None) -> Settings:
@@ -278,7 +278,7 @@ def check(
     from qpipe.pipelines.pairing import check_pair
 
     effort = _settings("prove" if prove else "auto", seed, jobs, time_limit).effort
-    request = replace(_request(function, None, params), hosted=False, strict=False)
+    request = replace(_request(function, None, params, FormFlags()), hosted=False, strict=False)
     sides = (side.module if isinstance(side, Result) else side for side in (first, second))
     modules = (Manager(Settings("off")).unhosted(_read(side, request)) for side in sides)
     a, b = (only_function(module, "a check") for module in modules)

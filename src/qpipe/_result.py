@@ -12,7 +12,7 @@ from qpipe.ir import formats
 from qpipe.ir.analysis.costs import Costs, costs_of
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.errors import CompileError
-from qpipe.ir.formats.base import Format, only_function
+from qpipe.ir.formats.base import Format, FormFlags, only_function
 from qpipe.ir.formats.source import write_files
 from qpipe.ir.module import Function, Module, Verification
 from qpipe.pipelines.manager import Manager
@@ -96,7 +96,7 @@ class Result:
                 has_caveats = own.caveats.approximations or own.caveats.beyond_promise
                 may_differ = had_a_choice or (pipeline and has_caveats)
                 effort = self._manager.settings.effort
-                if not may_differ or check_pair(own, other, effort, None).status in _PASSED:
+                if not may_differ or check_pair(own, other, effort, FormFlags()).status in _PASSED:
                     return other
         raise CompileError(
             own.location,
@@ -112,7 +112,7 @@ class Result:
     @property
     def costs(self) -> Costs:
         """The costs of the one function. `report` has those of several."""
-        return costs_of(only_function(self._module, "Result.costs"))
+        return costs_of(self._alone("Result.costs"))
 
     @property
     def verification(self) -> Verification:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from qpipe.ir.errors import CompileError, UnsupportedError
-from qpipe.ir.formats.base import Request, distinct, in_form
+from qpipe.ir.formats.base import FormFlags, Request, as_flagged, distinct, in_form
 from qpipe.ir.formats.llvm import runtime, types
 from qpipe.ir.formats.llvm.importer import Importer
 from qpipe.ir.formats.llvm.loading import LlvmFile
@@ -14,7 +14,7 @@ from qpipe.ir.formats.qir.program import Program, static_id
 from qpipe.ir.formats.qir.signatures import Signature, fit
 from qpipe.ir.formats.qir.sites import Sites
 from qpipe.ir.host import Classical, ControlArray, Layout, Slot, leaves, qubits_in
-from qpipe.ir.module import Form, Function
+from qpipe.ir.module import Function
 
 Template = Callable[[Sequence[Layout]], Function]
 
@@ -39,10 +39,9 @@ def _uncontrolled(site: Signature, arity: int) -> Signature:
     return site[-1] if arity != 1 and isinstance(site[-1], tuple) else site[-1:]
 
 
-def for_the_ports(site: Signature, form: Form | None) -> list[Layout]:
+def for_the_ports(site: Signature, form: FormFlags) -> list[Layout]:
     """What a call passes for the inputs and then the outputs, which may be the same qubits."""
-    form, passed = form or Form(), list(leaves(site))
-    controls = form.controls
+    passed, controls = list(leaves(site)), form.controls
     while controls > 0 and passed:
         controls -= qubits_in(passed.pop(0))
     again = [leaf for leaf in passed if not isinstance(leaf, Classical)]
@@ -161,7 +160,7 @@ class Filler:
             raise UnsupportedError(f"it is called in more than {_MOST_SPECIALISATIONS} ways")
         for site in sites:
             try:
-                function = in_form(template(for_the_ports(site, self._form)), self._form)
+                function = as_flagged(template(for_the_ports(site, self._form)), self._form)
                 oracles[self._fit(site, function, operation, unexplained)] = function
             except CompileError as error:
                 failures[site] = error

@@ -10,11 +10,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from qpipe.ir.errors import CompileError
-from qpipe.ir.formats.base import in_form
+from qpipe.ir.formats.base import FormFlags, as_flagged, in_form
 from qpipe.ir.formats.qir.slots import Template, for_the_ports
 from qpipe.ir.formats.qsharp.outline import Declaration, Named, Type
 from qpipe.ir.host import Classical, Layout, QubitArray
-from qpipe.ir.module import Form, Function
+from qpipe.ir.module import Function
 
 NAMESPACE = "QpipeOracles"
 
@@ -127,7 +127,7 @@ class Operation:
             declarations.append(f"operation {name}({parameters}) : Unit {{ body intrinsic; }}")
         return self._body(dispatch), " ".join(declarations)
 
-    def template(self, usage: Usage, template: Template, form: Form | None) -> Template:
+    def template(self, usage: Usage, template: Template, form: FormFlags) -> Template:
         """For the intrinsic. `template` sees the arrays that the operation was given."""
 
         def oracle(flat: Sequence[Layout]) -> Function:
@@ -141,7 +141,7 @@ class Operation:
                 else next(constants)
                 for _, type_ in self._leaves
             )
-            function = in_form(template(for_the_ports(site, form)), form)
+            function = as_flagged(template(for_the_ports(site, form)), form)
             own = function.form
             own = replace(own, controls=own.controls + usage.controls)
             return in_form(function, replace(own, adjoint=own.adjoint ^ usage.adjoint))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from qpipe.ir.errors import CompileError, Location, UsageError
-from qpipe.ir.formats.base import Request, choose, distinct
+from qpipe.ir.formats.base import FormFlags, Request, choose, distinct
 from qpipe.ir.formats.llvm.loading import load_text
 from qpipe.ir.formats.llvm.tokens import quote
 from qpipe.ir.formats.qir.reader import read_file
@@ -126,7 +126,9 @@ def _program(
         bindings[name] = operation.template(usage, templates[operation.declared], request.form)
     file = load_text(source.name, text, lines=None)
     if bindings:
-        module = read_file(file, replace(request, bindings=bindings, form=None, function=None))
+        module = read_file(
+            file, replace(request, bindings=bindings, form=FormFlags(), function=None)
+        )
     else:
         module = Module((), Target(measurement=profile != "Base"), Host(text, (), source.name))
     return replace(module, target=replace(module.target, profile=request.profile))

@@ -89,6 +89,22 @@ def _correction(function: Function, history: History) -> float:
     return math.remainder(-angle if is_backwards else angle, period)
 
 
+def _is_lost(function: Function, history: History) -> bool:
+    """Saved gates of a sign or a state are right only up to the very phase that is sought."""
+    if (
+        function.form.controls
+        or history.specification
+        or not isinstance(history.source.body, Circuit)
+    ):
+        return False
+    return function.form.oracle == "phase" or bool(function.encoding)
+
+
+def _warn(function: Function, reason: str) -> None:
+    message = f"@{function.name} {reason}, so its global phase is left open"
+    warnings.warn(f"{printable(message)}; do not put it under a control", stacklevel=3)
+
+
 def global_phase(function: Function) -> float:
     """The angle by which to turn the gates, as `matrix_of` has them, to get exactly the source.
 
@@ -96,11 +112,12 @@ def global_phase(function: Function) -> float:
     """
     if not function.circuit.is_unitary:
         return 0.0
+    if _is_lost(function, history := function.history or History(function)):
+        _warn(function, "was read as gates")
     try:
-        angle = _correction(function, function.history or History(function))
+        angle = _correction(function, history)
     except TooDenseError:
-        message = f"@{function.name} is too dense to simulate, so its global phase is left open"
-        warnings.warn(f"{printable(message)}; do not put it under a control", stacklevel=2)
+        _warn(function, "is too dense to simulate")
         return 0.0
     rounded = round(angle / (math.pi / 8)) * math.pi / 8
     return rounded if abs(angle - rounded) < _ROUNDING else angle
