@@ -161,6 +161,8 @@ class Program:
             )
             if name == "reset":
                 keys = keys & ~target
+        if any(outcome and bit not in bits for bit, outcome in enumerate(forced)):
+            return {}  # a bit that nothing measures stays 0
         return dict(zip(keys.tolist(), amplitudes.tolist(), strict=True))
 
 
