@@ -11,10 +11,11 @@ more link compares the two ends that meet there.
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 
 from qpipe.ir import table, word
-from qpipe.ir.analysis.behaviour import behaviour_of, function_of
+from qpipe.ir.analysis.behaviour import behaviour_of, function_of, starts_from_a_result
 from qpipe.ir.analysis.circuits import compare_along, compare_circuits
 from qpipe.ir.analysis.equivalence import Verdict, compare, settled, weakest
 from qpipe.ir.analysis.refinement import refines
@@ -22,7 +23,8 @@ from qpipe.ir.analysis.search import Effort
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.encoding import Prepared
 from qpipe.ir.errors import CompileError
-from qpipe.ir.module import Dialect, Function, History, Target
+from qpipe.ir.module import Dialect, Function, History, Port, Target
+from qpipe.ir.views import as_gates
 from qpipe.passes.base import PassContext
 from qpipe.pipelines.comparing import as_states, comparable, dataflow_of, meets
 from qpipe.pipelines.reference import stands_for
@@ -76,12 +78,34 @@ def _attempts(function: Function, history: History, effort: Effort) -> Iterator[
         yield links
 
 
+def _hides_its_function(history: History) -> bool:
+    """A saved adjoint that measures its result away does not show which starts it accepts."""
+    source = history.source
+    measures = isinstance(source.body, Circuit) and not source.body.is_unitary
+    is_saved = history.specification is None and not source.encoding
+    return measures and is_saved and starts_from_a_result(source)
+
+
+def _on_all_starts(function: Function, history: History, effort: Effort) -> Verdict:
+    """With each outcome as a result. That asks for more than is needed, so it only ever proves."""
+    steps = [history.source, *map(function.with_body, history.circuits), function]
+    bits = history.source.circuit.bits
+    if all(step.circuit.bits == bits for step in steps):
+        outcomes = (Port("outcomes", bits),) * (bits > 0)
+        plain = [replace(as_gates(s, function.port_qubits), outputs=outcomes) for s in steps]
+        if (verdict := compare_along(plain, effort)).status != "different":
+            return verdict
+    return Verdict("unknown", "circuits that measure their result away do not show what it is")
+
+
 def check_compiled(function: Function, history: History, effort: Effort) -> Verdict:
     if history.stages or history.source.placement or history.source.inexact:
         return check_stages(function, history, effort, check_compiled)
     if function.form.oracle == "none" and history.specification is None:
         steps = [*map(function.with_body, history.circuits), function]
         return compare_along([history.source, *steps], effort)
+    if _hides_its_function(history):
+        return _on_all_starts(function, history, effort)
     return settled(_attempts(function, history, effort))
 
 

@@ -12,6 +12,7 @@ from qpipe.ir.analysis.circuits import compare_circuits
 from qpipe.ir.analysis.equivalence import Verdict, settled, weakest
 from qpipe.ir.analysis.refinement import is_loose
 from qpipe.ir.analysis.search import Effort
+from qpipe.ir.angle_code import AngleCode
 from qpipe.ir.circuit import BIT, TARGET, Circuit, Kind
 from qpipe.ir.encoding import Prepared
 from qpipe.ir.errors import CompileError, UndecidedError, counted
@@ -170,9 +171,16 @@ def _in_two_forms(sides: list[Function], effort: Effort) -> Verdict:
 def check_pair(first: Function, second: Function, effort: Effort, flags: FormFlags) -> Verdict:
     sides = [off_the_device(side) for side in (first, second)]
     sides = [s if s.form.oracle == "none" else verified(as_flagged(s, flags)) for s in sides]
-    is_fixed = (s.form.oracle != "none" and _has_a_form(s) and not is_loose(s) for s in sides)
-    if all(is_fixed) and sides[0].form != sides[1].form:
+    has_angles = any(isinstance(side.encoding, AngleCode) for side in sides)
+    if has_angles and not all(isinstance(side.body, Circuit) for side in sides):
+        return Verdict("unknown", "an angle QROM can be compared only with other gates")
+    forms = {side.form for side in sides if side.form.oracle != "none" and _has_a_form(side)}
+    if len(forms) == 2 and not any(map(is_loose, sides)):
         return _in_two_forms(sides, effort)
+    if len({form.adjoint for form in forms if form.oracle == "in-place"}) == 2:
+        return Verdict(
+            "unknown", "only one is an adjoint, and don't-cares or garbage leave it open"
+        )
     return _paired(sides, flags.over(Form()) if any(flags) else None, effort)
 
 

@@ -216,6 +216,18 @@ def test_a_run_does_not_stand_for_its_program(program, file):
     assert qpipe.check(saved, program(ONE_RUN.replace("reset 0", "x 1"))).status == "different"
 
 
+def test_a_saved_run_does_not_stand_for_it_in_a_binding_or_the_shell(file, cli):
+    gates = "@EntryPoint() operation Main() : Unit { use q = Qubit(); X(q); T(q); T(q); Reset(q); }"
+    program = file("p.ll", qpipe.compile(file("p.qs", gates)).to_bytes())
+    saved = file("p.qp", qpipe.compile(program, "t-opt").to_bytes("qp"))
+    host = """operation Op(q : Qubit) : Unit { body intrinsic; }
+    @EntryPoint() operation Main() : Result { use q = Qubit(); Op(q); MResetZ(q) }"""
+    assert run_qir(qpipe.compile(file("host.qs", host), bind={"Op": saved}).to_bytes()) == [[0]]
+    run = file("run.qasm", 'OPENQASM 2.0; include "qelib1.inc"; qreg q[1]; x q[0]; s q[0];')
+    statuses = [cli("shell", saved, "-c", f"check {other}").status for other in (program, run)]
+    assert statuses == [0, 1]
+
+
 def test_a_saved_run_can_be_taken_by_name(program, file):
     saved = file("p.qp", qpipe.compile(program(ONE_RUN), "t-opt").to_bytes("qp"))
     text = qpipe.compile(saved, "", function="main.run1", emit="qasm").to_bytes()

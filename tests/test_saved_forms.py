@@ -1,12 +1,20 @@
 """An oracle that is saved and read again keeps its form, whatever is asked of it next."""
 
+import random
+import re
+
 import pytest
 from qdk import qsharp
 
 import qpipe
 from qpipe import UInt
 from qpipe.ir.module import Form
+from qpipe.passes import LowerQir
+from support import problems
+from support.cases import PLAIN, Case
+from support.hunt import judge
 from support.judges import run_qir
+from support.sabotage import broken
 
 COUNTER = """
 namespace D.Classical { function Inc(x : Int) : Int { x + 1 } }
@@ -70,11 +78,14 @@ def test_an_adjoint_is_not_taken_for_the_table_of_its_inverse(pipeline, saved, f
     assert qpipe.check(table(7), path).status in ("different", "unknown")
 
 
-def test_the_oracles_of_a_saved_program_keep_their_direction(saved, file):
+def test_the_oracles_of_a_saved_program_keep_their_direction(saved, file, cli):
     path = saved(file("counter.qs", COUNTER), "xag-opt", oracle="in-place")
     assert run_qir(qpipe.compile(path, oracle="in-place").to_bytes()) == [[0, 1, 0]]
-    with pytest.raises(qpipe.UsageError, match="does not fit the operation"):
-        qpipe.compile(path, adjoint=True)
+    assert re.findall(r"RESULT\t(\d)", cli("run", path).out) == ["0", "1", "0"]
+    only_adjoint = file("back.qs", COUNTER.replace("Inc(q); Inc(q); Inc(q); ", ""))
+    for program in (path, saved(only_adjoint, "xag-opt", oracle="in-place")):
+        with pytest.raises(qpipe.UsageError, match="does not fit the operation"):
+            qpipe.compile(program, adjoint=True)
     with pytest.raises(qpipe.CompileError, match="--bind cannot fill a program that was saved"):
         qpipe.compile(path, bind={"Inc": "expr:a"})
     assert qpipe.compile(path, function="Inc").module.host is None
@@ -95,6 +106,40 @@ def test_check_tells_an_oracle_from_its_inverse(pipelines, saved):
         return -x
 
     assert (verdict(inc), verdict(negate)) == ("different", "proved")
+
+
+def test_a_dont_care_does_not_hide_an_adjoint(saved, file):
+    table = file("f.pla", ".i 2\n.o 2\n.type fr\n00 10\n10 01\n01 11\n")
+    sides = (saved(table, "", oracle="in-place", adjoint=adjoint) for adjoint in (False, True))
+    assert qpipe.check(*sides).status == "unknown"
+
+
+def test_a_clean_oracle_does_not_tell_what_an_adjoint_accepts(saved):
+    forward = saved("tt:0x8", "pebble", oracle="clean")
+    backward = saved("tt:0x7", "default", oracle="clean", adjoint=True)
+    assert qpipe.check(forward, backward).status == "unknown"
+
+
+def test_an_angle_qrom_is_not_called_different_from_its_data(saved, file):
+    data = file("f.json", "[1, 2, 3, 5]")
+    assert qpipe.check(data, saved(data, "qrom{encoding=angle}")).status == "unknown"
+
+
+@pytest.mark.parametrize("later", ["default", "t-opt", "cnot-opt", "route"])
+def test_a_saved_adjoint_that_measures_compiles_on(later, tmp_path):
+    problem, options = problems.network(random.Random(2)), {"oracle": "clean", "adjoint": True}
+    options |= {"function": None, "seed": 0, "check": "auto"}
+    case = Case("adjoint", problem, f"default,{later}", PLAIN | options, "default")
+    result = case.compile(tmp_path)
+    assert (result.verification, b"measure" in result.to_bytes()) == ("proved", True)
+    judge(case, result)
+
+
+def test_a_fault_in_a_saved_adjoint_that_measures_is_stopped(saved):
+    path = saved("tt:0x8", "default", oracle="clean", adjoint=True)
+    without_repair = broken(LowerQir, lambda c: c.of(c.qubits, [g for g in c if not g.controls]))
+    with without_repair, pytest.raises(qpipe.UndecidedError):
+        qpipe.compile(path, "lower-qir")
 
 
 @pytest.mark.parametrize("form", [{"adjoint": True}, {"controls": 1}])

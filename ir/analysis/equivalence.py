@@ -105,7 +105,7 @@ class _Comparison:
         self.in_place = first.form.oracle == "in-place"
         # An adjoint may start from the result, which only a network can tell us.
         self.undoes = any(map(starts_from_a_result, self.functions))
-        sources = filter(starts_from_a_result, self.functions) if self.in_place else self.functions
+        sources = (f for f in self.functions if starts_from_a_result(f) or f.is_own_inverse)
         ranked = sorted(sources, key=lambda f: self.in_place and not isinstance(f.body, Network))
         networks = (f if isinstance(f.body, Network) else function_of(f) for f in ranked)
         known = next(filter(None, networks), None) if self.undoes else None

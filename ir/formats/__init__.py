@@ -133,7 +133,7 @@ def _with_flags(module: Module, flags: FormFlags, here: Location) -> Module:
     functions = []
     for old in module.functions:
         new = as_flagged(old, flags) if old.name in filling or not filling else old
-        if filling and (new.port_qubits, new.form.adjoint) != (old.port_qubits, old.form.adjoint):
+        if filling and (flags.adjoint or new.port_qubits != old.port_qubits):
             message = "that form of oracle does not fit the operation that it fills"
             raise UsageError(here, message, hint="start again from the program's source")
         functions.append(verified(new))

@@ -82,7 +82,11 @@ def _template(
         path, colon, tail = source.rpartition(":")
         source, name = (path, tail or None) if colon and path else (source, None)
     request = replace(request, function=name, hosted=False, form=FormFlags())
-    return lambda site: only_function(_read(source, replace(request, site=site)), "a binding")
+    return lambda site: _read_alone(source, replace(request, site=site), "a binding")
+
+
+def _read_alone(source: Input, request: Request, purpose: str) -> Function:
+    return only_function(Manager(Settings("off")).unhosted(_read(source, request)), purpose)
 
 
 def _is_from_qiskit(source: object) -> bool:
@@ -280,8 +284,7 @@ def check(
     effort = _settings("prove" if prove else "auto", seed, jobs, time_limit).effort
     request = replace(_request(function, None, params, FormFlags()), hosted=False, strict=False)
     sides = (side.module if isinstance(side, Result) else side for side in (first, second))
-    modules = (Manager(Settings("off")).unhosted(_read(side, request)) for side in sides)
-    a, b = (only_function(module, "a check") for module in modules)
+    a, b = (_read_alone(side, request, "a check") for side in sides)
     return check_pair(a, b, effort, _form(oracle, controls, adjoint))
 
 

@@ -34,7 +34,7 @@ from qpipe.ir.formats.llvm.loading import load
 from qpipe.ir.formats.qir.program import is_entry_point
 from qpipe.ir.formats.qir.reader import has_empty_oracles
 from qpipe.ir.formats.source import Source, write_files
-from qpipe.ir.module import Dialect, Form, Function
+from qpipe.ir.module import Dialect, Form, Function, Module
 from qpipe.ir.operations import mask
 from qpipe.ir.sparse import SparseState, TooDenseError
 from qpipe.ir.views import places_at_end, unplaced
@@ -71,13 +71,23 @@ def _summarise(result: Result) -> None:
     remark(_report.summaries(result.module, result.report))
 
 
+def _as_qir_if_saved(source: Source, args: Namespace) -> Source:
+    if formats.input_format(source).name != "qp":
+        return source
+    module = _api.read(source, **options_for(_api.read, args))
+    return _compiled(source, module, args) if module.host else source
+
+
+def _compiled(source: Source, module: Module, args: Namespace) -> Source:
+    _summarise(result := _api.compile(module, args.pipeline or "default"))
+    return Source(source.name, result.to_bytes())
+
+
 def _filled(source: Source, args: Namespace) -> Source:
     """Running empty oracles would give wrong answers without a word."""
     if not (args.bind or has_empty_oracles(source)):
         return source
-    options = options_for(_api.read, args)
-    _summarise(result := _api.compile(_api.read(source, **options), args.pipeline or "default"))
-    return Source(source.name, result.to_bytes())
+    return _compiled(source, _api.read(source, **options_for(_api.read, args)), args)
 
 
 def _prepared(source: Source, args: Namespace, bits: int) -> Result:
@@ -222,7 +232,7 @@ def _sample(source: Source, args: Namespace, is_program: bool) -> None:
 def run(args: Namespace) -> int:
     if args.shots is not None and not 0 < args.shots < 1 << 32:
         raise UsageError(NOWHERE, f"--shots must be at least 1 and below 2**32, not {args.shots}")
-    source = Source.open(args.input)
+    source = _as_qir_if_saved(Source.open(args.input), args)
     is_program = _is_program(source, args)
     if is_program and args.noise is not None:
         message = "--noise needs the state's own file, since qiskit-aer cannot run a QIR program"

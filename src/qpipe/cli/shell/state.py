@@ -13,7 +13,6 @@ from qpipe.ir.formats.base import Format
 from qpipe.ir.formats.source import Source
 from qpipe.ir.module import Module
 from qpipe.passes.base import Pass
-from qpipe.pipelines import hosting
 from qpipe.pipelines.manager import Check, Settings
 from qpipe.pipelines.steps import Step
 
@@ -75,10 +74,10 @@ class State:
         """A program with no oracle is one circuit, for formats that cannot hold a program."""
         settings = self.input.settings()
         source = self.input.module_for(self.steps, settings)
-        if source.host is None or source.functions:
+        if source.host is None or source.host.slots:
             return self
         manager = Replay(settings, self.input.memory)
-        whole = hosting.as_one_circuit(source, source.host, hosted=False)
+        whole = manager.unhosted(source)
         return replace(self, module=manager.run(whole, self.steps), manager=manager)
 
     def functions(self) -> Module:
