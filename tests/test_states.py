@@ -434,8 +434,8 @@ def test_a_controlled_state_must_leave_any_register_alone(qubits, file):
     control, register = re.findall(r"qubit\[\d+\] (\w+);", right)
     wrong = f"{right}z {register}[0];\nz {control}[0];\n"  # which cancel on the state itself
     found = [qpipe.check(state, file("s.qasm", text), controls=1) for text in (right, wrong)]
-    assert [verdict.status for verdict in found] == [
-        "proved" if qubits == 1 else "sampled",
-        "different",
-    ]
+    assert [verdict.status for verdict in found] == ["proved", "different"]
     assert found[1].detail == "it acts when its controls are 0"
+    operands = ", ".join(f"{register}[{k}]" for k in range(qubits))
+    rare = f"{right}negctrl @ {'ctrl @ ' * (qubits - 1)}z {control}[0], {operands};\n"
+    assert qpipe.check(state, file("s.qasm", rare), controls=1).status != "proved"

@@ -15,6 +15,7 @@ from operator import or_
 import numpy as np
 
 from qpipe.ir import logic
+from qpipe.ir.analysis.circuits import compare_circuits
 from qpipe.ir.analysis.described import Diagram, Vector, register_bits, state_of
 from qpipe.ir.analysis.equivalence import Verdict
 from qpipe.ir.analysis.search import Effort
@@ -25,6 +26,7 @@ from qpipe.ir.errors import counted
 from qpipe.ir.module import Form, Function, Port
 from qpipe.ir.operations import mask
 from qpipe.ir.sparse import SparseState, TooDenseError
+from qpipe.ir.views import as_gates
 
 TOLERANCE = 1e-6  # of the distance between unit vectors
 
@@ -36,7 +38,7 @@ _MOST_TERMS, _MOST_TERMS_TO_PROVE = 1 << 20, 1 << 22
 _MOST_PATHS = 1 << 16  # of a diagram, unless a proof is asked for
 _STEPS, _STEPS_TO_PROVE = 1e10, 1e12
 _LISTING_STEPS_PER_GATE = 50_000
-_MOST_IDLE_QUBITS = 13  # on which all starts with a control at 0 are tried
+_MOST_IDLE_QUBITS = 13  # on which all starts with a control at 0 are simulated
 _SAMPLES, _FEWEST_SAMPLES = 128, 16
 _DRAWS_OF_MEASUREMENTS = 4
 
@@ -62,8 +64,7 @@ class _Preparation:
         self.controls, self.ports = function.form.controls, function.port_qubits
         self.enabled, self.draws = mask(self.controls), random.Random(effort.seed)
         self.steps = _STEPS_TO_PROVE if effort.insist else _STEPS
-        most = _MOST_TERMS_TO_PROVE.bit_length() - 3 if effort.insist else _MOST_IDLE_QUBITS
-        self.is_exhaustive = not self.controls or self.ports <= most
+        self.is_exhaustive = not self.controls or self.ports <= _MOST_IDLE_QUBITS
         self.disabled = self._idle_starts() if self.controls else []
 
     def _idle_starts(self) -> list[int]:
@@ -203,6 +204,14 @@ def _false_among(specification: Function, states: list[int]) -> Verdict | None:
     return Verdict("different", f"the function is false on {_shown(states[values.index(0)])}")
 
 
+def _is_idle_when_off(function: Function, effort: Effort) -> bool:
+    """Whether the gates are proved to be no gates at all, with any one control at 0."""
+    gates = as_gates(function, function.port_qubits)
+    nothing = gates.circuit.of(gates.circuit.qubits, [])
+    cases = (replace(gates, zeros=(control,)) for control in range(function.form.controls))
+    return all(compare_circuits(c, c.with_body(nothing), effort).status == "proved" for c in cases)
+
+
 def _compare(specification: Function, function: Function, effort: Effort) -> Verdict:
     wanted, tested = _described(specification, function, effort), _Preparation(function, effort)
     is_diagram, is_unitary = isinstance(wanted, Diagram), tested.circuit.is_unitary
@@ -215,7 +224,8 @@ def _compare(specification: Function, function: Function, effort: Effort) -> Ver
                 if verdict := tested.compare_whole(wanted.vector):
                     return verdict
             is_certain = not isinstance(body := specification.body, Circuit) or body.is_unitary
-            is_proved = is_certain and is_unitary and tested.is_exhaustive
+            is_proved = is_certain and is_unitary
+            is_proved = is_proved and (tested.is_exhaustive or _is_idle_when_off(function, effort))
             return Verdict("proved" if is_proved else "sampled")
     samples = list(wanted.draw(tested.draws, _SAMPLES))
     if is_diagram and (verdict := _false_among(specification, [s for s, *_ in samples])):
