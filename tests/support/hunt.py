@@ -133,13 +133,15 @@ def examine_broken(case, folder, kind, seed):
     else:
         return Finding("not judged", "the damage did no harm")
     try:
-        verdict = compile_("auto").verification
+        (result := compile_("auto")).to_bytes(case.format)  # each format is checked on its own
     except qpipe.InternalError as error:
         assert "is wrong, so nothing was written" in error.message, error
         return Finding("caught", passes=(kind.name,))
     except (qpipe.UndecidedError, qpipe.CompileError) as error:
         return _refusal(error)
-    raise AssertionError(f"with {kind.name} broken, the check calls a wrong circuit {verdict}")
+    raise AssertionError(
+        f"with {kind.name} broken, the check calls a wrong circuit {result.verification}"
+    )
 
 
 def examine_any_broken(case, folder):
