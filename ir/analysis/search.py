@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -118,8 +119,12 @@ def _open_part(network: Network) -> Network:
 
 
 def find_by_sampling(network: Network, seed: int) -> int | None:
-    found = (_first_true(network, patterns) for patterns in random_patterns(network.inputs, seed))
-    return next((witness for witness in found if witness is not None), None)
+    """In as few batches as fit, since each simulation has to fault in a table of all nodes."""
+    draws, rows = random_patterns(network.inputs, seed), network.inputs + len(network.outputs)
+    while batch := list(islice(draws, max(_BATCH_CELLS // (rows * _SAMPLE_WORDS + 1), 1))):
+        if (witness := _first_true(network, np.hstack(batch))) is not None:
+            return witness
+    return None
 
 
 def find_by_simulation(network: Network, effort: Effort) -> Finding:
