@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Self, TypeVar
 
 from qpipe.ir.logic import AND
+from qpipe.ir.threads import workers
 
 T = TypeVar("T")
 
@@ -43,9 +44,7 @@ def _off_the_main_thread(call: Callable[..., T], *arguments: object) -> T:
 
     That leaves the signal blocked, and hangs the process if it came within malloc.
     """
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(1) as worker:
+    with workers(1) as worker:
         return worker.submit(call, *arguments).result()
 
 

@@ -15,6 +15,7 @@ from qpipe.ir.analysis.sat import NEVER, Deadline, NetworkSolver
 from qpipe.ir.analysis.sweeping import QUICK, THOROUGH, sweep
 from qpipe.ir.logic import Network, Patterns
 from qpipe.ir.native import kernels
+from qpipe.ir.threads import workers
 
 _EXHAUSTIVE_WORK = 1 << 32  # gates times 64-bit words
 _SAT_WORK = 20_000_000  # gates times conflicts
@@ -89,9 +90,7 @@ def _exhaust(network: Network, support: list[int], effort: Effort) -> Finding:
     batches = 1 << (len(support) - inner)
     if batches == 1:
         return Finding(try_batch(0), True)
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(effort.jobs) as pool:
+    with workers(effort.jobs) as pool:
         for start in range(0, batches, effort.jobs):
             if effort.deadline.passed:
                 return Finding(None, False)

@@ -9,6 +9,7 @@ from qpipe.ir.analysis.budget import Budget
 from qpipe.ir.analysis.sweeping import new_patterns, sweep
 from qpipe.ir.logic import Network
 from qpipe.ir.native import kernels
+from qpipe.ir.threads import workers
 from qpipe.passes.logic import slices
 from qpipe.passes.logic.arithmetic import rebuild_arithmetic
 from qpipe.passes.logic.collapse import collapse
@@ -76,9 +77,7 @@ class Walk:
             for move, branch in zip(moves, branches, strict=True):
                 move(branch)
         else:
-            from concurrent.futures import ThreadPoolExecutor
-
-            with ThreadPoolExecutor(self.jobs) as pool:
+            with workers(self.jobs) as pool:
                 try:
                     list(pool.map(lambda move, branch: move(branch), moves, branches))
                 except BaseException:  # only this thread hears Ctrl-C

@@ -5,7 +5,6 @@ import subprocess
 import sys
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 from qpipe.ir.errors import CompileError, Location, counted
 from qpipe.ir.extras import require_package
@@ -13,6 +12,7 @@ from qpipe.ir.formats.llvm.loading import load, to_bitcode
 from qpipe.ir.formats.qir.program import is_entry_point
 from qpipe.ir.formats.source import Source
 from qpipe.ir.progress import doing
+from qpipe.ir.threads import workers
 
 Write = Callable[[bytes], object]
 
@@ -36,7 +36,7 @@ def _relay(command: list[str], given: bytes, write: Write) -> str | None:
     pipe = subprocess.PIPE
     with (
         subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, bufsize=0) as child,
-        ThreadPoolExecutor(1) as beside,
+        workers(1) as beside,
     ):
         try:
             output, child.stdout = child.stdout, None  # `communicate` would hold all of it back
