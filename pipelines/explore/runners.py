@@ -3,9 +3,10 @@
 import os
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing, contextmanager
 
+from qpipe.ir.threads import workers
 from qpipe.pipelines.explore.front import Outcome
 from qpipe.pipelines.explore.job import Parcel
 from qpipe.pipelines.explore.worker import TICK_SECONDS, Children
@@ -22,16 +23,16 @@ def available_cores() -> int:
 @contextmanager
 def local_processes(count: int) -> Iterator[Runner]:
     def run(parcel: Parcel, pipelines: Sequence[str]) -> Running:
-        threads, over = ThreadPoolExecutor(count), threading.Event()
-        try:
-            pending = {threads.submit(children.attempt, parcel, p, over.is_set) for p in pipelines}
-            while pending:
-                done, pending = wait(pending, TICK_SECONDS, FIRST_COMPLETED)
-                yield [future.result() for future in done]
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)
-            over.set()
-            threads.shutdown()
+        over = threading.Event()
+        with workers(count) as pool:
+            try:
+                pending = {pool.submit(children.attempt, parcel, p, over.is_set) for p in pipelines}
+                while pending:
+                    done, pending = wait(pending, TICK_SECONDS, FIRST_COMPLETED)
+                    yield [future.result() for future in done]
+            finally:
+                pool.shutdown(wait=False, cancel_futures=True)
+                over.set()
 
     with closing(Children()) as children:
         yield run
