@@ -147,3 +147,12 @@ def test_the_numbers_of_a_state_may_go_into_angles(tmp_path):
     problem = problem._replace(value=weights.__getitem__, numbers=weights, reading="weights")
     case = Case("angles", problem, "qrom{encoding=improved}", PLAIN)
     assert examine(case, tmp_path).status == "right"
+
+
+@pytest.mark.parametrize("options", ["encoding=improved", "encoding=angle,normalise=probability"])
+def test_real_amplitudes_that_are_written_as_pairs_may_go_into_angles(options, tmp_path):
+    numbers = [1 + 0j, 0j, 2 + 0j, 0.5 + 0j]
+    text = json.dumps({"amplitudes": [[z.real, z.imag] for z in numbers]})
+    problem = problems.Problem("f.json", text, "table", 2)
+    problem = problem._replace(value=numbers.__getitem__, numbers=numbers, reading="amplitudes")
+    assert examine(Case("angles", problem, f"qrom{{{options}}}", PLAIN), tmp_path).status == "right"

@@ -95,7 +95,8 @@ def _angle_rows(problem, code, draw):
     for address in sorted({x // each for x in _inputs(problem, draw)}):
         ends = []
         for values in product(*(_allowed(problem, each * address + k) for k in range(each))):
-            theta, phi = _angles(code, values)
+            assert not any(value.imag for value in values), "it stores a complex number"
+            theta, phi = _angles(code, [value.real for value in values])
             zero, one = math.cos(theta / 2), cmath.rect(math.sin(theta / 2), phi)
             ends.append({address: zero, address | 1 << n: one})
         yield Row(address, ends[0], others=tuple(ends[1:]))
