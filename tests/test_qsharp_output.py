@@ -126,6 +126,11 @@ def test_gates_whose_global_phase_is_unknown_take_no_control(file):
     assert list(map(str, results)) == ["Zero", "One"]
 
 
+def test_an_oracle_is_not_taken_for_the_entry_point(file):
+    load(file("f.blif", ".model Main\n.inputs a b\n.outputs y\n.names a b y\n11 1\n.end\n"))
+    assert abs(state_after(3, "X(q[0]); X(q[1]); Main_(q[0], q[1], q[2]);")[7]) == pytest.approx(1)
+
+
 def test_names_that_q_sharp_has_taken(file):
     blif = '.model H\n.inputs use X q 1"a HGates\n.outputs X_\n.names use X q X_\n111 1\n.end\n'
     load(file("f.blif", blif))

@@ -18,7 +18,7 @@ _KEYWORDS = (
 )
 _IN_USE = (
     "X Z H S T Rx Ry Rz CNOT CCNOT CZ M Reset ResetAll Length Qubit Unit Result Int Bool Double "
-    "BigInt Pauli Range String Std q helpers switches enabled"
+    "BigInt Pauli Range String Std Main q helpers switches enabled"
 )
 _NAMES = {Kind.SDG: "Adjoint S", Kind.TDG: "Adjoint T"}
 _CONTROLLED = {(Kind.X, 1): "CNOT", (Kind.X, 2): "CCNOT", (Kind.Z, 1): "CZ"}
