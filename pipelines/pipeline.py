@@ -20,7 +20,9 @@ class Pipeline:
 
     def __init__(self, passes: "str | Pipeline | Iterable[Pass | Pipeline | str]") -> None:
         steps: list[Step] = []
-        for item in [passes] if isinstance(passes, str | Pass | Pipeline) else passes:
+        if isinstance(passes, str) or not isinstance(passes, Iterable):
+            passes = [passes]
+        for item in passes:
             if isinstance(item, str):
                 steps += parse(item)
             elif isinstance(item, Pass | Pipeline):

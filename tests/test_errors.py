@@ -222,3 +222,20 @@ def test_a_saved_circuit_that_is_no_oracle(gates, pipeline, cli, file):
 def test_arguments_of_the_wrong_type(options):
     with pytest.raises(qpipe.UsageError):
         qpipe.compile(MAJORITY, **options)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"function": ["f", "g"]}, "function must be a string"),
+        ({"emit": ["ll"]}, "emit must be a string"),
+        ({"seed": None}, "seed must be a whole number"),
+        ({"pipeline": None}, "None is not a pass"),
+        ({"bind": {3: "tt:0x8"}}, "a key of bind must be a string"),
+        ({"bind": {"Oracle": ("tt:0x8", 3)}}, "name must be a string"),
+        ({"bind": {"Oracle": ("tt:0x8",)}}, "bind takes a source or"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(arguments, message):
+    with pytest.raises(qpipe.UsageError, match=message):
+        qpipe.compile("tt:0x8", **arguments)

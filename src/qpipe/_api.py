@@ -54,6 +54,11 @@ def _require_range(name: str, value: float, least: float, most: float, kind: typ
         raise UsageError(NOWHERE, f"{name} must lie between {least} and {most}, not {value}")
 
 
+def _require_text(name: str, value: object) -> None:
+    if not isinstance(value, str | None):
+        raise UsageError(NOWHERE, f"{name} must be a string, not {value!r}")
+
+
 def _open(source: Input) -> Source:
     if isinstance(source, Source):
         return source
@@ -73,7 +78,10 @@ def _open(source: Input) -> Source:
 def _template(
     binding: "Input | tuple[Input, str]", request: Request
 ) -> Callable[[Sequence[Layout]], Function]:
+    if isinstance(binding, tuple) and len(binding) != 2:
+        raise UsageError(NOWHERE, f"bind takes a source or (source, function), not {binding!r}")
     source, name = binding if isinstance(binding, tuple) else (binding, None)
+    _require_text("a bound function's name", name)
     if (
         isinstance(source, str)
         and name is None
@@ -121,6 +129,9 @@ def _request(
 ) -> Request:
     if not isinstance(bind or {}, Mapping) or not isinstance(params or {}, Mapping):
         raise UsageError(NOWHERE, "bind and params must be dictionaries")
+    _require_text("function", function)
+    for operation in bind or ():
+        _require_text("a key of bind", operation)
     for name, value in (params or {}).items():
         _require_range(name, value, -math.inf, math.inf, float)
     # With several functions, a parameter may be meant for another one.
@@ -145,6 +156,7 @@ def _form(
 
 def _settings(check: Check, seed: int, jobs: int, time_limit: float | None) -> Settings:
     _require_choice("check", check, get_args(Check))
+    _require_range("seed", seed, -math.inf, math.inf)
     _require_range("jobs", jobs, 1, 1024)
     _require_range("the time limit", time_limit or 0, 0, 10**9, float)
     return Settings(check, seed, jobs, Deadline.after(time_limit))
@@ -244,6 +256,7 @@ def compile(
 ) -> Result:
     """Compiles each oracle that the source asks for. The options are those of the command."""
     settings = replace(_settings(check, seed, jobs, time_limit), print_after_all=print_after_all)
+    _require_text("emit", emit)
     steps, output = Pipeline(pipeline)._steps, formats.output_format(emit)
     _require_gate_set(gates)  # before the reading, which may be long
     if gates and output.name not in ("ll", "bc", "qp"):
