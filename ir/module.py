@@ -196,7 +196,8 @@ class Function:
     inexact: Inexact | None = None
     recipe: Recipe | None = field(default=None, compare=False, repr=False)
     functors: Functors = field(default=Functors(), repr=False)  # only on the way to Q#
-    phase: float = field(default=0.0, compare=False, repr=False)  # global, of gates that were read
+    # The global one that gates which were read leave out. None if it is not known.
+    phase: float | None = field(default=0.0, compare=False, repr=False)
 
     @property
     def dialect(self) -> Dialect:

@@ -122,9 +122,9 @@ def as_one_circuit(module: Module, host: Host, *, hosted: bool) -> Module:
     filled = Host(in_usual_names(module), (), host.file)
     program = program_of(filled)
     function, run = circuit_of(program, main_function(program.file))
-    function = _with_caveats(
-        replace(function, budget=_spare_helpers(module.functions)), module, host
-    )
+    if module.functions:  # whose gates are right only up to a phase
+        function = replace(function, budget=_spare_helpers(module.functions), phase=None)
+    function = _with_caveats(function, module, host)
     if not hosted:
         return Module((function,), module.target)
     if run is None:

@@ -4,11 +4,12 @@ A step keeps its global phase, which a control turns into a relative one.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from qpipe.ir.circuit import NONE, Gate, Kind, control
 from qpipe.ir.errors import UnsupportedError, counted, suggest
+from qpipe.ir.formats.conditions import ALWAYS, Condition
 from qpipe.ir.matrices import EIGHTHS, NEGLIGIBLE
 
 _PI = math.pi
@@ -122,61 +123,72 @@ def inverse(steps: Sequence[Step]) -> list[Step]:
     return [s._replace(kind=roots.get(s.kind, s.kind), angle=-s.angle) for s in reversed(steps)]
 
 
-def _phase_gates(controls: Sequence[int], angle: float, bit: int) -> Iterator[Gate]:
-    if not controls or abs(angle := math.remainder(angle, math.tau)) < NEGLIGIBLE:
-        return
-    *rest, last = controls
-    target, flips = last >> 1, [Gate(Kind.X, last >> 1)] * (last & 1)
-    is_eighth = abs(math.remainder(angle, _PI / 4)) < NEGLIGIBLE
-    eighths = round(angle / (_PI / 4)) % 8 if is_eighth else None
-    kind = next((kind for kind, turn in EIGHTHS.items() if turn % 8 == eighths), None)
-    if kind == Kind.Z and (bit == NONE or _may_depend(rest)):
-        yield from (*flips, Gate(kind, target, rest, bit), *flips)
-    elif kind is not None and not rest and bit == NONE:
-        yield from (*flips, Gate(kind, target), *flips)
-    else:
-        yield from gates_of(Step(Kind.RZ, target, (*rest,), -angle if flips else angle), bit)
-        yield from _phase_gates(rest, angle / 2, bit)
-
-
 def _may_depend(controls: Sequence[int]) -> bool:
     """Whether an X or Z with these controls may depend on a measurement."""
     return not controls or (len(controls) == 1 and not controls[0] & 1)
 
 
-def _around_a_phase(step: Step, bit: int) -> Iterator[Gate]:
-    """X, V and H are phases in another basis."""
-    before = after = Gate(Kind.H, step.target)
-    if step.kind == Kind.H:
-        before, after = (Gate(Kind.RY, step.target, angles=(a,)) for a in (-_PI / 4, _PI / 4))
-    angle = _PI / 2 if step.kind == Kind.V else -_PI / 2 if step.kind == Kind.VDG else _PI
-    yield from (before, *_phase_gates([*step.controls, control(step.target)], angle, bit), after)
+class Expansion:
+    """The gates that do some steps, and the global phase that those gates leave out."""
 
+    def __init__(self, steps: Sequence[Step] = (), condition: Condition = ALWAYS) -> None:
+        self.gates: list[Gate] = []
+        self.phase = 0.0
+        bit, wanted = condition
+        parts = [(steps, bit)] * wanted
+        if bit != NONE and not wanted:
+            parts = [(steps, NONE), (inverse(steps), bit)]
+        for part, own in parts:
+            for step in part:
+                self._step(step, own)
 
-def gates_of(step: Step, bit: int = NONE) -> Iterator[Gate]:
-    """Up to a global phase. With a bit, they act only if a measurement has set it."""
-    kind, target, controls, angle = step
-    if kind is None:
-        yield from _phase_gates(controls, angle, bit)
-    elif kind == Kind.X and (bit == NONE or _may_depend(controls)):
-        yield Gate(kind, target, controls, bit)
-    elif kind in (Kind.X, Kind.H, Kind.V, Kind.VDG):
-        is_known = bit == NONE and len(controls) <= (kind != Kind.H)
-        yield from [Gate(kind, target, controls)] if is_known else _around_a_phase(step, bit)
-    elif abs(angle) < NEGLIGIBLE:
-        return
-    elif bit == NONE:
-        yield Gate(kind, target, controls, angles=(angle,))
-    else:  # two half turns, of which the second goes back unless a flip has turned it round
-        flip = Kind.Z if kind == Kind.RX else Kind.X
-        for half in (angle / 2, -angle / 2):
-            yield from gates_of(Step(kind, target, (), half), bit if controls else NONE)
-            yield Gate(flip, target, controls, NONE if controls else bit)
+    def _phase(self, controls: Sequence[int], angle: float, bit: int) -> None:
+        if abs(angle := math.remainder(angle, math.tau)) < NEGLIGIBLE:
+            return
+        if not controls:
+            self.phase += angle
+            return
+        *rest, last = controls
+        target, flips = last >> 1, [Gate(Kind.X, last >> 1)] * (last & 1)
+        is_eighth = abs(math.remainder(angle, _PI / 4)) < NEGLIGIBLE
+        eighths = round(angle / (_PI / 4)) % 8 if is_eighth else None
+        kind = next((kind for kind, turn in EIGHTHS.items() if turn % 8 == eighths), None)
+        if kind == Kind.Z and (bit == NONE or _may_depend(rest)):
+            self.gates += (*flips, Gate(kind, target, rest, bit), *flips)
+        elif kind is not None and not rest and bit == NONE:
+            self.gates += (*flips, Gate(kind, target), *flips)
+        else:
+            self._step(Step(Kind.RZ, target, (*rest,), -angle if flips else angle), bit)
+            self._phase(rest, angle / 2, bit)
 
+    def _around_a_phase(self, step: Step, bit: int) -> None:
+        """X, V and H are phases in another basis."""
+        before = after = Gate(Kind.H, step.target)
+        if step.kind == Kind.H:
+            before, after = (Gate(Kind.RY, step.target, angles=(a,)) for a in (-_PI / 4, _PI / 4))
+        angle = _PI / 2 if step.kind == Kind.V else -_PI / 2 if step.kind == Kind.VDG else _PI
+        self.gates.append(before)
+        self._phase([*step.controls, control(step.target)], angle, bit)
+        self.gates.append(after)
 
-def gates_if(steps: Sequence[Step], bit: int, wanted: bool) -> list[Gate]:
-    """They act if the bit has the wanted value. NONE stands for a bit that is always set."""
-    parts = [(steps, bit)] * wanted
-    if bit != NONE and not wanted:
-        parts = [(steps, NONE), (inverse(steps), bit)]
-    return [gate for part, own in parts for step in part for gate in gates_of(step, own)]
+    def _step(self, step: Step, bit: int) -> None:
+        """With a bit, its gates act only if a measurement has set that."""
+        kind, target, controls, angle = step
+        if kind is None:
+            self._phase(controls, angle, bit)
+        elif kind == Kind.X and (bit == NONE or _may_depend(controls)):
+            self.gates.append(Gate(kind, target, controls, bit))
+        elif kind in (Kind.X, Kind.H, Kind.V, Kind.VDG):
+            if bit == NONE and len(controls) <= (kind != Kind.H):
+                self.gates.append(Gate(kind, target, controls))
+            else:
+                self._around_a_phase(step, bit)
+        elif abs(angle) < NEGLIGIBLE:
+            return
+        elif bit == NONE:
+            self.gates.append(Gate(kind, target, controls, angles=(angle,)))
+        else:  # two half turns, of which the second goes back unless a flip has turned it round
+            flip = Kind.Z if kind == Kind.RX else Kind.X
+            for half in (angle / 2, -angle / 2):
+                self._step(Step(kind, target, (), half), bit if controls else NONE)
+                self.gates.append(Gate(flip, target, controls, NONE if controls else bit))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from qpipe.ir.circuit import NONE, Gate, Kind, control
 from qpipe.ir.errors import CompileError, Location, UnsupportedError, suggest
 from qpipe.ir.formats.base import Format, Request, distinct, only_function, plain
-from qpipe.ir.formats.gate_library import Step, controlled, gates_of, inverse, steps_of
+from qpipe.ir.formats.gate_library import Expansion, Step, controlled, inverse, steps_of
 from qpipe.ir.formats.netlist import group_ports
 from qpipe.ir.formats.qasm.calls import require_few
 from qpipe.ir.formats.qasm.expressions import real
@@ -62,7 +62,7 @@ def _steps(text: str, qubits: dict[str, int], routines: dict[str, Routine]) -> l
 class _Reader:
     def __init__(self) -> None:
         self.header: dict[str, list[str]] = {}
-        self.out = Reversible.builder(0)
+        self.out, self.phase = Reversible.builder(0), 0.0
         self.is_done = False
         self._routines: dict[str, Routine] = {}
         self._open: tuple[str, dict[str, int], list[Step]] | None = None
@@ -94,9 +94,10 @@ class _Reader:
             self._open[2].extend(_steps(text, self._open[1], self._routines))
             require_few(len(self._open[2]))
         else:
-            for step in _steps(text, self._open[1], self._routines):
-                for gate in gates_of(step):
-                    self.out.add(*gate)
+            expansion = Expansion(_steps(text, self._open[1], self._routines))
+            self.phase += expansion.phase
+            for gate in expansion.gates:
+                self.out.add(*gate)
 
 
 def _read(source: Source, request: Request) -> Module:
@@ -115,10 +116,9 @@ def _read(source: Source, request: Request) -> Module:
     # A constant 1 is only a promise about the start, and one that no pass uses.
     constants = reader.header.get(".c") or ["0"] * len(others)
     zeros = tuple(k for k, constant in zip(others, constants, strict=False) if constant == "0")
-    function = Function(
-        source.stem, tuple(group_ports(names)), (), reader.out.finish(), Form("none")
-    )
-    return Module((replace(function, zeros=zeros, location=Location(source.name)),))
+    ports, body = tuple(group_ports(names)), reader.out.finish()
+    function = Function(source.stem, ports, (), body, Form("none"), location=Location(source.name))
+    return Module((replace(function, zeros=zeros, phase=reader.phase),))
 
 
 def _line(gate: Gate, names: list[str]) -> str:

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
-from qpipe.ir.circuit import NONE, Gate, Kind
+from qpipe.ir.circuit import Kind
 from qpipe.ir.errors import Location, UnsupportedError, counted, suggest
 from qpipe.ir.formats.base import distinct_ports
-from qpipe.ir.formats.gate_library import Step, gates_if
+from qpipe.ir.formats.conditions import ALWAYS, Condition, equals
+from qpipe.ir.formats.gate_library import Expansion, Step
 from qpipe.ir.formats.qasm.calls import NAME, Gates, parse_call, require_few
 from qpipe.ir.formats.qasm.expressions import bracketed, items, real, whole
 from qpipe.ir.formats.qasm.statements import Statement, Statements
@@ -44,25 +44,18 @@ _DYNAMIC |= {
 }
 _DIRECTIVES = {"measure", "reset", "qreg", "creg", "qubit", "bit", "const", "include", "OPENQASM"}
 _MOST_REMEMBERED = 1 << 16
-
-
-class _Condition(NamedTuple):
-    bit: int  # NONE if the outcome is known
-    wanted: bool  # the value of the bit, or else whether the condition holds
-
-
-_ALWAYS = _Condition(NONE, True)
+_NO_GATES = Expansion()
 
 
 class _Reader:
     def __init__(self, source: Source) -> None:
         self._statements, self._gates = Statements(source), Gates()
-        self.out = Reversible.builder(0)
+        self.out, self.phase = Reversible.builder(0), 0.0
         self.registers: dict[str, dict[str, range]] = {"qubit": {}, "bit": {}}
         self._names: dict[str, float] = {}
         self._measured: set[int] = set()
-        self._remembered: dict[str, list[Gate]] = {}  # long files repeat their statements
-        self._last_condition: _Condition | None = None
+        self._remembered: dict[str, Expansion] = {}  # long files repeat their statements
+        self._last_condition: Condition | None = None
         self._work = 0
         self.is_physical = False
 
@@ -128,7 +121,7 @@ class _Reader:
         name, register = next(p for p in self.registers["qubit"].items() if qubit in p[1])
         return f"${qubit}" if self.is_physical else f"{name}[{qubit - register.start}]"
 
-    def _call(self, text: str, condition: _Condition) -> list[Gate]:
+    def _call(self, text: str, condition: Condition) -> Expansion:
         call, steps = parse_call(text), list[Step]()
         for qubits in self._broadcast(call.operands, ["qubit"] * len(call.operands)):
             if len({*qubits}) < len(qubits):
@@ -136,7 +129,7 @@ class _Reader:
                 raise UnsupportedError(f"{call.name} names the qubit {twice} twice")
             steps += self._gates.steps(call, qubits, self._names)
             require_few(len(steps))
-        return gates_if(steps, condition.bit, condition.wanted)
+        return Expansion(steps, condition)
 
     def _measure(self, qubits: str, bits: str | None) -> None:
         if bits is None:
@@ -148,40 +141,30 @@ class _Reader:
             self.out.add(Kind.MEASURE, qubit, bit=bit)
             self._measured.add(bit)
 
-    def _condition(self, text: str) -> _Condition:
-        """A bit that nothing has measured yet is 0."""
+    def _condition(self, text: str) -> Condition:
         if not (found := _CONDITION.fullmatch(text)) or (found[1] and found[3]):
             raise UnsupportedError(f"cannot read the condition '{text[:40]}'")
         bits = self._operand(found[2], "bit")
         value = whole(found[4], self._names) if found[3] else 0
-        is_equal = found[3] == "=" or bool(found[1])
-        places = [k for k, bit in enumerate(bits) if bit in self._measured]
-        if len(places) > 1:
-            message = f"the condition reads {counted(len(places), 'measured bit')} at once"
-            raise UnsupportedError(message, "test a single bit")
-        if value & ~sum(1 << k for k in places) or not places:
-            return _Condition(NONE, is_equal == (value == 0))
-        return _Condition(bits[places[0]], is_equal == bool(value))
+        is_equal = equals(bits, value, self._measured)
+        return is_equal if found[3] == "=" or found[1] else is_equal.negated()
 
-    def _body(self, statement: Statement, rest: str, condition: _Condition) -> None:
+    def _body(self, statement: Statement, rest: str, condition: Condition) -> None:
         inner = [statement._replace(text=rest)] if rest else statement.block or ()
         self.run(inner, condition)
 
-    def _branch(self, statement: Statement, outer: _Condition) -> None:
+    def _branch(self, statement: Statement, outer: Condition) -> None:
         if statement.text.startswith("if"):
             test, rest = bracketed(statement.text[2:])
             own = self._condition(test)
         elif (last := self._last_condition) is not None:
-            own, rest = last._replace(wanted=not last.wanted), statement.text[4:].strip()
+            own, rest = last.negated(), statement.text[4:].strip()
         else:
             raise UnsupportedError("the else follows no if")
-        if NONE not in (own.bit, outer.bit):
-            raise UnsupportedError("conditions on measurements are nested", "test a single bit")
-        both = (outer if own.wanted else own) if own.bit == NONE else own if outer.wanted else outer
-        self._body(statement, rest, both)
+        self._body(statement, rest, own.within(outer))
         self._last_condition = own if statement.text.startswith("if") else None
 
-    def _loop(self, statement: Statement, condition: _Condition) -> None:
+    def _loop(self, statement: Statement, condition: Condition) -> None:
         if not (found := _LOOP.fullmatch(statement.text)) or ":" not in (found[2] or ":"):
             raise UnsupportedError("a loop must run over a range or a set of constants")
         values = (
@@ -219,11 +202,11 @@ class _Reader:
         elif word != "include" and not re.fullmatch(r"OPENQASM\s+[23](\.\d+)?", text):
             raise UnsupportedError(f"cannot read '{text[:40]}'")
 
-    def _execute(self, statement: Statement, condition: _Condition) -> list[Gate]:
+    def _execute(self, statement: Statement, condition: Condition) -> Expansion:
         text, word = statement.text, _WORD.findall(statement.text[:20])[0]
         if word in ("if", "else"):
             self._branch(statement, condition)
-            return []
+            return _NO_GATES
         if word == "for":
             self._loop(statement, condition)
         elif word in _DYNAMIC:
@@ -235,26 +218,27 @@ class _Reader:
         elif statement.block is not None:
             raise UnsupportedError(f"'{text[:40]}' cannot have a block")
         elif "=" in text or word in _DIRECTIVES:
-            if condition != _ALWAYS:
+            if condition != ALWAYS:
                 raise UnsupportedError("only gates can depend on a condition")
             self._directive(word, text)
         elif word not in ("barrier", "delay"):
-            gates = self._call(text, condition)
-            if condition == _ALWAYS and len(self._remembered) < _MOST_REMEMBERED:
-                self._remembered[text] = gates
-            return gates
-        return []
+            expansion = self._call(text, condition)
+            if condition == ALWAYS and len(self._remembered) < _MOST_REMEMBERED:
+                self._remembered[text] = expansion
+            return expansion
+        return _NO_GATES
 
-    def run(self, statements: Iterable[Statement] | None, condition: _Condition = _ALWAYS) -> None:
+    def run(self, statements: Iterable[Statement] | None, condition: Condition = ALWAYS) -> None:
         for statement in self._statements if statements is None else statements:
             try:
-                is_plain = condition is _ALWAYS and statement.block is None
-                gates = self._remembered.get(statement.text) if is_plain else None
-                gates = gates or self._execute(statement, condition)
-                self._spend(len(gates))
+                is_plain = condition is ALWAYS and statement.block is None
+                known = self._remembered.get(statement.text) if is_plain else None
+                expansion = known or self._execute(statement, condition)
+                self._spend(len(expansion.gates))
             except UnsupportedError as error:
                 raise self._statements.error(statement.position, str(error), error.hint) from None
-            for gate in gates:
+            self.phase += expansion.phase
+            for gate in expansion.gates:
                 self.out.add(*gate)
 
 
@@ -269,4 +253,5 @@ def read(source: Source) -> Module:
         raise source.error(0, "the program has no qubits")
     reader.out.qubits = sum(port.width for port in qubits)
     ports, here = distinct_ports(qubits, bits), Location(source.name)
-    return Module((Function(source.stem, *ports, reader.out.finish(), Form("none"), None, here),))
+    body, phase = reader.out.finish(), reader.phase
+    return Module((Function(source.stem, *ports, body, Form("none"), location=here, phase=phase),))

@@ -7,11 +7,12 @@ So a run ends before an operand that could be another name for one that it has.
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 
 from qpipe.ir.circuit import Gate
-from qpipe.ir.formats.gate_library import gates_of
+from qpipe.ir.formats.gate_library import Expansion
 from qpipe.ir.formats.llvm.tokens import NAME
 from qpipe.ir.formats.qir.instructions import (
     ALLOCATE,
@@ -77,8 +78,7 @@ class _Finder:
 
         @cache
         def gates(instruction: Instruction) -> list[Gate]:
-            steps = instruction.steps([places[qubit] for qubit in instruction.qubits])
-            return [gate for step in steps for gate in gates_of(step)]
+            return Expansion(instruction.steps([places[q] for q in instruction.qubits])).gates
 
         for _, instruction in run:
             for gate in gates(instruction):
@@ -90,7 +90,8 @@ class _Finder:
         zeros = tuple(k for k, qubit in enumerate(qubits) if qubit in self._zeros)
         here = self._program.file.location_at(first.span.start)
         circuit = out.finish()
-        function = Function(name, ports, (), circuit, Form("none"), None, here, zeros=zeros)
+        function = Function(name, ports, (), circuit, Form("none"), location=here, phase=None)
+        function = replace(function, zeros=zeros)
         self.found.append((function, Run(name, tuple(k for k, _ in run), tuple(qubits), circuit)))
         self._forget(set(qubits))
 

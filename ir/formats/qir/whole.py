@@ -4,9 +4,10 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from qpipe.ir.circuit import NONE, Gate, Kind
+from qpipe.ir.circuit import Kind
 from qpipe.ir.errors import CompileError, UnsupportedError
-from qpipe.ir.formats.gate_library import gates_if
+from qpipe.ir.formats.conditions import ALWAYS, Condition
+from qpipe.ir.formats.gate_library import Expansion
 from qpipe.ir.formats.llvm.tokens import NAME, unquote
 from qpipe.ir.formats.qir.instructions import ALLOCATE, MEASURES, RESETS, Operand, gate_of, operand
 from qpipe.ir.formats.qir.program import QIS, RT, Call, Program, is_entry_point
@@ -60,6 +61,7 @@ class _Walker:
             )
         self._places = {port.name: k for k, port in enumerate(self.ports)}
         self.out = Reversible.builder(len(self.ports) + self.static_qubits)
+        self.phase = 0.0
         self.bits: dict[Operand, int] = {k: k for k in range(self.static_bits)}
         self._released: list[int] = []
         self._constants: dict[Operand | None, bool] = {}
@@ -75,11 +77,14 @@ class _Walker:
             return self._places[unquote(qubit[1:])]
         raise UnsupportedError(f"the qubit {qubit} is known only when the program runs")
 
-    def _gates(self, call: Call, test: _Test | None) -> list[Gate]:
+    def _apply(self, call: Call, test: _Test | None) -> None:
         if (gate := gate_of(self._program, call)) is None:
             raise UnsupportedError(f"@{call.callee} is no known gate with constant angles")
         steps = gate.steps(list(map(self._qubit, gate.qubits)))
-        return gates_if(steps, test.bit, test.wanted) if test else gates_if(steps, NONE, True)
+        expansion = Expansion(steps, Condition(test.bit, test.wanted) if test else ALWAYS)
+        self.phase += expansion.phase
+        for own in expansion.gates:
+            self.out.add(*own)
 
     def _measure(self, qubit: int, result: Operand | None) -> None:
         if result is None or (isinstance(result, int) and result not in self.bits):
@@ -137,8 +142,7 @@ class _Walker:
             if resets:
                 self.out.add(Kind.RESET, self._qubit(operands[0]))
         else:
-            for gate in self._gates(call, test):
-                self.out.add(*gate)
+            self._apply(call, test)
 
     def _block(self, label: str, test: _Test | None = None) -> re.Match[str] | None:
         """Gives its branch, or None if it returns."""
@@ -199,4 +203,4 @@ def circuit_of(program: Program, name: str) -> tuple[Function, Run | None]:
     calls = tuple(k for k, c in enumerate(program.calls) if c.caller == name and _is_quantum(c))
     is_static = (count, len(walker.bits)) == (walker.static_qubits, walker.static_bits)
     run = Run(name, calls, tuple(range(count))) if calls and is_static else None
-    return replace(function, zeros=zeros), run
+    return replace(function, zeros=zeros, phase=walker.phase), run

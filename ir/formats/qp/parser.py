@@ -163,6 +163,8 @@ def _function(scanner: Scanner) -> Function:
         Dialect.CT: lambda: bodies.read_gates(scanner, function, CliffordT, "ct", helpers),
     }
     body = readers[dialect]()
+    if function.form.oracle == "none":  # the passes that made these gates were free to turn them
+        function = replace(function, phase=None)
     function = replace(function, body=body, encoding=encoding, placement=placement, inexact=inexact)
     scanner.expect("}")
     return function

@@ -77,9 +77,9 @@ def _correction(function: Function, history: History) -> float:
         end, wanted, _ = next(state.draw(random.Random(0), 1))
     elif form.oracle == "none" or encoding:
         if source.body == function.body or not source.circuit.is_unitary:
-            return source.phase
+            return source.phase or 0.0
         end, wanted = _amplitude(forwards(source), 0, "any")
-        wanted *= cmath.exp(1j * source.phase)
+        wanted *= cmath.exp(1j * (source.phase or 0.0))
     elif form.oracle == "phase":
         known = known_sign(history)
         start, wanted = known or (0, 1)
@@ -91,13 +91,10 @@ def _correction(function: Function, history: History) -> float:
 
 def _is_lost(function: Function, history: History) -> bool:
     """Saved gates of a sign or a state are right only up to the very phase that is sought."""
-    if (
-        function.form.controls
-        or history.specification
-        or not isinstance(history.source.body, Circuit)
-    ):
+    form, source = function.form, history.source
+    if form.controls or history.specification or not isinstance(source.body, Circuit):
         return False
-    return function.form.oracle == "phase" or bool(function.encoding)
+    return form.oracle == "phase" or bool(function.encoding) or source.phase is None
 
 
 def _warn(function: Function, reason: str) -> None:

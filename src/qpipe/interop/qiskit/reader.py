@@ -1,10 +1,9 @@
 """Reads a QuantumCircuit, or one of Qiskit's gates, as a circuit that means what its gates do."""
 
-import cmath
 import re
 from collections.abc import Sequence
-from functools import cache, lru_cache
-from typing import Any, NamedTuple, SupportsFloat, TypeAlias
+from functools import cache
+from typing import Any, SupportsFloat, TypeAlias
 
 import numpy as np
 from qiskit import AncillaRegister, QuantumCircuit, transpile
@@ -14,28 +13,19 @@ from qiskit.exceptions import QiskitError
 
 from qpipe.interop.qiskit.circuits import Ancillas
 from qpipe.interop.qiskit.expressions import oracle_kind, read_oracle
-from qpipe.ir.circuit import NONE, Kind, control
-from qpipe.ir.errors import CompileError, Location, UnsupportedError, counted
+from qpipe.ir.circuit import Kind, control
+from qpipe.ir.errors import CompileError, Location, UnsupportedError
 from qpipe.ir.formats import gate_library
 from qpipe.ir.formats.base import distinct_ports
-from qpipe.ir.formats.gate_library import Step
+from qpipe.ir.formats.conditions import ALWAYS, SINGLE_BIT, Condition, equals
+from qpipe.ir.formats.gate_library import Expansion, Step
 from qpipe.ir.formats.qasm.calls import require_few
-from qpipe.ir.matrices import matrix_of
 from qpipe.ir.module import Form, Function, Port
 from qpipe.ir.rev import Reversible
-from qpipe.ir.sparse import SparseState
 
 _Test: TypeAlias = "expr.Expr | tuple[Any, int]"
 _IGNORED = operations.Barrier, operations.Delay
 _BASIS = ["x", "z", "h", "s", "sdg", "t", "tdg", "cx", "cz", "ccx", "swap", "rz", "u"]
-
-
-class _Condition(NamedTuple):
-    bit: int  # NONE if the outcome is known
-    wanted: bool  # the value of the bit, or else whether the condition holds
-
-
-_ALWAYS = _Condition(NONE, True)
 
 
 @cache
@@ -56,19 +46,6 @@ def _angle(value: SupportsFloat) -> float:
     if not np.isfinite(angle):
         raise UnsupportedError(f"the angle {angle} is not finite")
     return angle
-
-
-@lru_cache(maxsize=1 << 12)
-def _lost_phase(kind: Kind | None, angle: float, negated: tuple[int, ...]) -> float:
-    """The global phase of a step that its gates lack, as the amplitude from |0> to |0> shows it."""
-    controls = tuple(2 * qubit + flag for qubit, flag in enumerate(negated))
-    gates = [*gate_library.gates_of(Step(kind, len(controls), controls, angle))]
-    if kind is not None and len(gates) < 2:
-        return 0.0
-    state = SparseState([0], len(controls) + 1)
-    state.run(Reversible.of(len(controls) + 1, gates), np.random.default_rng(0))
-    acting = cmath.exp(1j * angle) if kind is None else matrix_of(kind)[0, 0]
-    return cmath.phase((acting if all(negated) else 1) / state.terms()[0, 0])
 
 
 def _controlled(steps: list[Step], qubits: Sequence[int], state: int) -> list[Step]:
@@ -152,7 +129,7 @@ def _comparison(test: _Test) -> tuple[Any, int, bool]:
             expr.Binary.Op.NOT_EQUAL,
         ):
             return test.left.var, int(test.right.value), test.op == expr.Binary.Op.EQUAL
-    raise UnsupportedError("the condition is too complex", "test a single bit")
+    raise UnsupportedError("the condition is too complex", SINGLE_BIT)
 
 
 class _Reader:
@@ -162,52 +139,41 @@ class _Reader:
         self._measured: set[int] = set()
         self._count = 0
 
-    def _add(self, steps: list[Step], condition: _Condition) -> None:
-        gates = gate_library.gates_if(steps, *condition)
-        self._count += len(gates) + 1
+    def _add(self, steps: list[Step], condition: Condition) -> None:
+        expansion = Expansion(steps, condition)
+        self._count += len(expansion.gates) + 1
         require_few(self._count)
-        for gate in gates:
+        self.phase += expansion.phase
+        for gate in expansion.gates:
             self.out.add(*gate)
-        for kind, _, controls, angle in steps if condition == _ALWAYS else ():
-            if kind in (None, Kind.H, Kind.V, Kind.VDG):
-                self.phase += _lost_phase(kind, angle, tuple(c & 1 for c in controls))
 
-    def _condition(self, test: _Test, places: dict[Any, int]) -> _Condition:
-        """A bit that nothing has measured yet is 0."""
+    def _condition(self, test: _Test, places: dict[Any, int]) -> Condition:
         target, value, is_equal = _comparison(test)
         bits = [
             places[bit] for bit in ([target] if isinstance(target, operations.Clbit) else target)
         ]
-        known = [k for k, bit in enumerate(bits) if bit in self._measured]
-        if len(known) > 1:
-            message = f"the condition reads {counted(len(known), 'measured bit')} at once"
-            raise UnsupportedError(message, "test a single bit")
-        if value & ~sum(1 << k for k in known) or not known:
-            return _Condition(NONE, is_equal == (value == 0))
-        return _Condition(bits[known[0]], is_equal == bool(value))
+        condition = equals(bits, value, self._measured)
+        return condition if is_equal else condition.negated()
 
     def _execute(
-        self, instruction: operations.CircuitInstruction, places: dict[Any, int], outer: _Condition
+        self, instruction: operations.CircuitInstruction, places: dict[Any, int], outer: Condition
     ) -> None:
         wires = [places[wire] for wire in (*instruction.qubits, *instruction.clbits)]
         operation = None if instruction.is_standard_gate() else instruction.operation
         if isinstance(operation, operations.IfElseOp):
             own = self._condition(operation.condition, places)
-            if NONE not in (own.bit, outer.bit):
-                raise UnsupportedError("conditions on measurements are nested", "test a single bit")
-            for block, wanted in zip(operation.blocks, (own.wanted, not own.wanted), strict=False):
-                known, other = sorted((_Condition(own.bit, wanted), outer))
-                if known.wanted:
-                    self.run(block, wires, other)
+            for block, case in zip(operation.blocks, (own, own.negated()), strict=False):
+                if (both := case.within(outer)) != ALWAYS.negated():
+                    self.run(block, wires, both)
         elif isinstance(operation, operations.BoxOp):
             self.run(operation.blocks[0], wires, outer)
         elif isinstance(operation, operations.ControlFlowOp | operations.Store):
             hint = "unroll it with Qiskit's pass UnrollForLoops" * (operation.name == "for_loop")
             raise UnsupportedError("this is beyond the fixed lists of gates that qpipe reads", hint)
-        elif isinstance(operation, operations.Measure) and outer == _ALWAYS:
+        elif isinstance(operation, operations.Measure) and outer == ALWAYS:
             self.out.add(Kind.MEASURE, wires[0], bit=wires[1])
             self._measured.add(wires[1])
-        elif isinstance(operation, operations.Reset) and outer == _ALWAYS:
+        elif isinstance(operation, operations.Reset) and outer == ALWAYS:
             self.out.add(Kind.RESET, wires[0])
         elif isinstance(operation, operations.Instruction) and not isinstance(
             operation, (operations.Gate, operations.Measure, operations.Reset, *_IGNORED)
@@ -216,7 +182,7 @@ class _Reader:
         else:
             self._add(_steps(instruction, wires), outer)
 
-    def run(self, circuit: QuantumCircuit, wires: Sequence[int], condition: _Condition) -> None:
+    def run(self, circuit: QuantumCircuit, wires: Sequence[int], condition: Condition) -> None:
         """`wires` has our numbers for its qubits, and then for its bits."""
         places = dict(zip([*circuit.qubits, *circuit.clbits], wires, strict=True))
         self._add(gate_library.steps_of("gphase", [_angle(circuit.global_phase)], ()), condition)
@@ -249,7 +215,7 @@ def read(source: QuantumCircuit | operations.Operation) -> Function:
         message = f"the parameter {circuit.parameters[0]} has no value"
         raise CompileError(here, message, hint="give it one with assign_parameters")
     try:
-        reader.run(circuit, [*range(circuit.num_qubits), *range(circuit.num_clbits)], _ALWAYS)
+        reader.run(circuit, [*range(circuit.num_qubits), *range(circuit.num_clbits)], ALWAYS)
     except RecursionError:
         raise CompileError(here, "the definitions of gates nest too deeply") from None
     except UnsupportedError as error:
