@@ -23,9 +23,16 @@ def _fewest_t(function: Function) -> Sequence[Step]:
     return parse("default" if function.budget is None else f"min-t={function.budget}")
 
 
+def _hides_its_sign(source: Function) -> bool:
+    """The gates of a phase oracle are the same for the opposite function."""
+    return source.form.oracle == "phase" and not source.form.controls
+
+
 def _only_flips(source: Function) -> bool:
     """Then its gates have no global phase, and each can take the control."""
-    if not isinstance(source.body, Circuit) or source.encoding or source.phase:
+    if not isinstance(source.body, Circuit) or source.encoding:
+        return False
+    if source.phase != 0 or _hides_its_sign(source):
         return False
     return bool(source.body.of_kind(Kind.X, Kind.AND, Kind.UNAND).all())
 
@@ -33,8 +40,7 @@ def _only_flips(source: Function) -> bool:
 def _recipe(function: Function, source: Function) -> Recipe | None:
     if function.encoding or not isinstance(source.body, Circuit):
         return function.recipe
-    form = source.form
-    if form.oracle == "none" or (form.oracle == "phase" and not form.controls):
+    if source.form.oracle == "none" or _hides_its_sign(source):
         return None  # gates do not tell their global phase
     # A pass may have settled don't-cares on its way to these gates, and all forms must agree.
     computed = enabled_function_of(source)

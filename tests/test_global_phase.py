@@ -75,3 +75,14 @@ def test_qsharp_may_not_control_flips_that_came_with_a_phase(file):
 
     assert "Adj + Ctl" in functors("")
     assert "Ctl" not in functors("gphase(1);")
+
+
+@pytest.mark.parametrize("is_saved", [False, True])
+def test_qsharp_may_not_control_a_sign_that_has_no_gates(is_saved, file):
+    source, options = file("f.pla", ".i 1\n.o 1\n.type fd\n- 1\n- -\n.e\n"), {"oracle": "phase"}
+    if is_saved:
+        saved = qpipe.compile(source, "cascade", emit="qp", **options).to_bytes()
+        source, options = file("f.qp", saved), {}
+    text = qpipe.compile(source, "" if is_saved else "cascade", emit="qs", **options).to_bytes()
+    assert b"is Adj {" in text
+    assert b"Ctl" not in text
