@@ -12,7 +12,7 @@ from qiskit.quantum_info import Statevector
 
 import qpipe
 from support import problems
-from support.cases import PLAIN, Case, case_of
+from support.cases import PLAIN, TOOLKITS, Case, case_of
 from support.flat_qir import Transcript, random_host, random_program
 from support.hunt import examine, judge
 from support.judges import load_qasm, run_qir
@@ -82,6 +82,25 @@ def test_the_judge_sees_a_fault_in_how_a_host_is_filled(tmp_path):
     judge(case, result)
     with pytest.raises(AssertionError, match="the state is off"):
         judge(case._replace(host=host._replace(places=host.places[::-1])), result)
+
+
+@pytest.mark.parametrize("output", ["qs", "qc", "real", *TOOLKITS])
+def test_the_judge_tells_two_functions_apart_in_each_output(output, tmp_path):
+    options = PLAIN | {"emit": TOOLKITS.get(output, output), "unitary": True, "function": None}
+    problem, toolkit = problems.listed([0, 1, 0, 0], 1), output * (output in TOOLKITS)
+    result = (case := Case(output, problem, "esop", options, written_as=toolkit)).compile(tmp_path)
+    judge(case, result)
+    with pytest.raises(AssertionError, match="the state is off"):
+        judge(case._replace(problem=problems.listed([0, 0, 1, 0], 1)), result)
+
+
+@pytest.mark.parametrize("toolkit", ["qiskit", "cirq", "pytket"])
+def test_the_judge_sees_a_global_phase_in_a_toolkit(toolkit, tmp_path):
+    options = PLAIN | {"emit": TOOLKITS[toolkit], "oracle": "phase", "unitary": True}
+    case = Case(toolkit, problems.listed([1, 0, 1, 1], 1), "esop", options, written_as=toolkit)
+    judge(case, result := case.compile(tmp_path))
+    with pytest.raises(AssertionError, match="the state is off"):
+        judge(case._replace(problem=problems.listed([0, 1, 0, 0], 1)), result)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,10 @@ from support.random_pipelines import random_pipeline, registered
 CHECKED_SHARE = 0.3
 SAVED_SHARE = 0.25
 PLAIN = {"oracle": None, "controls": 0, "adjoint": False, "unitary": False, "emit": "qasm"}
+# Each with the format that has the same gates.
+TOOLKITS = {"qiskit": "qasm", "cirq": "qasm", "pytket": "qasm2", "pyqir": "ll"}
 
+_FORMATS = {"ll": 8, "qasm": 7, "qasm2": 4, "qs": 2, "qc": 1, "real": 6}
 _NETLISTS = "aig", "aag", "blif", "v", "bristol"
 _DROPPABLE = "x", "y", "z", "h", "s", "t", "rx", "ry", "rz", "cx", "cz", "ccx", "swap", "mresetz"
 _SLOW_ON_WIDE_INPUTS = "lhrs", "cbs", "cnot-opt", "route", "rev-opt"
@@ -27,7 +30,7 @@ class Case(NamedTuple):
     options: dict
     saved_after: str = ""  # the start of the pipeline, if the rest goes on from a file
     host: Host | None = None
-    written_as: str = ""  # if that is not the format that it is compiled for
+    written_as: str = ""  # a toolkit, or a format other than the one that it is compiled for
     saved_as: str = "qp"
 
     def save(self, folder):
@@ -63,7 +66,7 @@ class Case(NamedTuple):
 
     @property
     def format(self):
-        return self.written_as or self.options["emit"]
+        return TOOLKITS.get(self.written_as) or self.written_as or self.options["emit"]
 
     def commands(self, path):
         """The arguments of the commands that do the same, of which each is piped into the next."""
@@ -73,7 +76,7 @@ class Case(NamedTuple):
                 text = f"Oracle={value['Oracle']}" if name == "bind" else str(value)
                 words += [f"--{name.replace('_', '-')}", text][: 1 if value is True else 2]
             yield words
-        if self.written_as:
+        if self.written_as and self.written_as not in TOOLKITS:
             yield ["-", "-p", "", "--emit", self.written_as]  # the nearest that a command gets
 
 
@@ -131,8 +134,18 @@ def _qir_target(draw, has_a_host):
     return target
 
 
+def _kind_of(step):
+    """None for a named pipeline or a repeat."""
+    return next((k for k in registered() if k.name == step.partition("{")[0]), None)
+
+
+def _expands(step):
+    kind = _kind_of(step)
+    return not kind or kind.produces == Dialect.CT or kind.dialects() == (Dialect.CT,)
+
+
 def _leaves_the_function(step):
-    kind = next((k for k in registered() if k.name == step.partition("{")[0]), None)
+    kind = _kind_of(step)
     return (
         not kind
         or kind.reshapes
@@ -145,6 +158,21 @@ def _port_qubits(problem, options):
     return options["controls"] + {"phase": n, "in-place": max(n, m)}.get(options["oracle"], n + m)
 
 
+def _format(problem, steps, draw):
+    """RevLib takes only what has not been expanded."""
+    is_expanded = problem.dialect == "ct" or problem.reading or any(map(_expands, steps))
+    shares = _FORMATS | {"real": 0} if is_expanded else _FORMATS
+    return draw.choices(list(shares), list(shares.values()))[0]
+
+
+def _other_output(options, has_a_host, is_program, draw):
+    toolkits = [name for name, emit in TOOLKITS.items() if emit == options["emit"]]
+    has_a_host = has_a_host or (is_program and options["emit"] == "ll")
+    if toolkits and not has_a_host and draw.random() < (0.1 if toolkits == ["pyqir"] else 0.45):
+        return draw.choice(toolkits)
+    return "qasm" * (options["emit"] == "ll" and draw.random() < 0.15)
+
+
 def case_of(seed):
     draw = random.Random(seed)
     (make,) = draw.choices(list(problems.SHARES), list(problems.SHARES.values()))
@@ -155,7 +183,7 @@ def case_of(seed):
         "function": "f" if problem.dialect in ("cfg", "word") else None,
         "unitary": draw.random() < 0.25,
         "seed": draw.choice([0, draw.getrandbits(16)]),
-        "emit": draw.choice(["ll", "ll", "qasm", "qasm", "qasm2"]),
+        "emit": _format(problem, steps, draw),
         "check": "auto" if draw.random() < CHECKED_SHARE else "off",
     }
     if not problem.is_gates:
@@ -163,11 +191,13 @@ def case_of(seed):
         options |= _form(problem, pipeline, has_own_form, draw)
         if not has_own_form and draw.random() < (0.5 if options["emit"] == "ll" else 0.1):
             host = random_host(draw, _port_qubits(problem, options))
+    if options["emit"] in ("qc", "real"):
+        options["unitary"] = True
     if options["emit"] == "ll":
         options |= _qir_target(draw, host or problem.is_program)
     saved = steps[: draw.randint(0, len(steps))] if draw.random() < SAVED_SHARE else []
     saved_after = ",".join(filter(None, [problem.prefix, *saved]))
-    written_as = "qasm" * (options["emit"] == "ll" and draw.random() < 0.15)
+    written_as = _other_output(options, host, problem.is_program, draw)
     is_classical = problem.dialect in ("cfg", "word", "logic") or problem.file == "f.pla"
     is_classical &= not (host or any(map(_leaves_the_function, saved)))
     formats = *_NETLISTS, *["pla"] * (problem.inputs <= 8)

@@ -13,9 +13,16 @@ _IN_QASM = {"cnot": "cx", "r1": "p", "s__adj": "sdg", "t__adj": "tdg"}
 _DEFINITION = re.compile(
     r"^define \w+ (@\S+?)\((.*?)\)[^\n]*\{\n(.*?)^\}", re.MULTILINE | re.DOTALL
 )
-_CALL = re.compile(r"(?:(%\S+) = )?call \S+ (@\S+?)\((.*)\)")
+_CALL = re.compile(r"(?:(%\S+) = )?call [^@]+ (@\S+?)\((.*)\)")
 _BRANCH = re.compile(r"br (?:i1 (%\S+), label %(\S+), )?label %(\S+)")
-_IGNORED = "initialize", "array_record_output", "result_get_one", "result_update_reference_count"
+_EMPTY_ELSE = re.compile(r"(?s)label %(else\d*)\n(.*?)\1:\s*br label %(\S+)")  # as pyqir builds
+_IGNORED = (
+    "initialize",
+    "array_record_output",
+    "tuple_record_output",
+    "result_get_one",
+    "result_update_reference_count",
+)
 
 
 class Host(NamedTuple):
@@ -124,6 +131,7 @@ class Transcript:
 
     def __init__(self, text, host=None):
         self._host, self._is_base = host or Host(), '"base_profile"' in text
+        text = _EMPTY_ELSE.sub(r"label %\3\n\2", re.sub(r" +; preds = .*", "", text))
         self._definitions = {found[1]: found.groups()[1:] for found in _DEFINITION.finditer(text)}
         self._most_qubits, self._most_results = (
             _required(text, "qubits"),
@@ -141,6 +149,12 @@ class Transcript:
         qubits = self._qubits - self._host.qubits + len(self._host.places)
         head = "OPENQASM 3.0;", 'include "stdgates.inc";', f"qubit[{qubits}] q;"
         return "\n".join([*head, f"bit[{self._bits}] c;", *self._lines])
+
+    @property
+    def qasm_by_record(self):
+        """The recorded results are its first bits, in the order of the record."""
+        order = list(dict.fromkeys([*self.recorded, *range(self._bits)]))
+        return re.sub(r"\bc\[(\d+)\]", lambda bit: f"c[{order.index(int(bit[1]))}]", self.qasm)
 
     def _parameters(self, name):
         return re.findall(r" (%\S+?)(?:,|$)", self._definitions[name][0])
@@ -169,10 +183,10 @@ class Transcript:
     def _gate(self, name, arguments):
         self.called.add(name)
         assert not (self._is_base and "reset" in name), "a Base program resets a qubit"
-        if name == "m":
+        if name == "m" and len(arguments) == 1:
             self._bits += 1
             return self._measure(*arguments, self._bits - 1)
-        if name in ("mz", "mresetz"):
+        if name in ("m", "mz", "mresetz"):
             self._measure(*arguments)
             name, arguments = "reset" * (name == "mresetz"), arguments[:1]
         if name:
@@ -218,7 +232,8 @@ class Transcript:
 def _value(argument, values):
     word = argument.split()[-1]
     if argument.startswith("double"):
-        return struct.unpack(">d", bytes.fromhex(word[2:]))[0]
+        is_bits = word.startswith("0x")
+        return struct.unpack(">d", bytes.fromhex(word[2:].zfill(16)))[0] if is_bits else float(word)
     if found := re.search(r"inttoptr \(i64 (\d+)", argument):
         return int(found[1])
     return 0 if word == "null" else values.get(word)

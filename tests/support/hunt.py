@@ -2,15 +2,19 @@
 
 import random
 import re
+import warnings
 from typing import NamedTuple
 
 import qpipe
 from qpipe.pipelines.registry import PASSES
 from qpipe.pipelines.retargeting import Retarget
+from support import other_outputs
+from support.cases import TOOLKITS
 from support.flat_qir import Transcript
 from support.meanings import Written
+from support.qsharp_calls import random_calls
 from support.sabotage import broken, damaged
-from support.simulator import NotJudgedError
+from support.simulator import NotJudgedError, Program
 
 
 class Finding(NamedTuple):
@@ -70,9 +74,48 @@ def _entry(case, result):
     return entry
 
 
-def _written(case, result):
-    text, entry = result.to_bytes(case.format).decode(), _entry(case, result)
-    written = Written(_as_qasm(case, text, entry) if case.format == "ll" else text, entry)
+def _called_from_pyqir(result, entry):
+    import pyqir
+
+    layout = entry["layout"]
+    ports = {qubit for port in entry["ports"] for qubit in port["qubits"]}
+    module = pyqir.SimpleModule("host", layout["device_qubits"] if layout else len(ports), 0)
+    result.call(module, module.qubits)
+    return Program(Transcript(module.ir()).qasm)
+
+
+def _in_a_toolkit(toolkit, result, text, entry):
+    """These promise the global phase of unitary gates, or else a warning."""
+    if toolkit == "pyqir":
+        return Written(_called_from_pyqir(result, entry), entry)
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        circuit = getattr(result, f"to_{toolkit}")()
+    names = [Program(text)] * (toolkit != "qiskit")
+    program = getattr(other_outputs, f"from_{toolkit}")(circuit, *names)
+    is_vague = entry["rotation_error"]["bound"] or "layout" in (entry.get("encoding") or {})
+    is_free = bool(warned or is_vague) or not program.is_unitary
+    return Written(program, entry, has_free_phase=is_free)
+
+
+def _in_qsharp(case, text, entry, draw):
+    """Also gives the number of controls that the calls add."""
+    is_plain = not (entry.get("encoding") or case.options.get("adjoint"))
+    calls = random_calls(text, draw, not case.problem.is_gates, is_plain)
+    entry = entry | {"rotation_error": {"bound": calls.count * entry["rotation_error"]["bound"]}}
+    if calls.controls:
+        width = len({qubit for port in entry["ports"] for qubit in port["qubits"]})
+        entry |= {"ports": [{"qubits": range(calls.controls + width)}]}
+    return Written(Program(Transcript(calls.qir).qasm_by_record), entry), calls.controls
+
+
+def _written(case, result, text, entry):
+    if case.written_as in TOOLKITS:
+        return _in_a_toolkit(case.written_as, result, text, entry)
+    read = {"qc": other_outputs.from_qc, "real": other_outputs.from_revlib}.get(
+        case.format, Program
+    )
+    written = Written(read(_as_qasm(case, text, entry) if case.format == "ll" else text), entry)
     has_own_gates = case.problem.is_program or (case.host and case.host.has_gates)
     if (entry["layout"] or not has_own_gates) and not case.written_as:
         written.assert_costs()
@@ -82,12 +125,17 @@ def _written(case, result):
 def judge(case, result):
     """Raises AssertionError if the output is wrong."""
     options, problem, draw = case.options, case.problem, random.Random(case.pipeline)
-    written = _written(case, result)
-    budget = _most_helpers(case, written)
-    assert budget is None or written.helpers <= budget, f"{written.helpers} helpers, over budget"
+    text, entry = result.to_bytes(case.format).decode(), _entry(case, result)
+    if case.format == "qs":  # qdk adds gates and qubits of its own
+        written, added = _in_qsharp(case, text, entry, draw)
+    else:
+        written, added = _written(case, result, text, entry), 0
+        budget = _most_helpers(case, written)
+        assert budget is None or written.helpers <= budget, f"{written.helpers} helpers, too many"
     if problem.is_gates:
         return written.assert_equals(problem, draw)
-    assert written.program.is_unitary or not options["unitary"], "it measures"
+    may_measure = case.format == "qs" and entry["rotation_error"]["bound"]  # to release helpers
+    assert written.program.is_unitary or may_measure or not options["unitary"], "it measures"
     code = written.entry["encoding"] or {}
     if problem.reading and not re.search("reading=|^qrom", case.pipeline):
         assert code["reading"] == problem.reading
@@ -96,7 +144,8 @@ def judge(case, result):
     if "reading" in code and problem.is_loose:
         raise NotJudgedError("an earlier pass may have settled which state it is")
     form = "in-place" if re.search("tbs|embed", case.pipeline) else options["oracle"] or "xor"
-    return written.assert_meets(problem, form, options["controls"], options["adjoint"], draw)
+    controls = options["controls"] + added
+    return written.assert_meets(problem, form, controls, options["adjoint"], draw)
 
 
 def _refusal(error):

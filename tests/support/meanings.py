@@ -121,8 +121,8 @@ def _moved(key, places):
 class Written:
     """A circuit as it was written, with its entry in the report."""
 
-    def __init__(self, text, entry):
-        self.program, self.entry = Program(text), entry
+    def __init__(self, program, entry, *, has_free_phase=True):
+        self.program, self.entry, self._has_free_phase = program, entry, has_free_phase
         self.width = len({qubit for port in entry["ports"] for qubit in port["qubits"]})
         layout = entry["layout"] or dict.fromkeys(("initial", "final"), range(self.width))
         self._first, self._last = layout["initial"][: self.width], layout["final"][: self.width]
@@ -133,7 +133,8 @@ class Written:
     def helpers(self):
         if not self.entry["layout"]:
             return self.program.qubits - self.width
-        return len({q for step in self.program.steps for q in step.qubits} - {*self._first})
+        steps = (step for step in self.program.steps if step.name != "gphase")
+        return len({qubit for step in steps for qubit in step.qubits} - {*self._first})
 
     def assert_costs(self):
         counted = self.program.costs()
@@ -156,7 +157,7 @@ class Written:
         }
 
     def _assert_near(self, found, wanted):
-        gap = distance(found, wanted)
+        gap = distance(found, wanted, has_free_phase=self._has_free_phase)
         assert gap <= self._tolerance, f"the state is off by {gap:.3g}"
 
     def _choices(self, rows, found):

@@ -65,29 +65,41 @@ def _dagger(matrix):
 
 class Program:
     def __init__(self, text):
-        self._qubits, self._bits, known = {}, {}, {}
+        self.qubit_numbers, self.bit_numbers, known = {}, {}, {}
         self.steps = []
         for line in text.splitlines()[2:]:
             if line not in known:
                 known[line] = self._read(line.removesuffix(";"))
             self.steps += known[line]
-        self.qubits = len(self._qubits)
-        self.is_unitary = all(step.matrix for step in self.steps)
+        self.qubits = len(self.qubit_numbers)
+
+    @classmethod
+    def of(cls, qubits, steps):
+        program = cls("")
+        program.qubits, program.steps = qubits, steps
+        return program
+
+    @property
+    def is_unitary(self):
+        return all(step.matrix for step in self.steps)
 
     def _read(self, line):
         if found := _DECLARATION.fullmatch(line):
-            names = self._qubits if line.startswith("q") else self._bits
+            names = self.qubit_numbers if line.startswith("q") else self.bit_numbers
             for k in range(int(found[2] or found[6])):
                 names[f"{found[3] or found[5]}[{k}]"] = len(names)
             return []
         if found := _MEASUREMENT.fullmatch(line):
-            qubit, bit = self._qubits[found[2] or found[3]], self._bits[found[1] or found[4]]
+            qubit, bit = (
+                self.qubit_numbers[found[2] or found[3]],
+                self.bit_numbers[found[1] or found[4]],
+            )
             return [Step("measure", (qubit,), bit=bit)]
         test, is_register, prefix, cs, name, angles, operands = _GATE.fullmatch(line).groups()
-        qubits = tuple(self._qubits[operand] for operand in operands.split(", "))
+        qubits = tuple(self.qubit_numbers[operand] for operand in operands.split(", "))
         if name == "reset":
             return [Step(name, qubits)]
-        bit = test and self._bits[test + "[0]" * bool(is_register)]
+        bit = test and self.bit_numbers[test + "[0]" * bool(is_register)]
         modifiers = prefix.split(" @ ")[:-1] + ["ctrl"] * len(cs)
         fires_on = tuple(int(word == "ctrl") for word in modifiers if word != "inv")
         if name == "swap":
@@ -189,8 +201,8 @@ def _apply(keys, amplitudes, matrix, target, mask, value):
     return keys[kept], amplitudes[kept]
 
 
-def distance(first, second):
-    """Between two states, at the global phase that brings them closest."""
+def distance(first, second, *, has_free_phase=True):
+    """Between two states. A free global phase is the one that brings them closest."""
     overlap = sum(value * second.get(key, 0).conjugate() for key, value in first.items())
-    phase = overlap / abs(overlap) if overlap else 1
+    phase = overlap / abs(overlap) if overlap and has_free_phase else 1
     return math.hypot(*(abs(first.get(k, 0) - phase * second.get(k, 0)) for k in first | second))
