@@ -235,7 +235,8 @@ class Function:
     def qubits_at_zero(self) -> set[int]:
         """Those that are known to start in |0>, helpers included."""
         form, first = self.form, self.port_qubits
-        if form.oracle in ("clean", "in-place") and not form.adjoint:
+        takes_any_state = self.encoding and form.controls  # as long as a control is 0
+        if form.oracle in ("clean", "in-place") and not (form.adjoint or takes_any_state):
             first = form.controls + self.input_bits
         return {*self.zeros, *range(first, self.circuit.qubits)}
 

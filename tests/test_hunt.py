@@ -16,6 +16,7 @@ from support.cases import PLAIN, TOOLKITS, Case, case_of
 from support.flat_qir import Transcript, random_host, random_program
 from support.hunt import examine, judge
 from support.judges import load_qasm, run_qir
+from support.meanings import Written
 from support.random_pipelines import random_pipeline, registered
 from support.simulator import Program, distance
 
@@ -175,3 +176,14 @@ def test_real_amplitudes_that_are_written_as_pairs_may_go_into_angles(options, t
     problem = problems.Problem("f.json", text, "table", 2)
     problem = problem._replace(value=numbers.__getitem__, numbers=numbers, reading="amplitudes")
     assert examine(Case("angles", problem, f"qrom{{{options}}}", PLAIN), tmp_path).status == "right"
+
+
+@pytest.mark.parametrize("later", ["rotations=0.01,t-opt", "clifford-t,route=line,t-opt"])
+def test_a_controlled_state_leaves_any_other_alone_after_later_passes(later, file):
+    amplitudes = [[0, 0], [1, 1], [1, 1], [1, 1]]
+    state = file("f.json", json.dumps({"amplitudes": amplitudes}))
+    result = qpipe.compile(state, f"state-prep,{later}", controls=1, unitary=True, emit="qasm")
+    written = Written(Program(result.to_bytes().decode()), result.report["functions"][0])
+    problem = problems.Problem("f.json", "", "table", 2, numbers=[complex(*a) for a in amplitudes])
+    for seed in range(8):  # each tries another state while the control is 0
+        written.assert_meets(problem, "clean", 1, False, random.Random(seed))
