@@ -124,6 +124,13 @@ def _against_the_source(function: Function, history: History, effort: Effort) ->
     return weakest([*verdicts, _along_the_chain(function, history, effort)])
 
 
+def _with_their_signs(*link: Function) -> tuple[Function, ...]:
+    """Only gates may negate a phase oracle. Its controlled forms are built from its networks."""
+    if link[0].form.oracle != "phase" or any(isinstance(side.body, Circuit) for side in link):
+        return link
+    return tuple(replace(side, form=replace(side.form, oracle="xor")) for side in link)
+
+
 def _along_the_chain(function: Function, history: History, effort: Effort) -> Verdict:
     source = history.source
     if isinstance(source.body, table.Table) and function.body is source.body:
@@ -147,7 +154,6 @@ def _along_the_chain(function: Function, history: History, effort: Effort) -> Ve
         links.append((comparable(history.esop or chain[-1]), comparable(function)))
     if any(verdict.status == "sampled" for verdict in verdicts):
         effort = effort.without_hope_of_proof()
-    verdicts += [
-        compare(a, b, effort, history.waypoints[:-1]) for a, b in links if a.body != b.body
-    ]
+    changes = (_with_their_signs(a, b) for a, b in links if a.body != b.body)
+    verdicts += [compare(a, b, effort, history.waypoints[:-1]) for a, b in changes]
     return weakest(verdicts)

@@ -7,7 +7,7 @@ import pytest
 
 import qpipe
 from qpipe.ir import cfg, word
-from qpipe.passes import _BUILT_IN, Approx, Dialect, LowerWord, Pass, Reg2Mem, WordOpt
+from qpipe.passes import _BUILT_IN, Approx, Dialect, LowerWord, Pass, Reg2Mem, WordOpt, XagOpt
 from qpipe.passes.word.approx.task import FUNCTIONS
 from qpipe.pipelines.registry import PASSES
 from support import problems
@@ -164,3 +164,10 @@ def test_a_verdict_is_not_kept_for_another_body():
     (wrong,) = qpipe.compile("expr:a | b").module.functions
     with pytest.raises(qpipe.InternalError, match="is wrong"):
         qpipe.compile(qpipe.Module((right.with_body(wrong.body),)), "lower-qir")
+
+
+@pytest.mark.parametrize("emit", ["qs", "qasm", "aag"])
+def test_the_check_stops_a_pass_that_negates_the_function_of_a_phase_oracle(emit):
+    negating = broken(XagOpt, lambda network: replace(network, outputs=network.outputs ^ 1))
+    with negating, pytest.raises(qpipe.InternalError, match="is wrong, so nothing was written"):
+        qpipe.compile("expr:a & b", "xag-opt", oracle="phase", emit=emit)
