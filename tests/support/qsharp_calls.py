@@ -33,8 +33,9 @@ def random_calls(text, draw, may_add_controls, takes_idle_starts):
 
     if text.count("\n") > _MOST_LINES:
         raise NotJudgedError("it is too long for qdk")
-    if re.search(r"^ *\[.*\bZero\b", text, re.MULTILINE):
-        raise NotJudgedError("qdk cannot record a bit that was never measured")
+    returned = re.findall(r"\b(?:Zero|m\d+)\b", "".join(re.findall(r"(?m)^ *\[.*\]$", text)))
+    if any(text.count(f"let {bit} = ") != 1 for bit in returned):
+        raise NotJudgedError("qdk records only a bit's last outcome, and it needs one")
     name, parameters, has_adjoint, has_controls = _HEAD.search(text).groups()
     controls = draw.choice([0, 1, 1, 2, 3]) if has_controls and may_add_controls else 0
     arguments, qubits = _arguments(text, parameters, controls)
