@@ -232,6 +232,7 @@ DIAGRAM += ".rootids 2\n.nodes\n1 1 0 0\n"
         ("d.json", "[1,\n2", ":2: error: this is not valid JSON"),
         ("d.npy", saved(np.save, np.ones(9))[:-3], "NumPy cannot read"),
         ("d.npy", saved(np.save, np.array([{}])), "no plain arrays"),
+        ("d.npy", saved(np.save, np.uint32([0x7FA00000]).view("f4")), "nan is not a finite"),
         ("d.npy", saved(np.save, np.ones((2, 2))), "shape (2, 2)"),
         ("f.dddmp", DIAGRAM + "2 0 1 -1\n", "stops before its .end"),
         ("f.dddmp", DIAGRAM + "2 0 1 -2\n.end", ":11: error: node 2 lies on a cycle"),

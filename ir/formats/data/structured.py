@@ -62,7 +62,8 @@ def _column(source: Source, array: object) -> list[object]:
         message = f"the array has the shape {array.shape}, not one dimension"
         raise source.error(0, message, hint="save array.ravel() in the order that you mean")
     narrow = {"f": np.float64, "c": np.complex128}.get(array.dtype.kind, array.dtype)
-    return list(array.ravel().astype(narrow).tolist())
+    with np.errstate(all="ignore"):  # what is not finite is refused later, with its place
+        return list(array.ravel().astype(narrow).tolist())
 
 
 def read_numpy(source: Source) -> Sheet:
