@@ -178,6 +178,14 @@ def test_real_amplitudes_that_are_written_as_pairs_may_go_into_angles(options, t
     assert examine(Case("angles", problem, f"qrom{{{options}}}", PLAIN), tmp_path).status == "right"
 
 
+def test_real_amplitudes_that_are_written_as_pairs_may_be_read_as_weights(tmp_path):
+    problem = problems.Problem("f.json", '{"amplitudes": [[1, 0], [2, 0]]}', "table", 1)
+    numbers = [1 + 0j, 2 + 0j]
+    problem = problem._replace(value=numbers.__getitem__, numbers=numbers, reading="amplitudes")
+    case = Case("weights", problem, "state-prep{reading=weights}", PLAIN)
+    assert examine(case, tmp_path).status == "right"
+
+
 @pytest.mark.parametrize("later", ["rotations=0.01,t-opt", "clifford-t,route=line,t-opt"])
 def test_a_controlled_state_leaves_any_other_alone_after_later_passes(later, file):
     amplitudes = [[0, 0], [1, 1], [1, 1], [1, 1]]

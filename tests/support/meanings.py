@@ -58,7 +58,7 @@ def _oracle_rows(problem, form, width, draw):
 
 def _state_rows(problem, reading):
     numbers = problem.numbers or [problem.value(x) for x in range(1 << problem.inputs)]
-    read = {"weights": math.sqrt, "amplitudes": complex, "support": bool}[reading]
+    read = {"weights": cmath.sqrt, "amplitudes": complex, "support": bool}[reading]
     norm = math.hypot(*(abs(read(number)) for number in numbers))
     return [Row(0, {x: read(number) / norm for x, number in enumerate(numbers) if number})]
 
