@@ -56,9 +56,14 @@ def _oracle_rows(problem, form, width, draw):
                 yield Row(x | y << n, {x | (y ^ value) << n: 1}, free << n, x)
 
 
+def _root_of_weight(weight):
+    assert not weight.imag, "it reads a complex number as a weight"
+    return math.sqrt(weight.real)
+
+
 def _state_rows(problem, reading):
     numbers = problem.numbers or [problem.value(x) for x in range(1 << problem.inputs)]
-    read = {"weights": cmath.sqrt, "amplitudes": complex, "support": bool}[reading]
+    read = {"weights": _root_of_weight, "amplitudes": complex, "support": bool}[reading]
     norm = math.hypot(*(abs(read(number)) for number in numbers))
     return [Row(0, {x: read(number) / norm for x, number in enumerate(numbers) if number})]
 
