@@ -28,6 +28,9 @@ class Caveats:
     approximations: tuple[Approximation, ...] = ()
     promised_rounds: int | None = None  # the bound that `beyond_promise` speaks of, in `cfg`
     assumptions: tuple[str, ...] = ()  # about other code, each to follow "assuming that"
+    promise: word.Dataflow | None = None  # true for the inputs that the function is for
+    promises: tuple[str, ...] = ()  # the same in words, as far as they are known
+    theorems: tuple[str, ...] = ()  # that its proof rests on, each to follow "assuming that"
 
 
 class Inexact(NamedTuple):

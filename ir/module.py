@@ -48,6 +48,7 @@ class Port:
     width: int = 1
     garbage: bool = False  # an output that is there only to make the function one-to-one
     classical: bool = False  # an input of a callee whose value each call knows
+    below: int | None = None  # a promise about an input
 
     def bit_names(self) -> list[str]:
         return [self.name] if self.width == 1 else [f"{self.name}[{i}]" for i in range(self.width)]
@@ -142,6 +143,10 @@ class Function:
     @property
     def input_bits(self) -> int:
         return sum(port.width for port in self.inputs)
+
+    @property
+    def bounds(self) -> list[int | None]:
+        return [port.below for port in self.inputs]
 
     @property
     def output_bits(self) -> int:

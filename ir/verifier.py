@@ -2,6 +2,7 @@
 
 from qpipe.ir import cfg, composite, ct, logic, luts, rev, table, word
 from qpipe.ir.caveats import INEXACT
+from qpipe.ir.composite.rows import ROW, row_leaf, row_width
 from qpipe.ir.gates import placement
 from qpipe.ir.gates.encoding import ZEROS
 from qpipe.ir.gates.placement import PLACEMENT
@@ -18,6 +19,12 @@ def verify(function: Function) -> None:
     bits = function.input_bits + function.output_bits
     PORT_BITS.require(bits, function.location, "the ports have more than {} bits")
     require(len({port.name for port in ports}) == len(ports), "two ports have the same name")
+    for port in function.inputs:
+        require(port.below is None or 0 < port.below < 1 << port.width, "a bound fits no port")
+    if action := function[ROW]:
+        is_plain = function.has_gates and function.inputs and function.budget is None
+        own = is_plain and row_leaf(action, row_width(function), function.dialect)
+        require(function == own, f"these are not the gates that {action} a row")
     if function.form.oracle == "phase":
         have = counted(function.output_bits, "bit")
         require(function.output_bits == 1, f"a phase oracle needs a result of 1 bit, not {have}")

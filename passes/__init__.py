@@ -53,8 +53,10 @@ if TYPE_CHECKING:
     from qpipe.passes.word.fields import FieldOpt
     from qpipe.passes.word.inline import Inline
     from qpipe.passes.word.lower_logic import LowerLogic
+    from qpipe.passes.word.mod_opt import ModOpt
     from qpipe.passes.word.outline import Outline
     from qpipe.passes.word.overwrite import Overwrite
+    from qpipe.passes.word.residues import ModArith
     from qpipe.passes.word.word_opt import WordOpt
 
 __all__ = [
@@ -88,6 +90,8 @@ __all__ = [
     "LowerTable",
     "LowerWord",
     "LutMap",
+    "ModArith",
+    "ModOpt",
     "Operation",
     "Outline",
     "Overwrite",
@@ -125,9 +129,11 @@ _BUILT_IN = {
     "overwrite": "qpipe.passes.word.overwrite:Overwrite",
     "inline": "qpipe.passes.word.inline:Inline",
     "field-opt": "qpipe.passes.word.fields:FieldOpt",
+    "mod-opt": "qpipe.passes.word.mod_opt:ModOpt",
     "word-opt": "qpipe.passes.word.word_opt:WordOpt",
     "approx": "qpipe.passes.word.approx:Approx",
     "arith": "qpipe.passes.word.arith:Arith",
+    "mod-arith": "qpipe.passes.word.residues:ModArith",
     "lower-logic": "qpipe.passes.word.lower_logic:LowerLogic",
     "bilinear": "qpipe.passes.logic.bilinear:Bilinear",
     "cut-rewrite": "qpipe.passes.logic.optimise.cut_rewrite:CutRewrite",

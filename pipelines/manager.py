@@ -15,6 +15,7 @@ from qpipe.ir.chain import CHAIN, Link, Relation, chain_of, with_verdict
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.composite import callees, leaves, with_callees
 from qpipe.ir.composite.meanings import IS_FIXED
+from qpipe.ir.composite.rows import ROW, row_leaf, row_width
 from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.formats import output_format
@@ -39,6 +40,7 @@ from qpipe.ir.verifier import verify
 from qpipe.passes.base import Measure, Pass, PassContext
 from qpipe.passes.budgets import within_budget
 from qpipe.passes.word.inline import IS_FLAT
+from qpipe.passes.word.mod_opt import TRIES_RESIDUES
 from qpipe.pipelines.check.compiled import check_compiled, require_true_claims
 from qpipe.pipelines.check.reading import require_rightly_read
 from qpipe.pipelines.choosing import Chooser
@@ -288,7 +290,8 @@ class Manager:
                 function = self.execute(function, lowering, target)
             if function.dialect == Dialect.WORD and not getattr(step, "takes_calls", False):
                 steps = steps_for_callees(plan[position:])
-                function = self._composed(function, steps, target)
+                tries = steps and function[TRIES_RESIDUES] and not function[IS_FLAT]
+                function = (self._on_residues if tries else self._composed)(function, steps, target)
                 if function.has_gates:
                     return self.execute(function, plan[position + len(steps) :], target)
             if isinstance(step, Pass):
@@ -298,6 +301,27 @@ class Manager:
             else:
                 function = self._repeat(step, function, target)
         return function
+
+    def _on_residues(self, function: Function, steps: Sequence[Step], target: Target) -> Function:
+        from qpipe.pipelines.composing.residues import on_residues_or_not, route_for
+
+        choice = next((step for step in steps if isinstance(step, Choice)), None)
+        model, ours = downstream_of(steps, target, choice and choice.cost_model).cost_model, []
+
+        def run(function: Function, plan: Sequence[Pass]) -> Function:
+            for done, step in enumerate(plan, 1):
+                function = self.apply(step, function, self._context(target, plan[done:], model))
+            ours.append(function)
+            return function
+
+        def as_usual(function: Function) -> Function:
+            made = self._composed(function, steps, target)
+            return made if made.has_gates else self.execute(made.without(TRIES_RESIDUES), steps, target)
+
+        made = on_residues_or_not(function, steps, model, run, as_usual)
+        if choice and any(made is own for own in ours):
+            self.routes[function.name] = ",".join(map(str, route_for(function, steps)))
+        return made.without(TRIES_RESIDUES)
 
     def _composed(self, function: Function, steps: Sequence[Step], target: Target) -> Function:
         """As gates, if calls may serve it better than flat dataflow. Else as such dataflow."""
@@ -327,6 +351,9 @@ class Manager:
         for own in (*callees(function), function):
             if id(own) in spared:
                 new[id(own)] = own
+                continue
+            if action := own[ROW]:
+                new[id(own)] = row_leaf(action, row_width(own), dialect)
                 continue
             if not isinstance(own.body, Composite):
                 new[id(own)] = self.apply(step, own, context)

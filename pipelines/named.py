@@ -25,7 +25,7 @@ class Routes(NamedTuple):
 
 NamedPipeline = Callable[..., str | Routes]
 
-_ON_CALLS = "field-opt"
+_ON_CALLS = "field-opt,mod-opt"
 _FEW_ANDS = "word-opt,bilinear,xag-opt,cut-rewrite=64,xag-opt"
 _NO_SAT = "{strategy=checkpoints}"  # for lesser routes, as SAT can take seconds to gain little
 

@@ -1,6 +1,6 @@
 """The gates of a composite circuit in order, a leaf at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
@@ -15,9 +15,12 @@ from qpipe.ir.composite.leaves import classical_qubits, template_of
 from qpipe.ir.ct import CliffordT
 from qpipe.ir.module import Call, Composite, Dialect, Function
 from qpipe.ir.rev import Reversible
+from qpipe.ir.support.bits import pack, unpack
 from qpipe.ir.support.caching import per_object
 from qpipe.ir.support.limits import GATES
+from qpipe.ir.word import Routine
 from qpipe.ir.word.blasting import blast
+from qpipe.ir.word.definitions.residues import ON_RESIDUES
 
 _BATCH = 1024  # rounds whose classical values are worked out together
 
@@ -75,8 +78,21 @@ class Visit(NamedTuple):
     holds: NDArray[np.bool_]  # each condition of its template, and then True for NONE
 
 
-def _evaluated(network: logic.Network, cases: list[int]) -> list[int]:
-    return logic.evaluate(network, cases) if len(network.outputs) else [0] * len(cases)
+@per_object
+def _values_of(call: Call) -> Callable[[list[int]], list[int]]:
+    """Logic is quicker for the many rounds of a loop, but that of wide residues is far too large."""
+    body, routine = call.values, Routine("values", call.values)
+    inputs, outputs = body.input_widths, body.output_widths
+    has_residues = any(op.opcode in ON_RESIDUES for op in body.ops)
+
+    def evaluated(cases: list[int]) -> list[int]:
+        if not outputs:
+            return [0] * len(cases)
+        if len(cases) > 1 and not has_residues:
+            return logic.evaluate(network_of(call), cases)
+        return [pack(routine.evaluate(unpack(case, inputs)), outputs) for case in cases]
+
+    return evaluated
 
 
 def _conditions(leaf: Function, cases: list[int]) -> NDArray[np.bool_]:
@@ -94,7 +110,7 @@ def _runs(function: Function, places: Integers, cases: list[int]) -> Iterator[It
     if not isinstance(function.body, Composite):
         return ([Visit(function, places, holds)] for holds in _conditions(function, cases))
     calls = zip(function.body.calls, qubits_for(function), strict=True)
-    columns = [_called(c, places, own, _evaluated(network_of(c), cases)) for c, own in calls]
+    columns = [_called(c, places, own, _values_of(c)(cases)) for c, own in calls]
     return (chain.from_iterable(map(next, columns)) for _ in cases)
 
 

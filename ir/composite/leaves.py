@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from qpipe.ir import logic
 from qpipe.ir.circuit import NONE, Gate, Kind
+from qpipe.ir.composite.rows import ROW, gates_of_a_row
 from qpipe.ir.ct import CliffordT
 from qpipe.ir.logic import FALSE, TRUE, Network
 from qpipe.ir.module import Function
@@ -54,6 +55,10 @@ def _staying_classical(function: Function) -> set[int]:
 def template_of(function: Function) -> Template:
     circuit, classical = function.circuit, classical_qubits(function)
     builder = logic.Builder(len(classical))
+    if classical and (action := function[ROW]):
+        qubits, count = circuit.qubits - len(classical), len(classical)
+        switched = circuit.of(qubits, gates_of_a_row(action, count))
+        return Template(switched, builder.finish(builder.inputs), np.arange(count, dtype=np.int32), 0)
     if not classical:
         return Template(circuit, builder.finish([]), np.full(len(circuit), NONE, np.int32), 0)
     given, staying = dict(zip(classical, builder.inputs, strict=True)), _staying_classical(function)

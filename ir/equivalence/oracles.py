@@ -8,6 +8,7 @@ simulated instead.
 import random
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -30,15 +31,18 @@ from qpipe.ir.equivalence.networks.outcomes import with_constant_signs
 from qpipe.ir.equivalence.networks.proof import find_difference
 from qpipe.ir.equivalence.networks.quadratic import vanishes_by_degree
 from qpipe.ir.equivalence.networks.small_cuts import with_twins_merged
-from qpipe.ir.equivalence.solvers.search import Effort, Finding, find_true_output
+from qpipe.ir.equivalence.solvers.search import Effort, Finding, find_along_words, find_true_output
 from qpipe.ir.gates.encoding import ZEROS
-from qpipe.ir.logic import XOR, Literals, Network
+from qpipe.ir.logic import AND, XOR, Literals, Network
 from qpipe.ir.module import Function
+from qpipe.ir.promises import domain_of
 from qpipe.ir.support.bits import lowest_one, mask, unpack
+from qpipe.ir.word.blasting import blast
 
 _MOST_EXHAUSTIVE_QUBITS = 10
 _MOST_SIGNED_GATES = 10_000_000
 _MOST_MERGED_GATES = 1_000_000
+_FEWEST_PLACES = 8
 _SIMULATED_CASES = 32
 _SIMULATED_GATES = 200_000
 
@@ -124,6 +128,28 @@ class _Comparison:
             starts[np.delete(np.arange(self.ports), fixed)] = assembly.inputs
             self.start = assembly.finish(starts)
         self.chosen = self.start.inputs if self.start else self.free
+        self.domain, self.origin = self._promised()
+
+    def _promised(self) -> tuple[Network | None, int]:
+        """Whether a case keeps the promises of either side, and a case that does."""
+        for function in self.functions:
+            # Without a network, an adjoint in place is tried from its start and not its end.
+            is_by_inputs = self.start or not (self.in_place and function.form.adjoint)
+            if is_by_inputs and (domain := domain_of(function)):
+                assembly, first = Assembly(self.chosen), function.form.controls
+                inputs = assembly.inputs[first : first + function.input_bits]
+                network = assembly.finish(assembly.inline(blast(domain), inputs))
+                if logic.evaluate(network, [0])[0]:
+                    return network, 0
+                if (origin := find_true_output(network, self.effort).witness) is not None:
+                    return network, origin
+        return None, 0
+
+    def _places(self, count: int) -> list[int]:
+        """Of each input of the miter in its port."""
+        ports = (register.port for register in self.functions[0].disjoint_registers())
+        places = [place for port in ports for place in range(port.width)][: self.chosen]
+        return places + [-1] * (count - len(places))
 
     def start_states(self, cases: Sequence[int]) -> list[int]:
         return logic.evaluate(self.start, cases) if self.start else list(cases)
@@ -137,6 +163,9 @@ class _Comparison:
         controls = min(self.functions[0].form.controls, self.chosen)
         if is_quadratic and vanishes_by_degree(miter, controls, miter.inputs - self.chosen):
             return Finding(None, True)
+        if max(places := self._places(miter.inputs), default=0) >= _FEWEST_PLACES:
+            if (finding := find_along_words(miter, places, self.effort)).complete:
+                return finding
         if miter.inputs > self.chosen and len(miter.gates) <= _MOST_SIGNED_GATES:
             miter = with_constant_signs(miter, self.chosen, self.effort)
         finding = self._search_as_it_is(miter)
@@ -171,18 +200,23 @@ class _Comparison:
         runs = run(chosen)
         # A phase or a revealed value may depend on the outcomes, but not on the start.
         constant = all(s.revealed == 0 and not s.split(s.network.outputs)[1].any() for s in sides)
-        origins = runs if constant else run(zeros(self.chosen))
+        origin = np.array(unpack(self.origin, [1] * self.chosen), dtype=np.uint32)
+        origins = runs if constant else run(origin)
         flags = [assembly.each(XOR, runs[0][0][: self.ports], runs[1][0][: self.ports])]
         complaints = [f"qubit {name} ends differently" for name in self.functions[0].qubit_names()]
-        for side, (qubits, _, revealed, broken), origin in zip(sides, runs, origins, strict=True):
-            flags += [qubits[self.ports :], assembly.each(XOR, revealed, origin[2]), broken]
+        for side, (qubits, _, revealed, broken), fixed in zip(sides, runs, origins, strict=True):
+            flags += [qubits[self.ports :], assembly.each(XOR, revealed, fixed[2]), broken]
             complaints += [f"helper {k} does not end at 0" for k in range(side.qubits - self.ports)]
             complaints += ["a measurement or reset gives the input away"] * side.revealed
             complaints += [f"gate {k} needs a helper at 0 that is not" for k in side.promises]
         sums = [assembly.inline(_phase_adder(), runs[k][1], origins[1 - k][1]) for k in (0, 1)]
         flags.append(assembly.each(XOR, *sums))
-        complaints += ["the phase differs, relative to that of the all-zero input"] * 3
+        other = "another" if self.origin else "the all-zero"
+        complaints += [f"the phase differs, relative to that of {other} input"] * 3
 
+        if self.domain:
+            every, holds = np.concatenate(flags), assembly.inline(self.domain, chosen)
+            flags = [assembly.each(AND, every, holds.repeat(len(every)))]
         miter = assembly.finish(*flags)
         confirmed = suspect is not None and logic.evaluate(miter, [suspect])[0]
         witness, complete = (suspect, True) if confirmed else self._search(miter)
@@ -237,6 +271,9 @@ class _Comparison:
         for _ in range(1 if unitary and exhaustive else rounds):
             samples = [draw.getrandbits(self.chosen) for _ in range(_SIMULATED_CASES)]
             cases = range(1 << self.chosen) if exhaustive else [0, mask(self.chosen), *samples]
+            if self.domain:
+                kept = compress(cases, logic.evaluate(self.domain, cases))
+                cases = list(dict.fromkeys([self.origin, *kept]))
             try:
                 if verdict := self._simulate(list(cases), draw.getrandbits(32)):
                     return verdict

@@ -15,9 +15,13 @@ _MOST_BRANCHES = 4096
 
 
 class Builder:
-    def __init__(self, input_widths: Sequence[int]) -> None:
+    def __init__(self, input_widths: Sequence[int], bounds: Sequence[int | None] = ()) -> None:
+        """With `bounds`, what it builds is right only for inputs that are below them."""
         self.ops = [Op("input", width) for width in input_widths]
         self.facts: list[Facts] = [facts.within(width) for width in input_widths]
+        for value, bound in enumerate(bounds):
+            if bound:
+                self.facts[value] = facts.within(input_widths[value], (0, bound - 1))
         self.inputs = list(range(len(self.ops)))
         self._known: dict[Op, int] = {}
         self._branches: list[Branch] = []

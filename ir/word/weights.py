@@ -65,6 +65,15 @@ def size_of_op(op: Op, result: Facts, operands: Sequence[Facts], fixed: Sequence
             ands = max(widths[0] - size + 1, 1) * size if fixed[1] else widths[0] * size
         case "shl" | "lshr" | "ashr":
             ands = bits * min(widths[1], bits.bit_length())
+        case "addmod" | "submod":
+            ands = 3 * bits
+        case "mulmod":
+            ands = (2 - any(fixed)) * op.width * (op.width + min(widths) // 2)
+        case "powmod":
+            steps = operands[1].significant_width
+            ands = 3 * op.width**2 * (steps // 8 if fixed[0] else 2 * steps) + (1 << min(steps, 8))
+        case "invmod":
+            ands = 28 * op.width**2
         case "lookup":
             ands = len(op.attribute) // 2
         case "eq" | "ult" | "slt" | "popcount" | "clz" | "feq" | "flt" | "fle":

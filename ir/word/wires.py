@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from qpipe.ir.word.builder import Builder
+from qpipe.ir.word.definitions.residues import residue_width
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class Wire:
         other = self.const(other) if isinstance(other, int) else other
         width = 1 if opcode in ("eq", "ult", "slt") else len(self)
         return self._new(self.builder.make(opcode, width, (self.value, other.value)))
+
+    def modulo(self, opcode: str, modulus: int, *others: "Wire") -> "Wire":
+        """An operation on residues."""
+        values = [self.value, *(other.value for other in others)]
+        return self._new(self.builder.make(opcode, residue_width(modulus), values, (modulus,)))
 
     def __and__(self, other: "Wire | int") -> "Wire":
         return self.op("and", other)

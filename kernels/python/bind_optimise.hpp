@@ -4,6 +4,7 @@
 #include "check/backward_rewriting.hpp"
 #include "python/bindings.hpp"
 #include "solvers/decide.hpp"
+#include "solvers/frontier.hpp"
 #include "solvers/sweep.hpp"
 #include "xag/refactor.hpp"
 #include "xag/resub.hpp"
@@ -37,6 +38,15 @@ void bind_optimise(py::module_& module) {
     const NetworkView network = view(arrays);
     Meter meter(steps, seconds, check_signals);
     const Decision found = unlocked([&] { return decide(network, meter); });
+    return std::pair(std::pair(found.witness, found.complete), meter.spent());
+  });
+  module.def("decide_by_frontier", [](const NetworkArrays& arrays, const Array<std::int32_t>& given,
+                                      double steps, double seconds) {
+    const NetworkView network = view(arrays);
+    const auto places = rows<std::int32_t>(given);
+    require(places.size() == network.inputs, "each input needs a place");
+    Meter meter(steps, seconds, check_signals);
+    const Decision found = unlocked([&] { return decide_by_frontier(network, places, meter); });
     return std::pair(std::pair(found.witness, found.complete), meter.spent());
   });
   module.def("refactor", [](const NetworkArrays& arrays, bool to_inputs, double slack,

@@ -15,6 +15,7 @@ from qpipe.ir.equivalence.programs.terms import have_equal_terms
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.module import Composite, Dialect, Function
 from qpipe.ir.word.expansion import inlined
+from qpipe.ir.word.moduli import moduli_of
 from qpipe.ir.word.weights import size_of
 from qpipe.pipelines.check import equal
 from qpipe.pipelines.check.reference import is_its_own
@@ -58,6 +59,10 @@ def _of_calls(head: Chain, function: Function, check: Check, effort: Effort) -> 
         yield Verdict("unknown", f"it is not known what @{function.name} computes")
         return
     complaint = mismatch(source, function, effort.seed)
+    if complaint and moduli_of(source, function.bounds):
+        from qpipe.ir.equivalence.programs import residues
+
+        complaint = residues.mismatch(source, function, effort.seed)
     if complaint is None:
         yield on_words(head, effort) or check(head)
         return

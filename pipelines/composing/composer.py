@@ -18,6 +18,7 @@ from qpipe.ir.word import Dataflow, Routine, routines_within
 from qpipe.ir.word.weights import Size, size_of
 from qpipe.passes.budgets import OverBudgetError, budget_of, over_budget
 from qpipe.passes.word.inline import IS_FLAT, PREFERS_CALLS, Inline
+from qpipe.passes.word.mod_opt import TRIES_RESIDUES
 from qpipe.passes.word.outline import Outline, outlined
 from qpipe.passes.word.overwrite import OVERWRITES, Overwrite
 from qpipe.pipelines.composing import fixed
@@ -125,9 +126,9 @@ class Composer:
             room = None if budget is None else budget - busy
             try:
                 gates = circuits.get(routine) if routine else None
-                callee = self._callee(
-                    source.having(CIRCUITS, circuits), gates, room and max(room, 0)
-                )
+                source = source.having(CIRCUITS, circuits)
+                source = source.having(TRIES_RESIDUES, function[TRIES_RESIDUES])
+                callee = self._callee(source, gates, room and max(room, 0))
             except OverBudgetError as error:
                 raise _TooFewError(max(busy + error.fewest, (budget or 0) + 1)) from None
             if room is not None and room < 0:

@@ -64,6 +64,9 @@ def resub(
 def decide(
     network: _Network, steps: float, seconds: float, /
 ) -> tuple[tuple[list[int] | None, bool], int]: ...
+def decide_by_frontier(
+    network: _Network, places: NDArray[np.int32], steps: float, seconds: float, /
+) -> tuple[tuple[list[int] | None, bool], int]: ...
 def decide_esop(
     network: _Network, cubes: _Cubes, steps: float, seconds: float, /
 ) -> tuple[tuple[list[int] | None, bool], int]: ...

@@ -3,7 +3,7 @@
 from qpipe._api import check, compile, decode, read
 from qpipe._result import Result
 from qpipe._version import __version__
-from qpipe.ir.frontends.python.numbers import Array, Fixed, Float16, Float32, Float64, Int, UInt
+from qpipe.ir.frontends.python.numbers import Array, Fixed, Float16, Float32, Float64, Int, Mod, UInt, assume
 from qpipe.ir.frontends.python.oracle import oracle
 from qpipe.ir.module import Module
 from qpipe.ir.support.errors import (
@@ -27,6 +27,7 @@ __all__ = [
     "Float64",
     "Int",
     "InternalError",
+    "Mod",
     "Module",
     "Pipeline",
     "QpipeError",
@@ -35,6 +36,7 @@ __all__ = [
     "UndecidedError",
     "UsageError",
     "__version__",
+    "assume",
     "check",
     "compile",
     "compile_qsharp",

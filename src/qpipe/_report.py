@@ -1,5 +1,6 @@
 """The report of a compile, as data and as the summary for a terminal."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, get_args
@@ -69,6 +70,24 @@ def _places(function: Function, qubits: range) -> dict[str, list[int]]:
     return {key: [places[qubit] for qubit in qubits] for key, places in sides.items()}
 
 
+def _promises(function: Function) -> list[str]:
+    def spelled(bound: int) -> str:
+        digits = hex(bound)
+        return f"{digits[:10]}...{digits[-8:]}" if bound >> 64 else str(bound)
+
+    caveats, names = function[CAVEATS], defaultdict[int, list[str]](list)
+    for port in function.inputs:
+        names[port.below or 0].append(port.name)
+    bounds = [
+        f"{', '.join(own[:_MOST_LISTED])}{', ...' * (len(own) > _MOST_LISTED)} "
+        f"{'are' if own[1:] else 'is'} below {spelled(bound)}"
+        for bound, own in names.items()
+        if bound
+    ]
+    unknown = ["the input keeps its promise"] * (caveats.promise is not None)
+    return [*bounds, *(caveats.promises or unknown)]
+
+
 def _entry(function: Function, route: str | None) -> dict[str, Any]:
     ports = [
         {
@@ -78,7 +97,7 @@ def _entry(function: Function, route: str | None) -> dict[str, Any]:
         }
         for r in function.registers()
     ]
-    tree = breakdown_of(function)
+    tree, promises = breakdown_of(function), _promises(function)
     return {
         "name": function.name,
         **asdict(costs_of(function)),
@@ -98,7 +117,10 @@ def _entry(function: Function, route: str | None) -> dict[str, Any]:
             * (function[CAVEATS].beyond_promise is not None),
             *["the input does not make the function trap or raise"] * function[CAVEATS].traps,
             *function[CAVEATS].assumptions,
+            *promises,
+            *function[CAVEATS].theorems,
         ],
+        "promises": promises,
         "compared": _compared(function),
     }
 
@@ -165,6 +187,8 @@ def summary(entry: dict[str, Any]) -> str:
     elif compared and compared["shortened"] and not compared["counted"]:
         lines.append(f"  the lengths of its long loops were not confirmed in {compared['runner']}")
     lines += [f"  assuming that {assumption}" for assumption in entry["assumptions"]]
+    if entry["promises"]:
+        lines.append("  on an input that breaks a promise, the circuit may do anything")
     lines += [
         "  {function} on [{low:g}, {high:g}]: worst error {worst_error:.3g} of {bound:g} on "
         "{inputs_tried:,} inputs (pieces {pieces}, degree {degree})".format(**approximation)

@@ -15,6 +15,7 @@ from qpipe.ir.composite.leaves import classical_qubits
 from qpipe.ir.equivalence.programs.forms import Forms
 from qpipe.ir.equivalence.programs.terms import Sample, Terms, TooManyTermsError
 from qpipe.ir.module import Call, Composite, Function
+from qpipe.ir.promises import is_promised
 from qpipe.ir.support.caching import per_object
 from qpipe.ir.word import Dataflow
 from qpipe.ir.word.pieces import Bits
@@ -22,13 +23,13 @@ from qpipe.ir.word.pieces import Bits
 _SAMPLED_OPS, _MOST_SAMPLES = 100_000, 8
 
 
-class _MismatchError(Exception):
+class MismatchError(Exception):
     pass
 
 
-def _require(holds: bool, complaint: str) -> None:
+def require(holds: bool, complaint: str) -> None:
     if not holds:
-        raise _MismatchError(complaint)
+        raise MismatchError(complaint)
 
 
 def _joined(parts: Iterable[Bits]) -> Bits:
@@ -88,19 +89,19 @@ class _Machine:
             *_, counter = symbols = terms.symbols("round", widths)
             results = terms.run(meaning, symbols)
             are_alike = meaning.output_widths == widths and results[-1] == counter
-            _require(are_alike, "a round changes its counter")
+            require(are_alike, "a round changes its counter")
             widths = widths[:-1]
         key = meaning, call.rounds
         if backwards:
-            _require((*key, bits) in self._undone, "it undoes what no call has done")
+            require((*key, bits) in self._undone, "it undoes what no call has done")
             return self._undone[*key, bits]
-        _require(not any(bits[sum(widths) :]), "a result goes onto a qubit that is in use")
+        require(not any(bits[sum(widths) :]), "a result goes onto a qubit that is in use")
         operands = _split(bits, widths)
         if call.rounds is None:
             made = _joined(terms.run(meaning, operands))
         else:
             made = _joined(terms.repeat(meaning, call.rounds, operands))
-        _require(len(made) == len(bits), "a call in place loses bits")
+        require(len(made) == len(bits), "a call in place loses bits")
         self._undone[*key, made] = bits
         return made
 
@@ -115,7 +116,7 @@ class _Machine:
             return given
         if oracle == "clean":
             is_ready = held == result if backwards else not any(held)
-            _require(is_ready, "a result is made on, or taken off, a qubit that holds another")
+            require(is_ready, "a result is made on, or taken off, a qubit that holds another")
         return (*given, *map(self._terms.xor, held, result))
 
     def _run_cnots(self, call: Call, pairs: Integers, *, is_mirrored: bool) -> None:
@@ -132,18 +133,19 @@ class _Machine:
             return
         callee, state, meaning = call.callee, self.state, meaning_of(call.callee)
         count = callee.form.controls
-        _require(not any(state[call.scratch :]), "a callee takes qubits in use for helpers")
+        require(not any(state[call.scratch :]), "a callee takes qubits in use for helpers")
         own = tuple(range(self._function.form.controls))
         are_its_own = call.qubits[:count] == own and tuple(state[:count]) == self._controls
-        _require(count == 0 or are_its_own, "a call has other controls")
+        require(count == 0 or are_its_own, "a call has other controls")
         if meaning is None:
-            raise _MismatchError("it is not known what a callee computes")
+            raise MismatchError("it is not known what a callee computes")
+        require(not is_promised(callee), "a callee is right only for some inputs")
         if count and not self._is_on:
             made = (
                 0 if callee.form.oracle == "xor" else callee.port_qubits - count - callee.input_bits
             )
             held = (state[qubit] for qubit in call.qubits[len(call.qubits) - made :])
-            _require(not any(held), "a result would go onto a qubit that is in use")
+            require(not any(held), "a result would go onto a qubit that is in use")
             return
         classical, values = classical_qubits(callee), self._terms.run(call.values, self._classical)
         known = dict(zip(classical, _joined(values), strict=False))  # all but a counter
@@ -154,7 +156,7 @@ class _Machine:
         after = self._acted(call, meaning, bits, backwards=callee.form.adjoint != is_mirrored)
         for k, bit in zip(order, after, strict=True):
             if k in known:
-                _require(bit == known[k], "a callee changes a classical value")
+                require(bit == known[k], "a callee changes a classical value")
             else:
                 state[places[k]] = bit
 
@@ -180,7 +182,7 @@ def _follow(source: Dataflow, function: Function, terms: Terms) -> None:
         if is_on and form.oracle == "phase":
             (sign,) = result
         elif is_on and form.oracle == "in-place":
-            _require(len(result) >= function.input_bits, "it has fewer outputs than inputs")
+            require(len(result) >= function.input_bits, "it has fewer outputs than inputs")
             wanted[form.controls : function.port_qubits] = result
         elif is_on:
             outputs = slice(form.controls + function.input_bits, function.port_qubits)
@@ -188,9 +190,9 @@ def _follow(source: Dataflow, function: Function, terms: Terms) -> None:
         for call in calls[::-1] if is_mirrored else calls:
             machine.run(call, is_mirrored=is_mirrored)
         ports = function.port_qubits
-        _require(machine.state[:ports] == wanted[:ports], "the ports end with other values")
-        _require(machine.state[ports:] == wanted[ports:], "a helper does not end at 0")
-        _require(machine.sign == sign, "the sign is another")
+        require(machine.state[:ports] == wanted[:ports], "the ports end with other values")
+        require(machine.state[ports:] == wanted[ports:], "a helper does not end at 0")
+        require(machine.sign == sign, "the sign is another")
 
 
 def _complaint(source: Dataflow, function: Function, terms: Terms) -> str | None:
@@ -198,7 +200,7 @@ def _complaint(source: Dataflow, function: Function, terms: Terms) -> str | None
         _follow(source, function, terms)
     except TooManyTermsError:
         return "there are too many calls to follow"
-    except _MismatchError as error:
+    except MismatchError as error:
         return str(error)
     return None
 

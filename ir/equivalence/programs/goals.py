@@ -16,6 +16,7 @@ from qpipe.ir.support.errors import CompileError
 from qpipe.ir.word import Op
 from qpipe.ir.word.blasting import Blaster
 from qpipe.ir.word.definitions import FLOAT_OPERATIONS
+from qpipe.ir.word.definitions.residues import ON_RESIDUES
 from qpipe.ir.word.trace import Trace
 from qpipe.ir.word.weights import rounds_of, size_of
 
@@ -48,6 +49,8 @@ def _rough_size(op: Op, ops: Sequence[Op]) -> int:
     if op.opcode == "repeat":
         body = op.attribute[0].body
         return rounds_of(op) * (size_of(body).gates + sum(own.width for own in body.ops) // 4)
+    if op.opcode in ON_RESIDUES:
+        return op.width**2 * (ops[op.args[1]].width if op.opcode == "powmod" else 128)
     if op.opcode in _PRODUCTS:
         is_by_a_constant = op.opcode == "mul" and ops[op.args[1]].opcode == "const"
         return op.width * (

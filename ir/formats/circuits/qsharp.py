@@ -9,7 +9,7 @@ from qpipe.ir.caveats import INEXACT
 from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.composite.flat import is_unitary
 from qpipe.ir.formats.base import FUNCTORS, distinct
-from qpipe.ir.formats.structure.procedures import Invocation, Procedure, procedures_of
+from qpipe.ir.formats.structure.procedures import Invocation, Procedure, plain_procedures_of
 from qpipe.ir.module import Composite, Function, Module
 from qpipe.ir.support.errors import Location, UsageError
 
@@ -117,7 +117,7 @@ class _Operation:
         self._definitions: dict[str, list[str]] = {}
 
     def _define_calls(self, form: Function, name: str) -> None:
-        procedures = procedures_of(form)
+        procedures = plain_procedures_of(form, "Q#")
         spelt = _legal([f"{name}_{own.name}" for own in procedures[:-1]], self._taken)
         self._taken += spelt
         names = dict(zip(procedures, [*spelt, name], strict=True))

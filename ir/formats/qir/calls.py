@@ -11,7 +11,7 @@ from qpipe.ir.formats.qir.gate_sets import gate_set, needs_inlining
 from qpipe.ir.formats.qir.numbering import Numbering, numbering_of
 from qpipe.ir.formats.qir.outline import Flag
 from qpipe.ir.formats.qir.program import QirProgram, program_of
-from qpipe.ir.formats.structure.integers import Number
+from qpipe.ir.formats.structure.integers import Number, Step, width_of
 from qpipe.ir.formats.structure.procedures import Guarded, Invocation, Procedure, procedures_of
 from qpipe.ir.frontends.llvm.listing import Listing
 from qpipe.ir.frontends.llvm.tokens import quote
@@ -66,7 +66,9 @@ def flags_for(module: Module, host: QirProgram | None) -> dict[str, Flag]:
     if any(map(classical_widths, parts)):
         types = stated.get("int_computations")
         listed = types if isinstance(types, tuple) else ()
-        flags["int_computations"] = (*dict.fromkeys([*listed, "i64"]),)
+        composites = (f for f in module.functions if isinstance(f.body, Composite))
+        widths = {64}.union(*(own.widths for f in composites for own in procedures_of(f)))
+        flags["int_computations"] = (*dict.fromkeys([*listed, *(f"i{w}" for w in sorted(widths))]),)
     if any(call.rounds for body in bodies for call in body.calls):
         flags["backwards_branching"] = (_loops_of(host) if host else 0) | _COUNTED
     return {name: value for name, value in flags.items() if stated.get(name) != value}
@@ -88,14 +90,33 @@ class CallingEmitter(Emitter):
         qubits = [f"{self.qubit} %q{k}" for k in range(procedure.qubits)]
         return qubits, [f"{self.pointer('%Result')} %r{k}" for k in results]
 
+    def _compute(self, step: Step, lines: list[str]) -> None:
+        """Each variable has the narrowest type that holds it."""
+        width, operands = step.width, []
+        for number in step.left, step.right:
+            operand, own = _value(number), width_of(number)
+            is_narrower = own < width and not isinstance(number, int)
+            widened = f"zext i{own} {operand} to i{width}"
+            operands.append(self.define(lines, widened) if is_narrower else operand)
+        instruction = f"{_OPCODES[step.operator]} i{width} {', '.join(operands)}"
+        if (own := width_of(step.result)) < width:
+            instruction = f"trunc i{width} {self.define(lines, instruction)} to i{own}"
+        lines.append(f"%{step.result} = {instruction}")
+
     def _defined(self, procedure: Procedure, symbol: str) -> str:
         (qubits, results), lines = self._head(procedure), ["entry:"]
-        for result, left, sign, right in procedure.steps:
-            lines.append(f"%{result} = {_OPCODES[sign]} i64 {_value(left)}, {_value(right)}")
+        for step in procedure.steps:
+            self._compute(step, lines)
         gates = (
             gate for part in procedure.body if isinstance(part, Guarded) for gate in part.gates
         )
-        wires = Wires(qubits, results, {g.bit for g in gates if g.kind != Kind.MEASURE}, {})
+        calls = (part.callee for part in procedure.body if isinstance(part, Invocation))
+        tested = {gate.bit for gate in gates if gate.kind != Kind.MEASURE}
+        tested.update(range(max((callee.outcomes for callee in calls), default=0)))
+        outcomes = {bit: f"%m{bit}" for bit in range(procedure.outcomes)}
+        given = [f"i1 {outcome}" for outcome in outcomes.values()]
+        given += [f"i64 %{parameter}" for parameter in procedure.parameters]
+        wires = Wires(qubits, results, tested, outcomes)
         for part in procedure.body:
             if isinstance(part, Invocation):
                 self._invoke(part, wires, lines)
@@ -105,7 +126,7 @@ class CallingEmitter(Emitter):
                 holds = self.define(lines, f"icmp ne i64 {_value(part.condition)}, 0")
                 with self.branch(holds, lines):
                     self.gates(part.gates, wires, lines)
-        parameters = ", ".join([*qubits, *results, *(f"i64 %{p}" for p in procedure.parameters)])
+        parameters = ", ".join([*qubits, *results, *given])
         return f"define internal void @{symbol}({parameters}) {{\n{indented(lines)}  ret void\n}}"
 
     def _symbol(self, procedure: Procedure) -> str:
@@ -117,6 +138,7 @@ class CallingEmitter(Emitter):
     def _invoke(self, invocation: Invocation, wires: Wires, lines: list[str]) -> None:
         callee, places, arguments, rounds = invocation
         given = [*map(wires.qubits.__getitem__, places), *wires.results[: callee.bits]]
+        given += [f"i1 {wires.outcomes[bit]}" for bit in range(callee.outcomes)]
         given += [f"i64 {_value(argument)}" for argument in arguments]
         start = f"call void @{self._symbol(callee)}"
         if rounds is None:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.composite import callees
 from qpipe.ir.composite.meanings import meanings_of
 from qpipe.ir.module import Call, Composite, Function
@@ -17,6 +18,11 @@ class Label(NamedTuple):
 
 def values_of(call: Call) -> Routine | None:
     return Routine("values", call.values) if call.values.outputs else None
+
+
+def promise_of(function: Function) -> Routine | None:
+    promise = function[CAVEATS].promise
+    return promise and Routine("promise", promise)
 
 
 def meanings(function: Function) -> list[Routine]:
@@ -34,6 +40,7 @@ class Definitions:
         for function in functions:
             for callee in callees(function):
                 self._add_callee(callee)
+            self._add_routines([promise_of(function)])
             if isinstance(function.body, Composite):
                 self._add_routines_of(function)
             elif isinstance(function.body, Dataflow):
@@ -50,7 +57,7 @@ class Definitions:
                 self.routines[routine] = Label(routine.name, self._routine_names[routine.name])
 
     def _add_routines_of(self, function: Function) -> None:
-        self._add_routines(meanings(function))
+        self._add_routines([*meanings(function), promise_of(function)])
         if isinstance(function.body, Composite):
             self._add_routines(map(values_of, function.body.calls))
 

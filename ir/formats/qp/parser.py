@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, get_args
 
 from qpipe.ir import logic
-from qpipe.ir.caveats import INEXACT, Inexact
+from qpipe.ir.caveats import CAVEATS, INEXACT, Caveats, Inexact
 from qpipe.ir.composite.meanings import IS_FIXED, claimed
+from qpipe.ir.composite.rows import ROW, Action
 from qpipe.ir.ct import CliffordT
 from qpipe.ir.formats.base import distinct_ports, verified
 from qpipe.ir.formats.qp import bodies
@@ -23,6 +24,7 @@ from qpipe.ir.gates.placement import PLACEMENT, Placement
 from qpipe.ir.host import Classical, ControlArray, Host, Layout, QubitArray, Run, Slot, qubits_in
 from qpipe.ir.module import Body, Dialect, Form, Function, Module, OracleKind, Port, Target
 from qpipe.ir.rev import Reversible
+from qpipe.ir.support.bits import mask
 from qpipe.ir.support.errors import CompileError, Location, UsageError
 from qpipe.ir.support.limits import NESTING, PORT_BITS
 from qpipe.ir.word import Routine
@@ -90,6 +92,10 @@ def _gates(scanner: Scanner) -> str:
     return text
 
 
+def _texts(scanner: Scanner) -> tuple[str, ...]:
+    return tuple(scanner.string() for _ in scanner.bracketed("(", ")"))
+
+
 _FLAG = _one_of({"true": True, "false": False})
 _TARGET_SETTINGS = {
     "measurement": _FLAG,
@@ -112,6 +118,9 @@ _FUNCTION_SETTINGS: dict[str, Reader] = {
     "error": _inexact,
     "device": _placement,
     "fixed": _FLAG,
+    "row": _one_of({action: action for action in get_args(Action)}),
+    "promises": _texts,
+    "theorems": _texts,
 }
 
 
@@ -128,8 +137,9 @@ def _ports(scanner: Scanner, marks: Sequence[str] = ()) -> Iterator[Port]:
     for _ in scanner.bracketed("(", ")"):
         name = scanner.name("%")
         scanner.expect(":")
-        width, mark = scanner.width(), scanner.next in marks and scanner.take()
-        yield Port(name, width, mark == "garbage", mark == "classical")
+        width, mark = scanner.width(), scanner.next in {*marks} - {"below"} and scanner.take()
+        bound = scanner.number(mask(width)) if "below" in marks and scanner.accept("below") else None
+        yield Port(name, width, mark == "garbage", mark == "classical", bound)
 
 
 def _routine(scanner: Scanner, name: str, routines: Scope[Routine]) -> Routine:
@@ -159,7 +169,7 @@ def _function(
     is_a_callee: bool,
 ) -> Function:
     location = scanner.location
-    inputs = tuple(_ports(scanner, ["classical"] * is_a_callee))
+    inputs = tuple(_ports(scanner, ["classical"] * is_a_callee + ["below"]))
     scanner.expect("->")
     if scanner.next == "(":
         outputs = tuple(_ports(scanner, ["garbage"]))
@@ -168,9 +178,16 @@ def _function(
     if sum(port.width for port in inputs + outputs) > PORT_BITS.most:
         message = f"the ports have more than the limit of {PORT_BITS.most:,} bits"
         raise scanner.error(message, hint=PORT_BITS.hint)
-    known = {"meaning": lambda _: [routines.use() for _ in scanner.bracketed("(", ")")]}
+    known: dict[str, Reader] = {"meaning": lambda _: [routines.use() for _ in scanner.bracketed("(", ")")]}
+    known["promise"] = lambda _: routines.use().body
     settings = _settings(scanner, _FUNCTION_SETTINGS | known) if scanner.next == "[" else {}
     meanings, is_fixed = settings.pop("meaning", ()), settings.pop("fixed", False)
+    action, promise = settings.pop("row", None), settings.pop("promise", None)
+    texts = {key: settings.pop(key, ()) for key in ("promises", "theorems")}
+    if promise and (promise.input_widths, promise.output_widths) != ([p.width for p in inputs], [1]):
+        raise scanner.error("a promise takes the inputs, and gives one bit")
+    if action and not is_a_callee:
+        raise scanner.error("only a callee can be a row")
     scanner.expect("{", "\n")
     prefix = re.match(r"\s*(?:%\S+\s*=\s*)?(cfg|word|table|rev|ct)\.", scanner.ahead())
     dialect = settings.pop("dialect", Dialect(prefix[1] if prefix else "logic"))
@@ -208,6 +225,8 @@ def _function(
         .having(ENCODING, encoding)
         .having(PLACEMENT, placement)
         .having(INEXACT, inexact)
+        .having(ROW, action)
+        .having(CAVEATS, Caveats(promise=promise, **texts))
     )
     scanner.expect("}")
     is_more_than_gates = encoding or placement or inexact or function[ZEROS]

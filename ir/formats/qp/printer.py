@@ -7,10 +7,11 @@ from dataclasses import replace
 from itertools import groupby
 
 from qpipe.ir import cfg, table
-from qpipe.ir.caveats import INEXACT
+from qpipe.ir.caveats import CAVEATS, INEXACT
 from qpipe.ir.circuit import NONE, Circuit, Kind, Mark
 from qpipe.ir.composite.meanings import IS_FIXED
-from qpipe.ir.formats.qp.definitions import Definitions, Label, meanings, values_of
+from qpipe.ir.composite.rows import ROW
+from qpipe.ir.formats.qp.definitions import Definitions, Label, meanings, promise_of, values_of
 from qpipe.ir.formats.tables.pla import row_texts
 from qpipe.ir.gates.angle_code import AngleCode
 from qpipe.ir.gates.encoding import ENCODING, ZEROS, Prepared
@@ -20,7 +21,9 @@ from qpipe.ir.host import Classical, Layout, QubitArray
 from qpipe.ir.logic import XOR, Network
 from qpipe.ir.luts import luts_of
 from qpipe.ir.module import Composite, Form, Function, Module, Port, Target
+from qpipe.ir.promises import is_promised
 from qpipe.ir.word import Dataflow, Routine
+from qpipe.ir.word.definitions.residues import ON_RESIDUES
 from qpipe.ir.word.definitions.structure import STRUCTURE
 
 VERSION = 2  # the newest. A module that needs nothing of it is written as version 1.
@@ -50,7 +53,8 @@ def _type(width: int) -> str:
 def _typed(ports: Iterable[Port | cfg.Value]) -> str:
     def typed(port: Port | cfg.Value) -> str:
         marks = (f" {mark}" for mark in ("garbage", "classical") if getattr(port, mark, False))
-        return f"{_name('%', port.name)}: {_type(port.width)}{''.join(marks)}"
+        bound = f" below {_number(port.below)}" if isinstance(port, Port) and port.below else ""
+        return f"{_name('%', port.name)}: {_type(port.width)}{''.join(marks)}{bound}"
 
     return f"({', '.join(map(typed, ports))})"
 
@@ -232,6 +236,14 @@ def _function(function: Function, defined: Definitions) -> str:
         settings.append(f"meaning=({', '.join(labels)})")
     if label and function[IS_FIXED]:
         settings.append("fixed=true")
+    if action := function[ROW]:
+        settings.append(f"row={action}")
+    if promise := promise_of(function):
+        settings.append(f"promise={_label(defined.routines[promise])}")
+    if is_promised(function) and (texts := function[CAVEATS].promises):
+        settings.append(f"promises=({', '.join(map(json.dumps, texts))})")
+    if isinstance(body, Composite) and (texts := function[CAVEATS].theorems):
+        settings.append(f"theorems=({', '.join(map(json.dumps, texts))})")
     if zeros := function[ZEROS]:
         settings.append(f"zeros={_numbers(zeros)}")
     if function.budget is not None:
@@ -274,9 +286,15 @@ def _layout(layout: Layout) -> str:
     return "qubit" if layout is None else "controls"
 
 
+def _has_residues(function: Function) -> bool:
+    ops = function.body.ops if isinstance(function.body, Dataflow) else ()
+    return any(op.opcode in ON_RESIDUES for op in ops)
+
+
 def print_module(module: Module) -> str:
     blocks = _with_definitions(module.functions)
     is_new = len(blocks) > len(module.functions) or module.target.keep_calls
+    is_new |= any(is_promised(f) or _has_residues(f) for f in module.functions)
     parts = [f"qp {VERSION if is_new else 1}\n"]
     if settings := _settings(module.target, Target()):
         parts.append(f"target [{', '.join(settings)}]\n")

@@ -1,7 +1,8 @@
 """Works out classical values with the integers that every language has.
 
 A variable is never negative and has at most `WIDTH` bits, so no step overflows a signed 64-bit
-integer. A wider value is held in several variables.
+integer. A wider value is held in several variables. Only a product of residues is worked out on
+wider ones, as it would take thousands of steps.
 """
 
 import operator
@@ -15,6 +16,7 @@ from qpipe.ir.support.bits import mask
 from qpipe.ir.word import Dataflow, Op
 from qpipe.ir.word.blasting import blast
 from qpipe.ir.word.builder import Builder
+from qpipe.ir.word.expansion import written_out
 
 WIDTH = 62
 
@@ -54,9 +56,19 @@ class Step(NamedTuple):
     operator: str
     right: Number  # a constant for a division or a shift
 
+    @property
+    def width(self) -> int:
+        """Of the integers that it needs."""
+        return max(map(width_of, (self.result, self.left, self.right)))
+
 
 def _most(number: Number) -> int:
     return number if isinstance(number, int) else number.most
+
+
+def width_of(number: Number) -> int:
+    """64, or a power of two that leaves as much room."""
+    return max(64, 1 << (_most(number).bit_length() + 63 - WIDTH).bit_length())
 
 
 def _bound(left: int, sign: str, right: int) -> int:
@@ -111,7 +123,6 @@ class Calculation:
         if isinstance(left, int):  # so the operator commutes
             left, right = right, left
         most = _bound(_most(left), sign, _most(right))
-        assert most <= mask(WIDTH)
         keeps_all = (
             sign == "&" and isinstance(right, int) and not mask(_most(left).bit_length()) & ~right
         )
@@ -120,7 +131,6 @@ class Calculation:
         return self._made.setdefault((left, sign, right), Variable(f"v{len(self._made)}", most))
 
     def number(self, bits: Bits) -> Number:
-        """Of at most `WIDTH` bits."""
         parts: list[Number] = [sum(1 << k for k, bit in enumerate(bits) if bit == _ONE)]
         places = ((bit, k) for k, bit in enumerate(bits) if isinstance(bit[0], Variable))
         for (source, offset), run in groupby(places, lambda p: (p[0][0], p[0][1] - p[1])):
@@ -178,14 +188,26 @@ class Calculation:
             level = [self._chosen(bit, level[k + 1], level[k]) for k in range(0, len(level), 2)]
         return level[0]
 
-    def _bit_by_bit(self, op: Op, operands: Sequence[Bits]) -> Bits:
+    def _in_simpler_steps(self, op: Op, operands: Sequence[Bits]) -> Bits:
         builder = Builder([len(bits) for bits in operands])
         args = [
             given if (known := _constant(bits)) is None else builder.const(known, len(bits))
             for given, bits in zip(builder.inputs, operands, strict=True)
         ]
+        if op.opcode in ("addmod", "submod"):
+            return self.dataflow(builder.finish([written_out(builder, op, args)]), operands)[0]
         network = blast(builder.finish([builder.copy(op, args)]))
         return self.logic(network, [bit for bits in operands for bit in bits])
+
+    def _times(self, a: Number, b: Number, modulus: int) -> Number:
+        return self._step(self._step(a, "*", b), "%", modulus)
+
+    def _power(self, base: Number, exponent: int, modulus: int) -> Number:
+        result: Number = 1
+        for digit in f"{exponent:b}":
+            result = self._times(result, result, modulus)
+            result = self._times(result, base, modulus) if digit == "1" else result
+        return result
 
     def _operation(self, op: Op, operands: Sequence[Bits]) -> Bits:
         match op.opcode, operands:
@@ -219,7 +241,11 @@ class Calculation:
                 return self._chosen(condition, then, otherwise)
             case "lookup", [index]:
                 return self._row(op.attribute, index, op.width)
-        return self._bit_by_bit(op, operands)
+            case "mulmod", [a, b]:
+                return bits_of(self._times(self.number(a), self.number(b), *op.attribute), op.width)
+            case "powmod", [a, b] if (exponent := _constant(b)) is not None:
+                return bits_of(self._power(self.number(a), exponent, *op.attribute), op.width)
+        return self._in_simpler_steps(op, operands)
 
     def dataflow(self, body: Dataflow, inputs: Sequence[Bits]) -> list[Bits]:
         values = list(inputs)

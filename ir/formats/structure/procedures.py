@@ -1,16 +1,17 @@
 """A composite circuit as procedures on qubits and integers, in no language yet."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import count, groupby
 from operator import itemgetter
 from typing import NamedTuple
 
-from qpipe.ir.circuit import NONE, Gate
+from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.composite import callees, classical_widths
 from qpipe.ir.composite.flat import bits_of as measured_bits
-from qpipe.ir.composite.flat import is_unitary, qubits_for, rounds_of
+from qpipe.ir.composite.flat import is_unitary, placed, qubits_for, rounds_of
 from qpipe.ir.composite.leaves import classical_qubits, template_of
+from qpipe.ir.composite.rows import ROW, row_width
 from qpipe.ir.formats.structure.integers import (
     WIDTH,
     Bits,
@@ -21,9 +22,11 @@ from qpipe.ir.formats.structure.integers import (
     bits_of,
     chunks,
 )
+from qpipe.ir.formats.structure.pieces import Piece, pieces_of
 from qpipe.ir.module import Composite, Function
 from qpipe.ir.support.bits import mask
 from qpipe.ir.support.caching import per_object
+from qpipe.ir.support.errors import CompileError
 
 
 class Guarded(NamedTuple):
@@ -51,6 +54,12 @@ class Procedure:
     body: Sequence[Guarded | Invocation]
     bits: int  # that it or its callees measure into
     is_unitary: bool
+    outcomes: int = 0  # the first bits, which its caller has measured and hands on
+
+    @property
+    def widths(self) -> set[int]:
+        """Of the integers that its steps work on."""
+        return {step.width for step in self.steps}
 
 
 def _parameters(function: Function) -> tuple[list[Variable], list[Bits]]:
@@ -74,29 +83,56 @@ def _guarded(leaf: Function, ports: list[Bits], calculation: Calculation) -> lis
     ]
 
 
-def _procedure(function: Function, known: dict[int, Procedure]) -> Procedure:
+def _cell(piece: Piece, known: dict[Hashable, Procedure]) -> Invocation:
+    if (gates := piece.gates) not in known:
+        bits = max(gate.bit for gate in gates) + 1
+        keeps = not any(gate.kind in (Kind.MEASURE, Kind.RESET) for gate in gates)
+        body = [Guarded(None, list(gates))]
+        known[gates] = Procedure("cell", len(piece.qubits), (), (), body, bits, keeps)
+    return Invocation(known[gates], piece.qubits, [], None)
+
+
+def _procedure(function: Function, known: dict[Hashable, Procedure]) -> Procedure:
     (parameters, ports), calculation = _parameters(function), Calculation()
     body, wanted = list[Guarded | Invocation](), list[Number | None]()
+    outcomes, measured = row_width(function) if function[ROW] == "repair" else 0, 0
     if isinstance(function.body, Composite):
         qubits = function.qubits - len(classical_qubits(function))
         for call, places in zip(function.body.calls, qubits_for(function), strict=True):
-            values = calculation.dataflow(call.values, ports)
+            if call.callee[ROW] == "measure":  # here, so that the outcomes can be handed on
+                body.append(Guarded(None, list(placed(call.callee, places))))
+                measured = len(places)
+                continue
+            values, callee = calculation.dataflow(call.values, ports), known[id(call.callee)]
             arguments = [calculation.number(part) for bits in values for part in chunks(bits)]
             rounds = rounds_of(call) if call.rounds else None
-            body.append(Invocation(known[id(call.callee)], places.tolist(), arguments, rounds))
+            body.append(Invocation(callee, places.tolist(), arguments, rounds))
             wanted += arguments
+            outcomes = max(outcomes, callee.outcomes * (callee.outcomes > measured))
     else:
         qubits = template_of(function).circuit.qubits
-        body += (runs := _guarded(function, ports, calculation))
+        runs = _guarded(function, ports, calculation)
+        pieces = pieces_of(runs[0].gates) if len(runs) == 1 and not ports else None
+        body += [_cell(piece, known) for piece in pieces] if pieces else runs
         wanted += [run.condition for run in runs]
-    steps, bits = calculation.steps(wanted), measured_bits(function)
-    return Procedure(function.name, qubits, parameters, steps, body, bits, is_unitary(function))
+    steps, sizes = calculation.steps(wanted), (measured_bits(function), is_unitary(function))
+    return Procedure(function.name, qubits, parameters, steps, body, *sizes, outcomes)
 
 
 @per_object
 def procedures_of(function: Function) -> list[Procedure]:
     """Each comes after those that it calls, so the function's own is the last."""
-    known: dict[int, Procedure] = {}
+    known: dict[Hashable, Procedure] = {}
     for own in (*callees(function), function):
-        known[id(own)] = _procedure(own, known)
+        if own[ROW] != "measure":
+            known[id(own)] = _procedure(own, known)
     return list(known.values())
+
+
+def plain_procedures_of(function: Function, language: str) -> list[Procedure]:
+    """For a language in which we hand on no outcomes, and have no wider integers."""
+    procedures = procedures_of(function)
+    if any(own.outcomes or own.widths - {64} for own in procedures):
+        message = f"{language} cannot keep the look-ups of @{function.name} as calls"
+        raise CompileError(function.location, message, hint="drop --keep-calls, or write QIR")
+    return procedures

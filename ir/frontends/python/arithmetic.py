@@ -178,6 +178,10 @@ class Arithmetic:
         """A number that depends on the input, as an `int` or a number type."""
         if kind is int:
             return self.settled(self.whole(value, floor=False))
+        if isinstance(kind, IntegerType) and kind.modulus:
+            number, modulus = self.whole(value, floor=False), int(kind.modulus)
+            is_reduced = 0 <= number.range[0] and number.range[1] < modulus
+            return self.settled(number if is_reduced else number % modulus)
         if isinstance(kind, IntegerType):
             bits = self.whole(value, floor=False, width=int(kind.width)).bits.sext(int(kind.width))
             return self.settled(Unbounded.of(bits, signed=kind.is_signed))

@@ -30,6 +30,12 @@ def width_of(kind: Kind) -> int:
     return 1 if kind is bool else int(getattr(kind, "width", 64))
 
 
+def bound_of(kind: Kind) -> int | None:
+    """What a value is promised to be below, unless its bits say as much."""
+    modulus = int(getattr(kind, "modulus", 0) or 0)
+    return modulus if modulus.bit_count() > 1 else None
+
+
 def labels_of(kind: Kind, name: str, count: int) -> list[str]:
     return [
         f"{name}.{label}" for label in (kind.names if isinstance(kind, Record) else range(count))
@@ -59,6 +65,8 @@ def scalars_of(
 
 
 def from_bits(kind: Kind, bits: int) -> Value:
+    if bits >= (bound_of(kind) or bits + 1):
+        raise ValueError("the input breaks the promise of its type")
     if isinstance(kind, FixedType):
         return Fixed(signed(bits, width_of(kind)), int(kind.fraction))
     return kind(

@@ -5,6 +5,7 @@ import enum
 import fractions
 import functools
 import itertools
+import linecache
 import math
 import operator
 import struct
@@ -16,7 +17,7 @@ from qpipe.ir.frontends.python.arithmetic import Operator
 from qpipe.ir.frontends.python.cases import Cases, natively
 from qpipe.ir.frontends.python.comparisons import Comparisons, wraps_as_known
 from qpipe.ir.frontends.python.mappings import Mappings
-from qpipe.ir.frontends.python.numbers import FixedType, IntegerType
+from qpipe.ir.frontends.python.numbers import FixedType, IntegerType, assume
 from qpipe.ir.frontends.python.operators import Operators
 from qpipe.ir.frontends.python.packing import Packing
 from qpipe.ir.frontends.python.reductions import Reductions
@@ -59,6 +60,7 @@ _OF_ONE = (
     itertools.permutations,
     itertools.islice,
 )
+_MOST_QUOTED = 100
 
 
 class Library:
@@ -108,6 +110,7 @@ class Library:
             **{f: partial(unary, f) for f in _operators("neg pos invert abs")},
             abs: partial(unary, operator.abs),
             bool: lambda x=False, /: numbers.boolean(self.comparisons.truth(x)),
+            assume: self._assume,
             divmod: self._divmod,
             operator.not_: lambda x, /: numbers.boolean(~self.comparisons.truth(x)),
             pow: operators.power,
@@ -174,6 +177,13 @@ class Library:
         if kind is bool:
             return self._numbers.boolean(self.comparisons.truth(value))
         return self._of_number(kind, partial(self._numbers.cast, kind), value)
+
+    def _assume(self, condition: Value) -> None:
+        holds, origin = self.comparisons.truth(condition), self._numbers.builder.origin
+        assert origin is not None
+        file, line = origin.location.file, origin.location.line
+        words = linecache.getline(file, line).strip()[:_MOST_QUOTED]
+        self._state.promise(holds, f"the promise in line {line} holds: {words}")
 
     def _by_python(self, function: Value, /, *args: Value, **keywords: Value) -> Value:
         listed = (self._sequence(list, arg) if isinstance(arg, Stream) else arg for arg in args)

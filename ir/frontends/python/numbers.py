@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 
 from qpipe.ir.support.bits import mask, signed
 from qpipe.ir.word import floats
+from qpipe.ir.word.definitions.residues import residue_width
 from qpipe.ir.word.operations import MOST_WIDTH
 
 Size = int | str  # text is an expression in the function's classical parameters
@@ -24,12 +25,17 @@ def _size(size: object, least: int = 1) -> Size:
 class IntegerType:
     width: Size
     is_signed: bool
+    modulus: Size | None = None
 
     def __call__(self, number: "int | float | Fixed") -> int:
+        if self.modulus:
+            return int(number) % operator.index(self.modulus)  # type: ignore[arg-type]
         bits = int(number) & mask(operator.index(self.width))  # type: ignore[arg-type]
         return signed(bits, int(self.width)) if self.is_signed else bits
 
     def __repr__(self) -> str:
+        if self.modulus:
+            return f"Mod[{self.modulus!r}]"
         return f"{'Int' if self.is_signed else 'UInt'}[{self.width!r}]"
 
 
@@ -45,6 +51,23 @@ class Int:
 
     def __class_getitem__(cls, width: Size) -> IntegerType:
         return IntegerType(_size(width), True)
+
+
+class Mod:
+    """`Mod[m]` is an integer below m. As a parameter it is a promise, and `Mod[m](x)` reduces x."""
+
+    def __class_getitem__(cls, modulus: Size) -> IntegerType:
+        if isinstance(modulus, str):
+            return IntegerType(modulus, False, modulus)
+        if type(modulus) is not int or modulus < 2:
+            raise TypeError(f"a modulus must be a whole number of at least 2, not {modulus!r}")
+        return IntegerType(_size(residue_width(modulus)), False, modulus)
+
+
+def assume(condition: object) -> None:
+    """Promises that the condition holds. For any other input the circuit may do anything."""
+    if not condition:
+        raise ValueError("the input breaks a promise of qpipe.assume")
 
 
 @dataclass(frozen=True)

@@ -27,9 +27,11 @@ from qpipe.ir.frontends.python.values import (
     type_of,
 )
 from qpipe.ir.support.errors import UnsupportedError
+from qpipe.ir.support.primes import is_prime
 from qpipe.ir.word.unbounded import Unbounded
 
 _WINDOW = 8  # bits of an exponent that one table covers
+_BITS_PER_STEP = 1 << 15  # pairs of them, that Python multiplies in the time of a step
 _WIDEST_SHIFT = 256
 _JOINED = list, tuple, bytes, bytearray
 _ALWAYS_SAFE = operator.add, operator.sub, operator.mul, operator.and_, operator.or_, operator.xor
@@ -201,6 +203,35 @@ class Operators:
             return NotImplemented
         return self.wrapped(kind, self._numbers.binary(apply, x, y))
 
+    def _inverse(self, base: Unbounded, modulus: int) -> Unbounded:
+        """Python raises where there is none. For a prime that is only at 0, which gives 0."""
+        if modulus % 2 == 0:
+            raise UnsupportedError("an inverse needs an odd modulus")
+        inverse = base.unsigned().modulo("invmod", modulus)
+        if is_prime(modulus):
+            self._state.raises = True
+        else:
+            self._state.promise(inverse.any(), "each number that pow() inverts has an inverse")
+        return Unbounded.of(inverse, signed=False)
+
+    def _modular_power(self, base: Value, exp: Value, modulus: int) -> Value:
+        """None where tables, or a few products, say more than an operation on residues."""
+        numbers = self._numbers
+        number, exponent = numbers.exact(base), numbers.exact(exp)
+        if number.range[0] < 0 or is_constant(base):
+            number %= modulus
+        if exponent.range[1] <= 0 and exponent.range[0] < 0:
+            is_known = is_constant(base)
+            number = numbers.exact(pow(base, -1, modulus)) if is_known else number
+            number, exponent = number if is_known else self._inverse(number, modulus), -exponent
+        elif exponent.range[0] < 0 or modulus.bit_count() == 1:
+            return None
+        elif len(exponent.unsigned()) <= _WINDOW * (1 + is_constant(base)):
+            return None
+        self._state.steps += len(exponent.bits) * (1 + modulus.bit_length() ** 2 // _BITS_PER_STEP)
+        power = number.unsigned().modulo("powmod", modulus, exponent.unsigned())
+        return numbers.settled(Unbounded.of(power, signed=False))
+
     def power(self, base: Value, exp: Value, mod: Value = None) -> Value:
         numbers, operands = self._numbers, (base, exp) if mod is None else (base, exp, mod)
         if is_constant(operands):
@@ -214,6 +245,9 @@ class Operators:
         has_rule = base_of(base) in (int, Fixed) and all(map(is_integer, operands[1:]))
         if not has_rule:
             return self._cases.run(pow, *operands)
+        if is_integer(base) and isinstance(mod, int) and mod > 2:
+            if (power := self._modular_power(base, exp, int(mod))) is not None:
+                return power
         if numbers.exact(exp).range[0] < 0:
             raise UnsupportedError("an exponent that may be negative is not supported")
 

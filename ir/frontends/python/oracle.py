@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType
 from typing import Any, get_args, get_origin, overload
 
-from qpipe.ir.frontends.python.numbers import ArrayType, FixedType, Float, IntegerType, Size, _size
+from qpipe.ir.frontends.python.numbers import ArrayType, FixedType, Float, IntegerType, Mod, Size, _size
 
 # `bool`, `float`, a number type of ours, an ArrayType, or a tuple of kinds, such as a Record.
 Kind = Any
@@ -61,6 +61,10 @@ def kind_of(annotation: object, names: Mapping[str, Any]) -> Kind | None:
         kinds = tuple(kind_of(member, names) for member in members)
         return None if None in kinds else kinds
     match annotation:
+        case IntegerType(modulus=str(modulus)):
+            return Mod.__class_getitem__(eval(modulus, {}, names))
+        case IntegerType(modulus=int()):
+            return annotation
         case IntegerType(width, is_signed):
             return IntegerType(size(width), is_signed)
         case FixedType(width, fraction):

@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from operator import call
 from types import FunctionType
@@ -17,6 +18,7 @@ from qpipe.ir.frontends.python.arithmetic import Arithmetic
 from qpipe.ir.frontends.python.kinds import (
     CompiledValues,
     as_operation,
+    bound_of,
     filled_in,
     from_bits,
     from_wire,
@@ -45,7 +47,7 @@ from qpipe.ir.module import Function, Port
 from qpipe.ir.support.bits import unpack
 from qpipe.ir.support.errors import CompileError, Location, UnsupportedError
 from qpipe.ir.support.limits import STEPS
-from qpipe.ir.word.builder import Builder
+from qpipe.ir.promises import builder_for
 from qpipe.ir.word.trace import Trace
 from qpipe.ir.word.wires import Wire
 
@@ -199,10 +201,10 @@ class _Importer:
             if (kind := self.sized()._kind(name, self.values)) is not None:
                 arguments[name] = PLAIN.converted(kind, arguments[name])
         for case in cases:
-            scalars = list(map(call, readers, unpack(case, widths)))
-            for name, shape in self.shapes.items():
-                arguments[name] = filled_in(shape, scalars, PLAIN)
             try:
+                scalars = list(map(call, readers, unpack(case, widths)))
+                for name, shape in self.shapes.items():
+                    arguments[name] = filled_in(shape, scalars, PLAIN)
                 result = function(
                     *map(arguments.get, positional), **{name: arguments[name] for name in named}
                 )
@@ -210,8 +212,11 @@ class _Importer:
             except Exception:  # where Python raises, the oracle may give anything
                 yield None
 
+    def _ports(self) -> list[Port]:
+        return [Port(name, width_of(kind), below=bound_of(kind)) for kind, name in self.inputs]
+
     def _traced(self, policy: LoopPolicy[ast.For], cut: Mapping[Spot, int]) -> _Traced:
-        builder = Builder([width_of(kind) for kind, _ in self.inputs])
+        builder = builder_for(self._ports())
         state = RunState(numbers := Arithmetic(builder))
 
         def as_oracle(function: Value) -> Callable[..., Value] | None:
@@ -235,7 +240,8 @@ class _Importer:
         outputs = list(scalars_of(self.result, "result", result, values))
         results = [to_wire(numbers, kind, value).value for kind, _, value in outputs]
         outruns = None if runner.beyond_promise == numbers.false else runner.beyond_promise.value
-        for loop in policy.needed_by(builder, [*results, *[outruns or 0] * (outruns is not None)]):
+        wanted = [*results, runner.beyond_promise.value, *state.promises]
+        for loop in policy.needed_by(builder, wanted):
             raise LastRoundError(loop)
         return _Traced(runner, outputs, results, outruns, policy)
 
@@ -286,11 +292,15 @@ class _Importer:
         builder = runner.numbers.builder
         body = builder.finish(results)
         ports = distinct_ports(
-            [Port(name, width_of(kind)) for kind, name in self.inputs],
+            self._ports(),
             [Port(name, width_of(kind)) for kind, name, _ in outputs],
         )
         beyond = None if outruns is None else builder.finish([outruns])
-        caveats = Caveats(beyond, runner.raises, assumptions=_assumptions(runner))
+        caveats = Caveats(beyond, runner.state.raises, assumptions=_assumptions(runner))
+        if promises := runner.state.promises:
+            texts = tuple(dict.fromkeys(promises.values()))
+            promise = builder.finish([builder.all(promises)])
+            caveats = replace(caveats, promise=promise, promises=texts)
         original = self._original(traced, [port.name for port in ports[0]])
         return (
             Function(self.name, *ports, body, location=self.location)

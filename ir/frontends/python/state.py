@@ -93,6 +93,8 @@ class RunState:
         self.guard = Guard()
         self.heap: Heap = WeakKeyDictionary()
         self.assumptions: dict[str, None] = {}  # sentences for the report, in order
+        self.promises: dict[int, str] = {}  # conditions that the user vouches for, with their words
+        self.raises = False  # for some input
         self._reachability = Reachability(arithmetic.builder)
         self.steps, self._most_steps = 0, _NODES_PER_STEP * STEPS.most
         self.oldest_stream = sys.maxsize  # the birth of the oldest iterator that was read
@@ -115,6 +117,15 @@ class RunState:
         """False only if no input takes this path and meets the conditions."""
         more = (condition.value for condition in conditions)
         return self._reachability.is_possible((*self.guard.conditions, *more))
+
+    def promise(self, condition: Wire, words: str) -> None:
+        """That it holds for each input that takes this path."""
+        builder = condition.builder
+        holds = ~Wire(builder, builder.all(self.guard.conditions)) | condition
+        if self.arithmetic.known(holds) is False:
+            raise UnsupportedError("no input keeps this promise")
+        if not self.arithmetic.known(holds):
+            self.promises[holds.value] = words
 
     def known(self) -> int:
         """A digest of what is known of all variables and objects without the input."""

@@ -68,7 +68,6 @@ class Statements(Expressions):
         self.caches: set[Cache] = set()
         self.spots: dict[ast.For, Spot] = {}
         self.beyond_promise = self.numbers.false  # the inputs that need more rounds than that
-        self.raises = False
         self._unroll, self._oracles = unroll, oracles
         self._calls: list[ast.AST] = []
         self.closures: dict[FunctionType, Closure] = {}
@@ -238,7 +237,7 @@ class Statements(Expressions):
                 raise unsupported(node)
 
     def _raise(self) -> None:
-        self.raises = True
+        self.state.raises = True
         raise DeadEndError
 
     def _delete(self, target: ast.expr, frame: CallFrame) -> None:
@@ -347,13 +346,15 @@ class Statements(Expressions):
     def _whole_round(self, node: ast.For, frame: CallFrame, item: Value) -> bool:
         """Says whether every path reached its end, and takes back the others."""
         own = replace(frame, returns=[], loops=[([], [])])
-        raises, beyond, self.raises = self.raises, self.beyond_promise, False
+        state, beyond = self.state, self.beyond_promise
+        raises, promises = state.raises, state.promises
+        state.raises, state.promises = False, {}
         try:
             self._round(node, own, item)
-            leaves = own.returns or own.loops[0][0] or self.raises
-            return not leaves and self.beyond_promise == beyond
+            leaves = own.returns or own.loops[0][0] or state.raises
+            return not (leaves or state.promises) and self.beyond_promise == beyond
         finally:
-            self.raises, self.beyond_promise = raises, beyond
+            state.raises, state.promises, self.beyond_promise = raises, promises, beyond
 
     def _iterable(self, node: ast.expr, frame: CallFrame) -> Value:
         """Constant tables that are numbered or zipped become one table."""

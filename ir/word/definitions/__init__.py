@@ -6,11 +6,11 @@ from functools import lru_cache
 from qpipe.ir.support.bits import mask
 from qpipe.ir.support.errors import MalformedError, require
 from qpipe.ir.support.registry import Registry
-from qpipe.ir.word.definitions import arithmetic, bitwise, comparisons, reals, structure, wiring
+from qpipe.ir.word.definitions import arithmetic, bitwise, comparisons, reals, residues, structure, wiring
 from qpipe.ir.word.facts import Facts, within
 from qpipe.ir.word.operations import MOST_WIDTH, Immediates, Operation, Shape
 
-_MODULES = arithmetic, bitwise, comparisons, reals, structure, wiring
+_MODULES = arithmetic, bitwise, comparisons, reals, residues, structure, wiring
 _DEFINED = [*reals.FUNCTIONS, *(value for module in _MODULES for value in vars(module).values())]
 BUILT_IN = {value.name: value for value in _DEFINED if isinstance(value, Operation)}
 FLOAT_OPERATIONS = frozenset(name for name, known in BUILT_IN.items() if known.is_on_floats)

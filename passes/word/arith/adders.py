@@ -13,6 +13,8 @@ from qpipe.ir.logic import FALSE, TRUE
 from qpipe.ir.word.blasting import Bits, inverted, resized
 from qpipe.passes.word.arith.tape import PHASE, Tape, Toggle
 
+_FEWEST_CHUNKED = 48
+
 Targets = Sequence[int | None]  # None for a bit that nobody wants
 
 
@@ -88,6 +90,15 @@ def _deciding(tape: Tape, a: Bits, b: Bits, carry: int) -> tuple[Bits, Bits, int
     return left, right, carry
 
 
+def _chunk(places: int, room: float) -> int:
+    """The first of ever shorter chunks whose carries fit beside a flag for each, or 0.
+
+    They take twice the Toffolis of one ripple, which for long words is far less than borrowing.
+    """
+    size = int(room) - 1
+    return size if places >= _FEWEST_CHUNKED and 0 < size < places <= size * (size - 1) // 2 else 0
+
+
 def write_carry(
     tape: Tape, target: int, a: Bits, b: Bits, carry: int = FALSE, control: int = TRUE
 ) -> None:
@@ -103,6 +114,14 @@ def write_carry(
         chain.carry_out(target)
         chain.descend()
         tape.toggle(target, a[-1])
+        return
+    if size := _chunk(len(a), room):
+        with tape.section() as gates:
+            while len(a) > size:
+                write_carry(tape, flag := tape.new(), a[:size], b[:size], carry)
+                a, b, carry, size = a[size:], b[size:], flag, size - 1
+        write_carry(tape, target, a, b, carry)
+        tape.undo(gates)
         return
     clean = tape.zeros(int(min(room, len(a) - 1)))
     others = tape.lenders(len(a) - 1 - len(clean), [*a, *b, carry, target])
@@ -195,6 +214,13 @@ def _add_in_parts(
     tape: Tape, register: Bits, addend: Bits, carry: int, control: int, room: int
 ) -> None:
     size = len(register)
+    if control == TRUE and (chunk := _chunk(size, room)):
+        low, flag = register[:chunk], tape.new()
+        add(tape, [*low, flag], addend[:chunk], carry)
+        add(tape, register[chunk:], addend[chunk:], flag)
+        write_carry(tape, flag, inverted(low), addend[:chunk], carry)  # a sum that wrapped is small
+        tape.forget(flag)
+        return
     length = max((k + 1 for k, bit in enumerate(addend) if bit != FALSE), default=0)
     missing = size - length - (control == TRUE)
     if (

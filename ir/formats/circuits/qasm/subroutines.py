@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from qpipe.ir.circuit import Gate
 from qpipe.ir.formats.base import distinct
-from qpipe.ir.formats.structure.procedures import Invocation, Procedure, procedures_of
+from qpipe.ir.formats.structure.procedures import Invocation, Procedure, plain_procedures_of
 from qpipe.ir.module import Function
 
 Statement = Callable[[Gate, Sequence[str], Sequence[str]], str]  # on named qubits and bits
@@ -45,7 +45,7 @@ def subroutines(function: Function, qubits: Sequence[str], spell: Statement) -> 
 
     A subroutine takes its qubits one by one, since few tools can join slices of registers.
     """
-    *others, whole = procedures_of(function)
+    *others, whole = plain_procedures_of(function, "OpenQASM")
     spelt = distinct("call_" + re.sub(r"[^A-Za-z0-9_]+", "_", own.name) for own in others)
     names, lines = dict(zip(others, spelt, strict=True)), []
     for procedure, name in names.items():

@@ -1,0 +1,1 @@
+"""What dataflow computes modulo a constant, as polynomials."""

@@ -1,0 +1,123 @@
+"""Arithmetic modulo a constant, as calls of constructions that are each built from smaller ones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from qpipe.ir.analysis.residues.unrolling import Unrolled
+from qpipe.ir.caveats import CAVEATS
+from qpipe.ir.composite import callees
+from qpipe.ir.module import Dialect, Function
+from qpipe.ir.support.errors import CompileError, UnsupportedError
+from qpipe.ir.support.primes import CERTAIN_BELOW
+from qpipe.ir.word import Dataflow, euclid
+from qpipe.ir.word.moduli import moduli_of
+from qpipe.passes.base import Pass, PassContext
+from qpipe.passes.budgets import budget_of, budget_option, over_budget
+from qpipe.passes.word.residues.building import ANY_ROOM, Library, toffolis_of
+from qpipe.passes.word.residues.chains import NoUnitError
+from qpipe.passes.word.residues.formulas import Formulas
+
+_MOST_MODULI = 4
+_MOST_RAISES = 8  # of a budget, to name one that works
+_RESERVES = 0, 1, 2, 4, 8, 16, 32
+
+
+class NoResiduesError(CompileError):
+    """The function is more than these constructions can do."""
+
+
+def _formulas(function: Function) -> Formulas:
+    complaint: UnsupportedError = UnsupportedError("it has no constant modulus")
+    try:
+        if function.form.oracle == "phase" or any(port.classical for port in function.inputs):
+            raise UnsupportedError("its result is no residue")
+        words = Unrolled(function)
+        for count, modulus in enumerate(moduli_of(function.body_as(Dataflow), function.bounds)[:_MOST_MODULI]):
+            try:
+                return Formulas(function, words, modulus)
+            except UnsupportedError as error:
+                complaint = complaint if count else error
+    except UnsupportedError as error:
+        complaint = error
+    raise _refusal(function, complaint) from complaint
+
+
+def _refusal(function: Function, error: UnsupportedError) -> CompileError:
+    hint = "promise that it is not 0, with qpipe.assume" * isinstance(error, NoUnitError)
+    if hint and function[CAVEATS].traps:
+        hint += "; an assert, or an error that Python raises, promises nothing"
+    message = f"found no construction on residues for @{function.name}"
+    return NoResiduesError(function.location, message, str(error), hint)
+
+
+def _theorems(made: Function, formulas: Formulas) -> Iterator[str]:
+    modulus = formulas.ring.modulus
+    if any(callee.name == "divide" for callee in callees(made)):
+        yield (
+            f"Stein's theorem holds: binary Euclid ends within {len(euclid.widths(modulus))} "
+            "rounds, and its decisions, replayed, divide"
+        )
+    if formulas.ring.takes_it_for_prime and modulus >= CERTAIN_BELOW:
+        yield "the modulus is prime, as the test of Miller and Rabin found"
+
+
+def _within(formulas: Formulas, library: Library, budget: int) -> Function:
+    """The constructions only estimate what their callees need. This may still be too wide."""
+    for reserve in _RESERVES:
+        if (made := formulas.calls(library, budget - reserve)).helpers <= budget:
+            break
+    return made
+
+
+def _on_the_fewest(formulas: Formulas, library: Library) -> Function:
+    """A budget of as many helpers as it has gives it again, or one that is no wider."""
+    budget = formulas.calls(library, 0).helpers
+    for _ in range(_MOST_RAISES):
+        if (made := _within(formulas, library, budget)).helpers <= budget:
+            break
+        budget = made.helpers
+    return replace(made, budget=budget)
+
+
+def _least_volume(formulas: Formulas, library: Library) -> Function:
+    """Helpers come in registers, so the budgets that are tried are half a register apart."""
+    tried = [formulas.calls(library, ANY_ROOM)]
+    fewest, step = _on_the_fewest(formulas, library).helpers, library.bits // 2 + 1
+    step = max(step, (tried[0].helpers - fewest) // _MOST_RAISES)
+    tried += [_within(formulas, library, k) for k in range(tried[0].helpers - step, fewest, -step)]
+    return min(tried, key=lambda made: toffolis_of(made, library) * made.qubits)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModArith(Pass):
+    """Lower arithmetic modulo a constant to calls of adders, look-ups and rounds of Euclid."""
+
+    name = "mod-arith"
+    consumes = Dialect.WORD
+    produces = Dialect.REV
+    takes_calls = True
+
+    helpers: int | None = budget_option()
+
+    def run(self, function: Function, context: PassContext) -> Function:
+        formulas, budget = _formulas(function), budget_of(function, self.helpers)
+        library = Library(formulas.ring.modulus, context.downstream, function.location)
+        wanted = context.downstream.cost_model.helpers
+        try:
+            if budget is not None:
+                made = _within(formulas, library, budget)
+            elif wanted == "any":
+                made = formulas.calls(library, ANY_ROOM)
+            else:
+                made = (_least_volume if wanted == "best" else _on_the_fewest)(formulas, library)
+        except UnsupportedError as error:
+            raise _refusal(function, error) from None
+        except RecursionError:
+            raise _refusal(function, UnsupportedError("its products nest too deeply")) from None
+        if budget is not None and made.helpers > budget:
+            fewest = _on_the_fewest(formulas, library)
+            if fewest.helpers > budget:
+                raise over_budget(function, budget, fewest.budget or 0, self.name)
+            made = fewest
+        caveats = replace(function[CAVEATS], theorems=(*_theorems(made, formulas),))
+        return replace(made, budget=budget).having(CAVEATS, caveats)

@@ -1,0 +1,79 @@
+"""Chooses between the constructions on residues and the other routes."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import dropwhile
+
+from qpipe.ir.analysis.cost_models import CostModel
+from qpipe.ir.analysis.costs import costs_of
+from qpipe.ir.module import Dialect, Function
+from qpipe.ir.promises import is_promised
+from qpipe.ir.support.errors import CompileError
+from qpipe.ir.support.limits import FLAT_ANDS, KEPT_ANDS
+from qpipe.ir.word import Dataflow
+from qpipe.ir.word.weights import size_of
+from qpipe.passes.base import Pass
+from qpipe.passes.budgets import OverBudgetError, over_budget
+from qpipe.passes.word.inline import Inline
+from qpipe.passes.word.residues import ModArith, NoResiduesError, NoUnitError
+from qpipe.pipelines.composing.composer import budget_in
+from qpipe.pipelines.steps import Step, passes_in
+
+# Runs passes that serve a cost model.
+Run = Callable[[Function, Sequence[Pass]], Function]
+
+_FEWEST_ANDS = 64  # below which the other routes win, if they can do it at all
+_MOST_COMPARED_ANDS = 1 << 13
+
+
+def route_for(function: Function, steps: Sequence[Step]) -> list[Pass]:
+    """It keeps the steps' budget, and their passes on gates."""
+    budget, _ = budget_in(function, steps)
+    on_gates = dropwhile(lambda step: step.produces != Dialect.REV, passes_in(steps))
+    helpers = None if budget is None else budget + function.form.gathered
+    return [ModArith(helpers=helpers), *list(on_gates)[1:]]
+
+
+def _built(function: Function, steps: Sequence[Step], run: Run) -> Function:
+    try:
+        made = run(function, route_for(function, steps))
+    except OverBudgetError as error:
+        budget, name = budget_in(function, steps)
+        raise over_budget(function, budget or 0, error.fewest - function.form.gathered, name) from None
+    return run(made, [Inline()]) if (costs_of(made).ccz or 0) < KEPT_ANDS.most else made
+
+
+def _telling(ours: CompileError, theirs: CompileError) -> CompileError:
+    if isinstance(ours, OverBudgetError):
+        is_less = isinstance(theirs, OverBudgetError) and theirs.fewest < ours.fewest
+        return theirs if is_less else ours
+    return ours if isinstance(ours.__cause__, NoUnitError) else theirs
+
+
+def on_residues_or_not(
+    function: Function,
+    steps: Sequence[Step],
+    model: CostModel,
+    run: Run,
+    as_usual: Callable[[Function], Function],
+) -> Function:
+    ands = size_of(function.body_as(Dataflow)).ands
+    # The other routes overwrite only what they can undo for every input.
+    needs_its_promises = function.form.oracle == "in-place" and is_promised(function)
+    try:
+        if ands < _FEWEST_ANDS and not needs_its_promises:
+            with suppress(OverBudgetError):
+                return as_usual(function)
+        made = _built(function, steps, run)
+    except (NoResiduesError, OverBudgetError) as refusal:
+        is_hopeless = ands > FLAT_ANDS.most or (needs_its_promises and ands > _MOST_COMPARED_ANDS)
+        if is_hopeless and (isinstance(refusal, OverBudgetError) or function.form.oracle == "in-place"):
+            raise
+        try:
+            return as_usual(function)
+        except CompileError as error:
+            raise _telling(refusal, error) from None
+    if ands <= _MOST_COMPARED_ANDS and not needs_its_promises:
+        with suppress(CompileError):
+            return min(as_usual(function), made, key=lambda each: model.rank(costs_of(each)))
+    return made
