@@ -30,6 +30,7 @@ class Template(NamedTuple):
     loaded: int
 
 
+@per_object
 def classical_qubits(function: Function) -> list[int]:
     inputs = (r for r in function.registers() if r.role == "input" and r.port.classical)
     return [qubit for register in inputs for qubit in register.qubits]

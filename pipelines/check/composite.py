@@ -53,16 +53,21 @@ def on_words(chain: Chain, effort: Effort) -> Verdict | None:
     return weakest(verdicts)
 
 
+def _complaint(source: word.Dataflow, function: Function, seed: int) -> str | None:
+    if not moduli_of(source, function.bounds):
+        return mismatch(source, function, seed)
+    from qpipe.ir.equivalence.programs import residues
+
+    complaint = residues.mismatch(source, function, seed)
+    return complaint and mismatch(source, function, seed) and complaint
+
+
 def _of_calls(head: Chain, function: Function, check: Check, effort: Effort) -> Iterator[Verdict]:
     """`head` ends with the dataflow that the calls were made from."""
     if not isinstance(source := head.end.body, word.Dataflow):
         yield Verdict("unknown", f"it is not known what @{function.name} computes")
         return
-    complaint = mismatch(source, function, effort.seed)
-    if complaint and moduli_of(source, function.bounds):
-        from qpipe.ir.equivalence.programs import residues
-
-        complaint = residues.mismatch(source, function, effort.seed)
+    complaint = _complaint(source, function, effort.seed)
     if complaint is None:
         yield on_words(head, effort) or check(head)
         return

@@ -8,6 +8,7 @@ import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
+from qpipe.ir.support.errors import UnsupportedError
 from qpipe.ir.support.primes import is_prime
 
 Monomial = tuple[tuple[int, int], ...]  # atoms in order, each with its exponent
@@ -16,6 +17,8 @@ Polynomial = frozenset[tuple[Monomial, int]]  # with coefficients that are not 0
 ZERO: Polynomial = frozenset()
 ONE: Polynomial = frozenset({((), 1)})
 
+_FEWEST_KEPT = 8
+_MOST_WORK = 1 << 24  # terms
 _MOST_TERMS = 1 << 17
 _MOST_EXPANDED_POWER = 8
 
@@ -47,6 +50,7 @@ class Ring:
         self.modulus = modulus
         self.atoms: list[Atom] = []
         self.takes_it_for_prime = False  # some result rests on that
+        self._work = 0
         self._numbers: dict[Atom, int] = {}
         self._units: set[Polynomial] = set()  # each scaled to its first coefficient
 
@@ -67,10 +71,16 @@ class Ring:
         kind, key = self.atoms[atom]
         return key if kind in ("sum", "power") and isinstance(key, frozenset) else None
 
+    def _spend(self, terms: int) -> None:
+        self._work += terms
+        if self._work > _MOST_WORK:
+            raise UnsupportedError("its sums of residues are too long")
+
     def collected(self, terms: Iterable[tuple[Monomial, int]]) -> Polynomial:
         total: dict[Monomial, int] = {}
         for monomial, coefficient in terms:
             total[monomial] = total.get(monomial, 0) + coefficient
+        self._spend(len(total))
         modulus = self.modulus
         reduced = ((m, c % modulus) for m, c in total.items()) if modulus else total.items()
         return frozenset(term for term in reduced if term[1])
@@ -80,7 +90,14 @@ class Ring:
 
     def sum(self, *parts: tuple[int, Polynomial]) -> Polynomial:
         """Of polynomials, each with a constant factor."""
-        return self.collected((m, scale * c) for scale, part in parts for m, c in part)
+        (scale, first), *others = parts or [(1, ZERO)]
+        if scale != 1 or len(first) < _FEWEST_KEPT * sum(len(part) for _, part in others):
+            return self.collected((m, scale * c) for scale, part in parts for m, c in part)
+        # A long sum that grows by a few terms keeps the others as they are.
+        terms, known = [(m, scale * c) for scale, part in others for m, c in part], dict(first)
+        met = {(monomial, known[monomial]) for monomial, _ in terms if monomial in known}
+        self._spend(len(first) // _FEWEST_KEPT)
+        return first - met | self.collected([*met, *terms])
 
     def is_invertible(self, number: int) -> bool:
         return math.gcd(number, self.modulus) == 1
@@ -254,16 +271,13 @@ class Ring:
             terms += part
         return self.collected(terms)
 
-    def is_zero(self, polynomial: Polynomial) -> bool:
-        """False if that is not shown. It opens the latest atoms first, as those may cancel."""
-        while polynomial:
-            common = frozenset.intersection(*(frozenset(monomial) for monomial, _ in polynomial))
-            if len(polynomial) > 1 and (common := frozenset(f for f in common if self.inside(f[0]))):
+    def multiplied_out(self, polynomial: Polynomial) -> Polynomial:
+        """One whose being 0 shows that this is. It opens the latest atoms first, as those may cancel."""
+        while factors := {f for monomial, _ in polynomial for f in monomial if self.inside(f[0])}:
+            if len(polynomial) > 1 and (common := factors.intersection(*(m for m, _ in polynomial))):
                 rest = ((tuple(f for f in m if f not in common), c) for m, c in polynomial)
                 polynomial = self.collected(rest)
-            factors = {f for monomial, _ in polynomial for f in monomial if self.inside(f[0])}
-            if not factors:
-                return False
+                continue
             atom = max(factors)[0]
             if (least := min(exponent for own, exponent in factors if own == atom)) < 0:
                 denominator = frozenset({(((atom, -least),), 1)})
@@ -271,5 +285,5 @@ class Ring:
             try:
                 polynomial = self.opened(polynomial, atom)
             except TooManyTermsError:
-                return False
-        return True
+                return ONE
+        return polynomial

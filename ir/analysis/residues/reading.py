@@ -19,6 +19,7 @@ Condition = tuple[int, bool]  # a value of one bit, and what it is
 _COMPARISONS = frozenset({"eq", "ult", "slt"})
 _PLAIN = frozenset({"add", "sub", "mul", "not", "and", "or", "select", "slice", "concat"})
 _READ = _PLAIN | _COMPARISONS | ON_RESIDUES | {"zext", "sext", "urem", "srem"}
+_MOST_INTEGER_TERMS = 16  # the integers only serve to compare values that are near
 _NEAR = 4  # operations between a comparison and the correction that it steers
 
 
@@ -30,11 +31,38 @@ class Number(NamedTuple):
     high: int
 
 
+class _Shifted(NamedTuple):
+    """The key of an atom that is a value without its lowest bits."""
+
+    value: int
+    place: int
+
+
 class _Cases(NamedTuple):
     """The range of a value where a comparison fails, and where it holds."""
 
     comparison: int
     ranges: list[Range]
+
+
+def whole(value: int) -> Atom:
+    return Atom("value", _Shifted(value, 0))
+
+
+def _is_a_tautology(ops: Sequence[Op], condition: Condition) -> bool:
+    """By its nearest ANDs and negations alone."""
+    leaves: list[int] = []
+
+    def table(value: int, depth: int) -> int:
+        op = ops[value]
+        if op.opcode == "not":
+            return ~table(op.args[0], depth)
+        if op.opcode == "and" and depth:
+            return table(op.args[0], depth - 1) & table(op.args[1], depth - 1)
+        leaves.extend({value} - {*leaves})
+        return sum(1 << case for case in range(16) if case >> leaves.index(value) & 1)
+
+    return (table(condition[0], 2) ^ -condition[1]) & mask(16) == 0
 
 
 def conjuncts(ops: Sequence[Op], facts: Sequence[Facts], condition: Condition) -> list[Condition]:
@@ -158,15 +186,27 @@ class Reader:
         if inverse := self._inverted(condition):
             ring = self.ring(inverse.attribute[0])
             return ring.is_unit(self.number(inverse.args[0], ring).polynomial)
-        integers = self.ring(0)
-        return integers.is_zero(integers.sum((1, self._bit(value, integers)), (-wanted, ONE)))
+        return _is_a_tautology(self._ops, condition)
 
     def are_equal(self, first: int, second: int, modulus: int) -> bool:
         """False if that is not shown modulo this number."""
         ring = self.ring(modulus)
         a, b = self.number(first, ring), self.number(second, ring)
         are_reduced = max(a.high, b.high) < modulus
-        return are_reduced and ring.is_zero(ring.sum((1, a.polynomial), (-1, b.polynomial)))
+        return are_reduced and self._is_zero(ring.sum((1, a.polynomial), (-1, b.polynomial)), ring)
+
+    def _is_zero(self, polynomial: Polynomial, ring: Ring) -> bool:
+        """Where a word is squared, its bits are taken off one by one, as each is its own square."""
+        while rest := ring.multiplied_out(polynomial):
+            squared = {ring.atoms[a]: a for monomial, _ in rest for a, power in monomial if power == 2}
+            words = [(key, a) for (kind, key), a in squared.items() if isinstance(key, _Shifted)]
+            if not words:
+                return False
+            (value, place), atom = min(words)
+            bit = ring.variable(Atom("bit", (value, place)))
+            word = ring.sum((1, bit), (2, self._above(value, place + 1, ring)))
+            polynomial = ring.substituted(rest, {atom: word})
+        return True
 
     def is_read_by_bits(self, value: int, ring: Ring) -> bool:
         """An input that is no full residue, such as an exponent."""
@@ -178,7 +218,7 @@ class Reader:
         return self.number(value, ring).polynomial
 
     def _opaque(self, value: int, ring: Ring) -> Number:
-        atom = Atom("bit", (value, 0)) if self._ops[value].width == 1 else Atom("value", value)
+        atom = Atom("bit", (value, 0)) if self._ops[value].width == 1 else whole(value)
         return Number(ring.variable(atom), *self._facts[value].unsigned_range)
 
     def _fitted(self, value: int, ring: Ring, *, is_signed: bool) -> Number | None:
@@ -218,7 +258,7 @@ class Reader:
         known = self._facts[value]
         if known.low >> place == known.high >> place:
             return ring.constant(known.low >> place)
-        return ring.variable(Atom("value", (value, place))) if place else self._bit(value, ring)
+        return ring.variable(Atom("value", _Shifted(value, place))) if place else self._bit(value, ring)
 
     def field(self, value: int, start: int, width: int, ring: Ring) -> Polynomial:
         """Some bits of a value, as a number."""
@@ -232,8 +272,6 @@ class Reader:
         if self.is_read_by_bits(value, ring):
             places = range(start, min(start + width, self._facts[value].high.bit_length()))
             return ring.sum(*((1 << k - start, ring.variable(Atom("bit", (value, k)))) for k in places))
-        if width == 1 and not ring.modulus and self._ops[value].width > 1:
-            return ring.variable(Atom("bit", (value, start)))
         ends = (self._above(value, place, ring) for place in (start, start + width))
         return ring.sum(*zip((1, -1 << width), ends, strict=True))
 
@@ -253,7 +291,9 @@ class Reader:
                 is_foreign = op.opcode in ON_RESIDUES and op.attribute != (ring.modulus,)
                 pending += op.args if op.opcode in _READ and not is_foreign else ()
         for current in sorted(needed):
-            lifts[current] = self._by_its_cases(current, ring)
+            lift = lifts[current] = self._by_its_cases(current, ring)
+            if not ring.modulus and len(lift.polynomial) > _MOST_INTEGER_TERMS:
+                lifts[current] = lift._replace(polynomial=ring.variable(Atom("value", ("lift", current))))
         return lifts[value]
 
     def _is_steered(self, value: int) -> bool:
@@ -270,8 +310,8 @@ class Reader:
         if self._ops[value].opcode not in ("select", "add", "sub") or not self._is_steered(value):
             return None
         integers = self.ring(0)
-        whole = self._by_its_operation(value, integers).polynomial
-        keys = {atom: integers.atoms[atom] for monomial, _ in whole for atom, _ in monomial}
+        both = self._by_its_operation(value, integers).polynomial
+        keys = {atom: integers.atoms[atom] for monomial, _ in both for atom, _ in monomial}
         bits = [
             (key[0], atom)
             for atom, (kind, key) in keys.items()
@@ -282,7 +322,8 @@ class Reader:
         (comparison, atom), ranges = max(bits), list[Range]()
         gap = self.difference(comparison, integers)
         for holds in (False, True):
-            case = integers.substituted(whole, {atom: integers.constant(holds)})
+            terms = ((c, {*m} - {(atom, 1)}) for m, c in both if holds or (atom, 1) not in m)
+            case = integers.sum(*((1, integers.term(*term)) for term in terms))
             ends = self.range_where((comparison, holds), gap)
             for sign in (0, 1, -1):
                 rest = constant_of(integers.sum((1, case), (-sign, gap.polynomial)))
@@ -344,14 +385,11 @@ class Reader:
 
     def _slice(self, value: int, ring: Ring) -> Number:
         op = self._ops[value]
-        (start,), whole = op.attribute, self._lift(op.args[0], ring)
+        (start,), lift = op.attribute, self._lift(op.args[0], ring)
         is_hidden = ring.modulus and (1 << op.width) % ring.modulus == 0
-        fits = whole.high - whole.low >> op.width == 0 and (
-            _turns(whole.low, whole.high, op.width, is_signed=False) is not None
-            or _turns(whole.low, whole.high, op.width, is_signed=True) is not None
-        )
-        if start == 0 and (is_hidden or fits):
-            return whole
+        turns = {_turns(lift.low, lift.high, op.width, is_signed=each) for each in (False, True)}
+        if start == 0 and (is_hidden or turns != {None}):
+            return lift
         field = self.field(op.args[0], start, op.width, ring)
         return Number(field, *self._facts[value].unsigned_range)
 

@@ -68,7 +68,7 @@ def _gates(gates: Iterable[Gate]) -> Iterator[str]:
 
 
 def _invoked(invocation: Invocation, name: str) -> list[str]:
-    _, places, arguments, rounds = invocation
+    _, places, arguments, rounds, _ = invocation
     runs = ([q for _, q in run] for _, run in groupby(enumerate(places), lambda p: p[1] - p[0]))
     qubits = " + ".join(f"q[{run[0]}..{run[-1]}]" for run in runs) or "[]"
     given = [qubits, *map(str, arguments)]

@@ -20,6 +20,7 @@ from qpipe.ir.module import Composite, Function, Module
 
 _OPCODES = {"+": "add", "*": "mul", "/": "udiv", "%": "urem", "&": "and", "|": "or", "^": "xor"}
 _OPCODES |= {"<<": "shl", ">>": "lshr"}
+_MOST_NAMED_QUBITS = 256  # more go by their numbers, which takes less text
 _COUNTED = 1  # the bit of the flag backwards_branching that allows loops of a known length
 # A classical control leaves these of the gates that the target was fitted to.
 _WITH_FEWER_CONTROLS = {"x", "z", "cx"}
@@ -56,6 +57,10 @@ def can_call(module: Module) -> bool:
     return module.host is None or _host_can_call(module, module.host)
 
 
+def _widest(function: Function) -> int:
+    return max(procedure.width for procedure in procedures_of(function))
+
+
 def flags_for(module: Module, host: QirProgram | None) -> dict[str, Flag]:
     """What its composite circuits need, and a host lacks. The classic runtime has no such flags."""
     parts = [own for f in module.functions for own in (*callees(f), f)]
@@ -67,7 +72,7 @@ def flags_for(module: Module, host: QirProgram | None) -> dict[str, Flag]:
         types = stated.get("int_computations")
         listed = types if isinstance(types, tuple) else ()
         composites = (f for f in module.functions if isinstance(f.body, Composite))
-        widths = {64}.union(*(own.widths for f in composites for own in procedures_of(f)))
+        widths = {64, *(_widest(function) for function in composites)}
         flags["int_computations"] = (*dict.fromkeys([*listed, *(f"i{w}" for w in sorted(widths))]),)
     if any(call.rounds for body in bodies for call in body.calls):
         flags["backwards_branching"] = (_loops_of(host) if host else 0) | _COUNTED
@@ -84,38 +89,48 @@ class CallingEmitter(Emitter):
     def __init__(self, listing: Listing, numbering: Numbering, qubit: str) -> None:
         super().__init__(listing, numbering, qubit)
         self._symbols: dict[Procedure, str] = {}
+        self._wide = "i64"  # the one type of all integers that need more
 
     def _head(self, procedure: Procedure) -> tuple[list[str], list[str]]:
         results = range(procedure.bits * self.numbering.allocates_results)
-        qubits = [f"{self.qubit} %q{k}" for k in range(procedure.qubits)]
+        prefix = "q" * (procedure.qubits <= _MOST_NAMED_QUBITS)
+        qubits = [f"{self.qubit} %{prefix}{k}" for k in range(procedure.qubits)]
         return qubits, [f"{self.pointer('%Result')} %r{k}" for k in results]
 
-    def _compute(self, step: Step, lines: list[str]) -> None:
-        """Each variable has the narrowest type that holds it."""
-        width, operands = step.width, []
-        for number in step.left, step.right:
-            operand, own = _value(number), width_of(number)
-            is_narrower = own < width and not isinstance(number, int)
-            widened = f"zext i{own} {operand} to i{width}"
-            operands.append(self.define(lines, widened) if is_narrower else operand)
-        instruction = f"{_OPCODES[step.operator]} i{width} {', '.join(operands)}"
-        if (own := width_of(step.result)) < width:
-            instruction = f"trunc i{width} {self.define(lines, instruction)} to i{own}"
+    def _type(self, number: Number) -> str:
+        return "i64" if width_of(number) == 64 else self._wide
+
+    def _as(self, type_: str, number: Number, lines: list[str]) -> str:
+        if isinstance(number, int) or self._type(number) == type_:
+            return _value(number)
+        return self.define(lines, f"zext i64 {_value(number)} to {type_}")
+
+    def _compute(self, step: Step, constants: dict[int, str], lines: list[str]) -> None:
+        """A wide constant, such as the modulus, is spelled out once."""
+        type_ = self._type(max(step.numbers, key=width_of))
+        left, right = (self._as(type_, number, lines) for number in (step.left, step.right))
+        if isinstance(step.right, int) and width_of(step.right) > 64:
+            if step.right not in constants:
+                constants[step.right] = self.define(lines, f"or {type_} {right}, 0")
+            right = constants[step.right]
+        instruction = f"{_OPCODES[step.operator]} {type_} {left}, {right}"
+        if self._type(step.result) != type_:
+            instruction = f"trunc {type_} {self.define(lines, instruction)} to i64"
         lines.append(f"%{step.result} = {instruction}")
 
     def _defined(self, procedure: Procedure, symbol: str) -> str:
         (qubits, results), lines = self._head(procedure), ["entry:"]
+        constants: dict[int, str] = {}
         for step in procedure.steps:
-            self._compute(step, lines)
+            self._compute(step, constants, lines)
         gates = (
             gate for part in procedure.body if isinstance(part, Guarded) for gate in part.gates
         )
-        calls = (part.callee for part in procedure.body if isinstance(part, Invocation))
         tested = {gate.bit for gate in gates if gate.kind != Kind.MEASURE}
-        tested.update(range(max((callee.outcomes for callee in calls), default=0)))
+        tested.update([0] * procedure.gives_an_outcome)
         outcomes = {bit: f"%m{bit}" for bit in range(procedure.outcomes)}
         given = [f"i1 {outcome}" for outcome in outcomes.values()]
-        given += [f"i64 %{parameter}" for parameter in procedure.parameters]
+        given += [f"{self._type(parameter)} %{parameter}" for parameter in procedure.parameters]
         wires = Wires(qubits, results, tested, outcomes)
         for part in procedure.body:
             if isinstance(part, Invocation):
@@ -126,8 +141,11 @@ class CallingEmitter(Emitter):
                 holds = self.define(lines, f"icmp ne i64 {_value(part.condition)}, 0")
                 with self.branch(holds, lines):
                     self.gates(part.gates, wires, lines)
-        parameters = ", ".join([*qubits, *results, *given])
-        return f"define internal void @{symbol}({parameters}) {{\n{indented(lines)}  ret void\n}}"
+        declared = [self.qubit] * len(qubits) if len(qubits) > _MOST_NAMED_QUBITS else qubits
+        parameters = ", ".join([*declared, *results, *given])
+        result = f"i1 {outcomes[0]}" if procedure.gives_an_outcome else "void"
+        head = f"define internal {result.split()[0]} @{symbol}({parameters})"
+        return f"{head} {{\n{indented(lines)}  ret {result}\n}}"
 
     def _symbol(self, procedure: Procedure) -> str:
         if procedure not in self._symbols:
@@ -136,10 +154,15 @@ class CallingEmitter(Emitter):
         return self._symbols[procedure]
 
     def _invoke(self, invocation: Invocation, wires: Wires, lines: list[str]) -> None:
-        callee, places, arguments, rounds = invocation
+        callee, places, arguments, rounds, first = invocation
         given = [*map(wires.qubits.__getitem__, places), *wires.results[: callee.bits]]
-        given += [f"i1 {wires.outcomes[bit]}" for bit in range(callee.outcomes)]
-        given += [f"i64 {_value(argument)}" for argument in arguments]
+        given += [f"i1 {wires.outcomes[first + bit]}" for bit in range(callee.outcomes)]
+        for argument, type_ in zip(arguments, map(self._type, callee.parameters), strict=False):
+            given.append(f"{type_} {self._as(type_, argument, lines)}")
+        if callee.gives_an_outcome:
+            call = f"call i1 @{self._symbol(callee)}({', '.join(given)})"
+            wires.outcomes[first] = self.define(lines, call)
+            return
         start = f"call void @{self._symbol(callee)}"
         if rounds is None:
             lines.append(f"{start}({', '.join(given)})")
@@ -156,6 +179,7 @@ class CallingEmitter(Emitter):
 
     def definition(self, function: Function, name: str) -> str:
         """A function of this name, which takes all qubits of the circuit."""
+        self._wide = f"i{_widest(function)}"
         return self._defined(procedures_of(function)[-1], quote(name))
 
     def body(
@@ -163,6 +187,7 @@ class CallingEmitter(Emitter):
     ) -> None:
         if not isinstance(function.body, Composite):
             return super().body(function, qubits, results, lines)
+        self._wide = f"i{_widest(function)}"
         whole = Invocation(procedures_of(function)[-1], list(range(len(qubits))), [], None)
         allocated = results if self.numbering.allocates_results else ()
         return self._invoke(whole, Wires(qubits, allocated, (), {}), lines)

@@ -1,8 +1,8 @@
 """Works out classical values with the integers that every language has.
 
 A variable is never negative and has at most `WIDTH` bits, so no step overflows a signed 64-bit
-integer. A wider value is held in several variables. Only a product of residues is worked out on
-wider ones, as it would take thousands of steps.
+integer. A wider value is held in several variables. Only residues are worked out on wider ones,
+since one product would take thousands of steps.
 """
 
 import operator
@@ -16,7 +16,6 @@ from qpipe.ir.support.bits import mask
 from qpipe.ir.word import Dataflow, Op
 from qpipe.ir.word.blasting import blast
 from qpipe.ir.word.builder import Builder
-from qpipe.ir.word.expansion import written_out
 
 WIDTH = 62
 
@@ -57,9 +56,8 @@ class Step(NamedTuple):
     right: Number  # a constant for a division or a shift
 
     @property
-    def width(self) -> int:
-        """Of the integers that it needs."""
-        return max(map(width_of, (self.result, self.left, self.right)))
+    def numbers(self) -> tuple[Number, ...]:
+        return self.result, self.left, self.right
 
 
 def _most(number: Number) -> int:
@@ -67,8 +65,8 @@ def _most(number: Number) -> int:
 
 
 def width_of(number: Number) -> int:
-    """64, or a power of two that leaves as much room."""
-    return max(64, 1 << (_most(number).bit_length() + 63 - WIDTH).bit_length())
+    """Of an integer that holds it, in steps of 64 bits."""
+    return (_most(number).bit_length() + 63 - WIDTH) // 64 * 64 + 64
 
 
 def _bound(left: int, sign: str, right: int) -> int:
@@ -105,7 +103,8 @@ def _constant(bits: Bits) -> int | None:
 class Calculation:
     """Collects steps. Those on constants are folded, and equal ones shared."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_wide: bool = False) -> None:
+        self._is_wide = is_wide  # its caller has wide integers anyway
         self._made: dict[tuple[Number, str, Number], Variable] = {}
 
     def steps(self, wanted: Iterable[Number | None]) -> list[Step]:
@@ -188,16 +187,20 @@ class Calculation:
             level = [self._chosen(bit, level[k + 1], level[k]) for k in range(0, len(level), 2)]
         return level[0]
 
-    def _in_simpler_steps(self, op: Op, operands: Sequence[Bits]) -> Bits:
+    def _bit_by_bit(self, op: Op, operands: Sequence[Bits]) -> Bits:
         builder = Builder([len(bits) for bits in operands])
         args = [
             given if (known := _constant(bits)) is None else builder.const(known, len(bits))
             for given, bits in zip(builder.inputs, operands, strict=True)
         ]
-        if op.opcode in ("addmod", "submod"):
-            return self.dataflow(builder.finish([written_out(builder, op, args)]), operands)[0]
         network = blast(builder.finish([builder.copy(op, args)]))
         return self.logic(network, [bit for bits in operands for bit in bits])
+
+    def _sum_of_residues(self, a: Bits, b: Bits, modulus: int) -> Number:
+        """Right in its low bits."""
+        total, rest = self._step(self.number(a), "+", self.number(b)), (2 << len(a)) - modulus
+        wraps = self._step(self._step(total, "+", rest), ">>", len(a) + 1)
+        return self._step(total, "+", self._step(wraps, "*", rest))
 
     def _times(self, a: Number, b: Number, modulus: int) -> Number:
         return self._step(self._step(a, "*", b), "%", modulus)
@@ -223,6 +226,8 @@ class Calculation:
                 return self._inverted(a)
             case "and" | "or" | "xor", [a, b]:
                 return self._each(a, {"and": "&", "or": "|", "xor": "^"}[op.opcode], b)
+            case "add", [a, b] if self._is_wide and op.width > WIDTH:
+                return bits_of(self._step(self.number(a), "+", self.number(b)), op.width)
             case "add", [a, b]:
                 return self._sum(a, b)[:-1]
             case "sub", [a, b]:
@@ -241,11 +246,13 @@ class Calculation:
                 return self._chosen(condition, then, otherwise)
             case "lookup", [index]:
                 return self._row(op.attribute, index, op.width)
+            case "addmod", [a, b]:
+                return bits_of(self._sum_of_residues(a, b, *op.attribute), op.width)
             case "mulmod", [a, b]:
                 return bits_of(self._times(self.number(a), self.number(b), *op.attribute), op.width)
             case "powmod", [a, b] if (exponent := _constant(b)) is not None:
                 return bits_of(self._power(self.number(a), exponent, *op.attribute), op.width)
-        return self._in_simpler_steps(op, operands)
+        return self._bit_by_bit(op, operands)
 
     def dataflow(self, body: Dataflow, inputs: Sequence[Bits]) -> list[Bits]:
         values = list(inputs)

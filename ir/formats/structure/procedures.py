@@ -1,6 +1,6 @@
 """A composite circuit as procedures on qubits and integers, in no language yet."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count, groupby
 from operator import itemgetter
@@ -9,9 +9,9 @@ from typing import NamedTuple
 from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.composite import callees, classical_widths
 from qpipe.ir.composite.flat import bits_of as measured_bits
-from qpipe.ir.composite.flat import is_unitary, placed, qubits_for, rounds_of
+from qpipe.ir.composite.flat import is_unitary, qubits_for, rounds_of
 from qpipe.ir.composite.leaves import classical_qubits, template_of
-from qpipe.ir.composite.rows import ROW, row_width
+from qpipe.ir.composite.rows import ROW, Action, gates_of_a_row, row_leaf, row_width
 from qpipe.ir.formats.structure.integers import (
     WIDTH,
     Bits,
@@ -21,12 +21,14 @@ from qpipe.ir.formats.structure.integers import (
     Variable,
     bits_of,
     chunks,
+    width_of,
 )
 from qpipe.ir.formats.structure.pieces import Piece, pieces_of
 from qpipe.ir.module import Composite, Function
 from qpipe.ir.support.bits import mask
 from qpipe.ir.support.caching import per_object
 from qpipe.ir.support.errors import CompileError
+from qpipe.ir.word.operations import MOST_WIDTH
 
 
 class Guarded(NamedTuple):
@@ -41,6 +43,7 @@ class Invocation(NamedTuple):
     qubits: list[int]
     arguments: list[Number]
     rounds: range | None  # of a loop, whose counter is one more argument
+    first_outcome: int = 0  # of those that it hands on, or the one that it gets
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +58,35 @@ class Procedure:
     bits: int  # that it or its callees measure into
     is_unitary: bool
     outcomes: int = 0  # the first bits, which its caller has measured and hands on
+    gives_an_outcome: bool = False  # that of bit 0
 
     @property
-    def widths(self) -> set[int]:
-        """Of the integers that its steps work on."""
-        return {step.width for step in self.steps}
+    def width(self) -> int:
+        """Of the widest integer that it needs."""
+        numbers = (number for step in self.steps for number in step.numbers)
+        return max(map(width_of, (0, *self.parameters, *numbers)))
+
+
+_MEASURING = Procedure(
+    "measure_away", 1, (), (), [Guarded(None, gates_of_a_row("measure", 1))], 1, False, 0, True
+)
+
+
+@per_object
+def _chunk_of(function: Function) -> int:
+    """The most bits of one parameter. Where there are residues, each is handed on whole."""
+    if not isinstance(function.body, Composite):
+        return WIDTH
+    return MOST_WIDTH if any(port.classical and port.below for port in function.inputs) else WIDTH
 
 
 def _parameters(function: Function) -> tuple[list[Variable], list[Bits]]:
     """And the bits of each classical port."""
     parameters, ports, numbers = list[Variable](), list[Bits](), count()
+    chunk = _chunk_of(function)
     for width in classical_widths(function):
         ports.append([])
-        for size in (min(WIDTH, width - start) for start in range(0, width, WIDTH)):
+        for size in (min(chunk, width - start) for start in range(0, width, chunk)):
             parameters.append(Variable(f"c{next(numbers)}", mask(size)))
             ports[-1] += bits_of(parameters[-1], size)
     return parameters, ports
@@ -92,23 +111,39 @@ def _cell(piece: Piece, known: dict[Hashable, Procedure]) -> Invocation:
     return Invocation(known[gates], piece.qubits, [], None)
 
 
+def _in_parts(
+    action: Action, width: int, row: Sequence[Variable], known: dict[Hashable, Procedure]
+) -> Iterator[Invocation]:
+    """A wide row, as one for each integer."""
+    for start, part in zip(range(0, width, WIDTH), row, strict=True):
+        if (key := (action, size := min(WIDTH, width - start))) not in known:
+            known[key] = _procedure(row_leaf(action, size), known)
+        qubits = [0, *range(1 + start, 1 + start + size)] if action == "write" else [0, 1]
+        yield Invocation(known[key], qubits, [part], None, start)
+
+
 def _procedure(function: Function, known: dict[Hashable, Procedure]) -> Procedure:
-    (parameters, ports), calculation = _parameters(function), Calculation()
+    (parameters, ports), calculation = _parameters(function), Calculation(is_wide=_chunk_of(function) > WIDTH)
     body, wanted = list[Guarded | Invocation](), list[Number | None]()
     outcomes, measured = row_width(function) if function[ROW] == "repair" else 0, 0
     if isinstance(function.body, Composite):
         qubits = function.qubits - len(classical_qubits(function))
         for call, places in zip(function.body.calls, qubits_for(function), strict=True):
-            if call.callee[ROW] == "measure":  # here, so that the outcomes can be handed on
-                body.append(Guarded(None, list(placed(call.callee, places))))
+            if call.callee[ROW] == "measure":
+                callee = known[id(call.callee)]
+                body += (Invocation(callee, [q], [], None, k) for k, q in enumerate(places.tolist()))
                 measured = len(places)
                 continue
             values, callee = calculation.dataflow(call.values, ports), known[id(call.callee)]
-            arguments = [calculation.number(part) for bits in values for part in chunks(bits)]
+            parts = (part for bits in values for part in chunks(bits, _chunk_of(call.callee)))
+            arguments = list(map(calculation.number, parts))
             rounds = rounds_of(call) if call.rounds else None
             body.append(Invocation(callee, places.tolist(), arguments, rounds))
             wanted += arguments
             outcomes = max(outcomes, callee.outcomes * (callee.outcomes > measured))
+    elif (action := function[ROW]) and len(parameters) > 1:
+        qubits = template_of(function).circuit.qubits
+        body += _in_parts(action, row_width(function), parameters, known)
     else:
         qubits = template_of(function).circuit.qubits
         runs = _guarded(function, ports, calculation)
@@ -124,15 +159,14 @@ def procedures_of(function: Function) -> list[Procedure]:
     """Each comes after those that it calls, so the function's own is the last."""
     known: dict[Hashable, Procedure] = {}
     for own in (*callees(function), function):
-        if own[ROW] != "measure":
-            known[id(own)] = _procedure(own, known)
-    return list(known.values())
+        known[id(own)] = _MEASURING if own[ROW] == "measure" else _procedure(own, known)
+    return list(dict.fromkeys(known.values()))
 
 
 def plain_procedures_of(function: Function, language: str) -> list[Procedure]:
     """For a language in which we hand on no outcomes, and have no wider integers."""
     procedures = procedures_of(function)
-    if any(own.outcomes or own.widths - {64} for own in procedures):
+    if any(own.gives_an_outcome or own.width > 64 for own in procedures):
         message = f"{language} cannot keep the look-ups of @{function.name} as calls"
         raise CompileError(function.location, message, hint="drop --keep-calls, or write QIR")
     return procedures

@@ -80,12 +80,19 @@ def _on_the_fewest(formulas: Formulas, library: Library) -> Function:
 
 
 def _least_volume(formulas: Formulas, library: Library) -> Function:
-    """Helpers come in registers, so the budgets that are tried are half a register apart."""
-    tried = [formulas.calls(library, ANY_ROOM)]
-    fewest, step = _on_the_fewest(formulas, library).helpers, library.bits // 2 + 1
-    step = max(step, (tried[0].helpers - fewest) // _MOST_RAISES)
-    tried += [_within(formulas, library, k) for k in range(tried[0].helpers - step, fewest, -step)]
-    return min(tried, key=lambda made: toffolis_of(made, library) * made.qubits)
+    """Takes helpers away for as long as that pays, in ever smaller steps."""
+
+    def volume(made: Function) -> int:
+        return toffolis_of(made, library) * made.qubits
+
+    best, step = formulas.calls(library, ANY_ROOM), library.bits // 2 + 1
+    while step:
+        other = formulas.calls(library, best.helpers - step)
+        if other.helpers < best.helpers and volume(other) < volume(best):
+            best = other
+        else:
+            step //= 2
+    return best
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from qpipe.ir.analysis.residues.polynomials import Atom, Polynomial
-from qpipe.ir.analysis.residues.reading import Reader
+from qpipe.ir.analysis.residues.reading import Reader, whole
 from qpipe.ir.analysis.residues.unrolling import Unrolled
 from qpipe.ir.chain import CHAIN
 from qpipe.ir.module import Function
@@ -28,7 +28,7 @@ class Formulas:
         self._reader = reader = Reader(words.ops, words.facts, words.promises)
         self.ring = ring = reader.ring(modulus)
         self._variables = {
-            k: ring.number_of(Atom("value", k))
+            k: ring.number_of(whole(k))
             for k in words.inputs
             if not reader.is_read_by_bits(k, ring)
         }
@@ -48,7 +48,7 @@ class Formulas:
         kind, key = self.ring.atoms[atom]
         if kind == "bit":
             return isinstance(key, tuple) and key[0] in self._words.inputs
-        return kind != "value" or key in self._variables
+        return kind != "value" or atom in self._variables.values()
 
     def _require_known(self, polynomials: Sequence[Polynomial]) -> None:
         if not all(map(self._is_known, self.ring.atoms_within(polynomials))):

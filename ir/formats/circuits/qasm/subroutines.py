@@ -16,7 +16,7 @@ def _block(head: str, lines: Sequence[str]) -> list[str]:
 
 
 def _invoked(invocation: Invocation, name: str, qubits: Sequence[str]) -> list[str]:
-    _, places, arguments, rounds = invocation
+    _, places, arguments, rounds, _ = invocation
     given = [*map(qubits.__getitem__, places), *map(str, arguments)]
     if rounds is None:
         return [f"{name}({', '.join(given)});\n"]
