@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 from qpipe.ir import cfg, logic, table, word
@@ -39,11 +40,13 @@ from qpipe.ir.support.progress import doing
 from qpipe.ir.verifier import verify
 from qpipe.passes.base import Measure, Pass, PassContext
 from qpipe.passes.budgets import within_budget
+from qpipe.passes.word.completing import Complete
 from qpipe.passes.word.inline import IS_FLAT
 from qpipe.passes.word.mod_opt import TRIES_RESIDUES
 from qpipe.pipelines.check.compiled import check_compiled, require_true_claims
 from qpipe.pipelines.check.reading import require_rightly_read
 from qpipe.pipelines.choosing import Chooser
+from qpipe.pipelines.composing import promised
 from qpipe.pipelines.composing.composer import Compiled, Composer, steps_for_callees
 from qpipe.pipelines.composing.weighing import in_place_or_flat, route_of
 from qpipe.pipelines.linking import linked
@@ -290,8 +293,7 @@ class Manager:
                 function = self.execute(function, lowering, target)
             if function.dialect == Dialect.WORD and not getattr(step, "takes_calls", False):
                 steps = steps_for_callees(plan[position:])
-                tries = steps and function[TRIES_RESIDUES] and not function[IS_FLAT]
-                function = (self._on_residues if tries else self._composed)(function, steps, target)
+                function = self._from_words(function, steps, target)
                 if function.has_gates:
                     return self.execute(function, plan[position + len(steps) :], target)
             if isinstance(step, Pass):
@@ -301,6 +303,24 @@ class Manager:
             else:
                 function = self._repeat(step, function, target)
         return function
+
+    def _from_words(self, function: Function, steps: Sequence[Step], target: Target) -> Function:
+        """As gates where there is a choice of how to make them. Else as flat dataflow."""
+        if steps and not function[IS_FLAT]:
+            if function[TRIES_RESIDUES]:
+                return self._on_residues(function, steps, target)
+            if function.form.oracle == "in-place" and promised.has_a_say(function):
+                return self._as_gates(function, steps, target)
+        return self._composed(function, steps, target)
+
+    def _as_gates(self, function: Function, steps: Sequence[Step], target: Target) -> Function:
+        def as_it_is(function: Function) -> Function:
+            made = self._composed(function, steps, target)
+            return made if made.has_gates else self.execute(made.having(IS_FLAT, True), steps, target)
+
+        if function.form.oracle != "in-place":
+            return as_it_is(function)
+        return promised.in_place(function, as_it_is, lambda f: self.execute(f, [Complete()], target))
 
     def _on_residues(self, function: Function, steps: Sequence[Step], target: Target) -> Function:
         from qpipe.pipelines.composing.residues import on_residues_or_not, route_for
@@ -314,10 +334,7 @@ class Manager:
             ours.append(function)
             return function
 
-        def as_usual(function: Function) -> Function:
-            made = self._composed(function, steps, target)
-            return made if made.has_gates else self.execute(made.without(TRIES_RESIDUES), steps, target)
-
+        as_usual = partial(self._as_gates, steps=steps, target=target)
         made = on_residues_or_not(function, steps, model, run, as_usual)
         if choice and any(made is own for own in ours):
             self.routes[function.name] = ",".join(map(str, route_for(function, steps)))

@@ -1,12 +1,13 @@
 """A start on which an oracle's sign is known. Passes may change it on all starts at once."""
 
 from qpipe.ir import logic, rev, word
+from qpipe.ir.analysis.domains import promised_input
 from qpipe.ir.analysis.tables import specification_of
 from qpipe.ir.chain import chain_of
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.equivalence.solvers.search import Effort, find_true_output
 from qpipe.ir.module import Function
-from qpipe.ir.word.blasting import blast
+from qpipe.ir.support.bits import pack, unpack
 
 
 def _a_case(function: Function) -> tuple[int, int] | None:
@@ -17,10 +18,12 @@ def _a_case(function: Function) -> tuple[int, int] | None:
         if function.form.oracle != "phase" or chain.specification is None:
             return None
         plainest = chain.specification
-    if isinstance(plainest.body, word.Dataflow):
-        plainest = plainest.with_body(blast(plainest.body))
+    start = promised_input(function)
+    if isinstance(body := plainest.body, word.Dataflow):
+        (results,) = word.evaluate(body, [unpack(start, body.input_widths)])
+        return start, pack(results, body.output_widths)
     values, cares = specification_of(plainest)
-    start = (find_true_output(cares, Effort())[0] if cares else 0) or 0
+    start = (find_true_output(cares, Effort())[0] if cares else start) or 0
     return start, logic.evaluate(values, [start])[0]
 
 
@@ -29,7 +32,7 @@ def known_sign(function: Function) -> tuple[int, int] | None:
     form = function.form
     is_backwards = form.adjoint and form.oracle in ("clean", "in-place")
     if form.controls or not (is_backwards or form.oracle == "phase"):
-        return 0, 1
+        return promised_input(function) << form.controls, 1
     if (case := _a_case(function)) is None:
         body = chain_of(function).source.body
         is_plain = isinstance(body, rev.Reversible) and body.is_classical and body.is_unitary

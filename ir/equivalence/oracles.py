@@ -24,6 +24,7 @@ from qpipe.ir.analysis.behaviour import (
     with_controls,
     zeros,
 )
+from qpipe.ir.analysis.domains import promised_input
 from qpipe.ir.analysis.quadratic import sampled_products
 from qpipe.ir.analysis.sparse import SparseState, TooDenseError
 from qpipe.ir.circuit import Circuit
@@ -131,18 +132,15 @@ class _Comparison:
         self.domain, self.origin = self._promised()
 
     def _promised(self) -> tuple[Network | None, int]:
-        """Whether a case keeps the promises of either side, and a case that does."""
-        for function in self.functions:
+        """Whether a case keeps the promises of a side, and a case that does."""
+        for function in sorted(self.functions, key=lambda side: side.has_gates):
             # Without a network, an adjoint in place is tried from its start and not its end.
             is_by_inputs = self.start or not (self.in_place and function.form.adjoint)
             if is_by_inputs and (domain := domain_of(function)):
                 assembly, first = Assembly(self.chosen), function.form.controls
                 inputs = assembly.inputs[first : first + function.input_bits]
                 network = assembly.finish(assembly.inline(blast(domain), inputs))
-                if logic.evaluate(network, [0])[0]:
-                    return network, 0
-                if (origin := find_true_output(network, self.effort).witness) is not None:
-                    return network, origin
+                return network, promised_input(function) << first
         return None, 0
 
     def _places(self, count: int) -> list[int]:

@@ -1,19 +1,22 @@
-"""The constants by which dataflow may be reducing."""
+"""The constants by which dataflow may be reducing. A power of two is none, as all sums wrap."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from qpipe.ir.word import Dataflow, routines_within
+from qpipe.ir.word import Dataflow, Op, routines_within
 from qpipe.ir.word.definitions.residues import ON_RESIDUES
 
 
+def modulus_of(op: Op, ops: Sequence[Op]) -> int | None:
+    if op.opcode in ("urem", "srem"):
+        op = ops[op.args[1]]
+    elif op.opcode not in ON_RESIDUES:
+        return None
+    is_constant = op.opcode == "const" or op.opcode in ON_RESIDUES
+    return op.attribute[0] if is_constant and op.attribute[0].bit_count() > 1 else None
+
+
 def moduli_of(body: Dataflow, bounds: Iterable[int | None]) -> list[int]:
-    """The likeliest first. A power of two is none, as plain operations wrap at those."""
-    found = list[int]()
-    for own in (body, *(routine.body for routine in routines_within(body))):
-        for op in reversed(own.ops):
-            if op.opcode in ON_RESIDUES:
-                found += op.attribute
-            elif op.opcode in ("urem", "srem") and own.ops[op.args[1]].opcode == "const":
-                found += own.ops[op.args[1]].attribute
-    found += filter(None, bounds)
-    return [modulus for modulus in dict.fromkeys(found) if modulus.bit_count() > 1]
+    """The likeliest first."""
+    bodies = body, *(routine.body for routine in routines_within(body))
+    found = [modulus_of(op, own.ops) for own in bodies for op in reversed(own.ops)]
+    return [m for m in dict.fromkeys([*found, *bounds]) if m and m.bit_count() > 1]

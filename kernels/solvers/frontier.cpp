@@ -1,6 +1,8 @@
 #include "solvers/frontier.hpp"
 
 #include <algorithm>
+#include <array>
+#include <bitset>
 #include <limits>
 #include <numeric>
 
@@ -10,8 +12,8 @@ namespace {
 using Wires = unsigned __int128;  // a bit for each slot
 constexpr int kSlots = 128;
 constexpr int kNowhere = -1;
-constexpr std::uint32_t kMostLocalReaders = 24;  // a node with more is a flag, and has no place
-constexpr std::size_t kFewestGathered = 24;      // operands, from which a tree becomes one gate
+// A node with so many readers is a flag, and has no place. A tree with so many operands is one gate.
+constexpr std::array<std::uint32_t, 3> kMany = {24, 12, 7};
 constexpr int kNear = 6;
 constexpr std::size_t kMostStates = 1 << 19;
 
@@ -30,7 +32,7 @@ struct WideGates {
   std::vector<bool> is_inner;
 };
 
-WideGates wide_gates(NetworkView network, std::span<const std::uint32_t> readers) {
+WideGates wide_gates(NetworkView network, std::span<const std::uint32_t> readers, std::uint32_t many) {
   WideGates found{std::vector<std::vector<Lit>>(network.nodes()), std::vector<bool>(network.nodes())};
   std::vector<bool> is_seen(network.nodes());
   const auto gate_of = [&](Node node) { return network.gates[node - network.first_gate()]; };
@@ -52,24 +54,25 @@ WideGates wide_gates(NetworkView network, std::span<const std::uint32_t> readers
       inner.push_back(node);
       pending.insert(pending.end(), {gate_of(node).a ^ (lit & 1), gate_of(node).b});
     }
-    if (operands.size() < kFewestGathered) continue;
+    if (operands.size() < many) continue;
     found.operands[root] = std::move(operands);
     for (Node node : inner) found.is_inner[node] = true;
   }
   return found;
 }
 
-std::vector<Task> tasks_in_order(NetworkView network, std::span<const std::int32_t> given) {
+std::vector<Task> tasks_in_order(NetworkView network, std::span<const std::int32_t> given,
+                                 std::uint32_t many) {
   std::vector<std::uint32_t> readers(network.nodes());
   for (const Gate& gate : network.gates) ++readers[node_of(gate.a)], ++readers[node_of(gate.b)];
   for (Lit output : network.outputs) ++readers[node_of(output)];
-  const WideGates wide = wide_gates(network, readers);
+  const WideGates wide = wide_gates(network, readers, many);
 
   std::vector<int> places(network.nodes(), kNowhere);
   std::ranges::copy(given, places.begin() + 1);
   const int top = std::ranges::max(places);
   const auto seen_at = [&](Lit lit) {
-    return readers[node_of(lit)] > kMostLocalReaders ? kNowhere : places[node_of(lit)];
+    return readers[node_of(lit)] >= many ? kNowhere : places[node_of(lit)];
   };
   Node node = network.first_gate();
   for (const Gate& gate : network.gates) {
@@ -267,10 +270,25 @@ std::vector<State> run(std::span<const Instruction> program, Node first_gate,
   return states;
 }
 
+// The slots that are in use, summed over the instructions.
+std::uint64_t breadth(std::span<const Instruction> program) {
+  std::uint64_t total = 0;
+  std::bitset<kSlots> live;
+  for (const Instruction& instruction : program) {
+    live[instruction.target] = instruction.kind != Instruction::Drop;
+    total += live.count();
+  }
+  return total;
+}
+
 }  // namespace
 
 Decision decide_by_frontier(NetworkView network, std::span<const std::int32_t> places, Meter& meter) {
-  const std::vector<Instruction> program = Compiler(network).compile(tasks_in_order(network, places));
+  std::vector<Instruction> program;
+  for (std::uint32_t many : kMany) {
+    auto other = Compiler(network).compile(tasks_in_order(network, places, many));
+    if (!other.empty() && (program.empty() || breadth(other) < breadth(program))) program = other;
+  }
   if (program.empty()) return {};
   const auto has_fired = [](const State& state) { return !(state.wires & 2); };
   std::vector<State> states = run(program, network.first_gate(), nullptr, meter);

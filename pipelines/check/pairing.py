@@ -22,6 +22,7 @@ from qpipe.ir.formats.base import FormFlags, as_flagged, verified
 from qpipe.ir.gates.angle_code import AngleCode
 from qpipe.ir.gates.encoding import ENCODING, ZEROS, Prepared
 from qpipe.ir.module import Composite, Dialect, Form, Function, Module, Port, Target, is_state
+from qpipe.ir.promises import is_promised
 from qpipe.ir.support.errors import CompileError, UndecidedError, counted
 from qpipe.ir.word import Dataflow
 from qpipe.pipelines.check.comparing import as_states, dataflow_of, exactly, loosely
@@ -91,7 +92,7 @@ def _by_compiling(function: Function, oracle: Function, effort: Effort) -> Itera
 def _is_exact(side: Function) -> bool:
     """Whether any two circuits for it agree wherever the qubits at zero are."""
     is_partial = side.form.adjoint and side.form.oracle in ("clean", "in-place")
-    has_caveats = side[CAVEATS].traps or side[CAVEATS].beyond_promise
+    has_caveats = side[CAVEATS].traps or side[CAVEATS].beyond_promise or is_promised(side)
     return not (is_partial or has_caveats or is_loose(side) or starts_from_a_result(side))
 
 
@@ -199,12 +200,20 @@ def _by_structure(
         return None
     if not (have_equal_terms(a, b) or have_equal_terms(b, a)):
         return None
-    is_promised = any(side[CAVEATS].beyond_promise for side in (first, second))
+    has_a_bound = any(side[CAVEATS].beyond_promise for side in (first, second))
     verdicts = [check_compiled(side, effort) for side in composites]
-    return weakest([*verdicts, Verdict("sampled" if is_promised else "proved")])
+    return weakest([*verdicts, Verdict("sampled" if has_a_bound else "proved")])
 
 
 def check_pair(first: Function, second: Function, effort: Effort, flags: FormFlags) -> Verdict:
+    verdict = _compared(first, second, effort, flags)
+    if verdict.status in ("proved", "sampled") and any(map(is_promised, (first, second))):
+        limits = filter(None, [verdict.detail, "on the inputs that keep the promises"])
+        return replace(verdict, detail=", and ".join(limits))
+    return verdict
+
+
+def _compared(first: Function, second: Function, effort: Effort, flags: FormFlags) -> Verdict:
     for side in (first, second):
         require_rightly_read(side, effort.seed)
     if verdict := _by_structure(first, second, effort, flags):

@@ -196,6 +196,8 @@ class Ring:
         """The bit is multiplied out, so that the bits of a word add up to the word again."""
         if (known := constant_of(bit)) is not None:
             return then if known else otherwise
+        if ((), 1) in bit:  # a negation
+            bit, then, otherwise = self.sum((1, ONE), (-1, bit)), otherwise, then
         ratio = self.ratio(then, otherwise) if self.modulus.bit_count() > 1 else None
         if ratio is not None and self.is_invertible(ratio):
             return self.product(otherwise, self.term(1, [(self.number_of(Atom("power", bit)), ratio)]))

@@ -18,7 +18,7 @@ Condition = tuple[int, bool]  # a value of one bit, and what it is
 
 _COMPARISONS = frozenset({"eq", "ult", "slt"})
 _PLAIN = frozenset({"add", "sub", "mul", "not", "and", "or", "select", "slice", "concat"})
-_READ = _PLAIN | _COMPARISONS | ON_RESIDUES | {"zext", "sext", "urem", "srem"}
+_READ = _PLAIN | _COMPARISONS | ON_RESIDUES | {"zext", "sext", "urem", "srem", "lookup"}
 _MOST_INTEGER_TERMS = 16  # the integers only serve to compare values that are near
 _NEAR = 4  # operations between a comparison and the correction that it steers
 
@@ -36,6 +36,13 @@ class _Shifted(NamedTuple):
 
     value: int
     place: int
+
+
+class Tabled(NamedTuple):
+    """The key of an atom that is a row of a table."""
+
+    entries: tuple[int, ...]
+    address: tuple[Polynomial, ...]
 
 
 class _Cases(NamedTuple):
@@ -154,7 +161,7 @@ class Reader:
         op = self._ops[comparison]
         is_signed = op.opcode == "slt"
         if op.opcode == "eq":
-            is_signed = any(self._facts[arg].signed_low < 0 < self._facts[arg].width - self._facts[arg].significant_width for arg in op.args)
+            is_signed = not all(self._fitted(arg, ring, is_signed=False) for arg in op.args)
         a, b = (self.number(arg, ring, is_signed=is_signed) for arg in op.args)
         return Number(ring.sum((1, a.polynomial), (-1, b.polynomial)), a.low - b.high, a.high - b.low)
 
@@ -402,6 +409,22 @@ class Reader:
         bit = self.field(self._ops[value].args[0], lowest_one(unknown), 1, ring)
         return Number(bit if wanted.ones & unknown else ring.sum((1, ONE), (-1, bit)), 0, 1)
 
+    def _row(self, op: Op, ring: Ring) -> Polynomial:
+        """A table of powers is a product, and any other an atom."""
+        count = self._facts[op.args[0]].high.bit_length()
+        bits = tuple(self.field(op.args[0], place, 1, ring) for place in range(count))
+        entries = op.attribute[: 1 << count]
+        if len(entries) == 1 << count and ring.modulus.bit_count() > 1 and ring.is_invertible(entries[0]):
+            inverse, powers = pow(entries[0], -1, ring.modulus), [entries[0] % ring.modulus]
+            ratios = [entries[1 << place] * inverse for place in range(count)]
+            for ratio in ratios:
+                powers += [power * ratio % ring.modulus for power in powers]
+            if powers == [entry % ring.modulus for entry in entries]:
+                factors = (ring.choice(b, ring.constant(r), ONE) for b, r in zip(bits, ratios, strict=True))
+                return ring.product(ring.constant(entries[0]), *factors)
+        residues = (*(entry % ring.modulus for entry in entries),) if ring.modulus else entries
+        return ring.variable(Atom("value", Tabled(residues, bits)))
+
     def _residue(self, value: int, modulus: int) -> Polynomial | None:
         op, ring = self._ops[value], self.ring(modulus)
         if op.opcode == "powmod":
@@ -467,6 +490,8 @@ class Reader:
                 return self._slice(value, ring)
             case "concat":
                 return self._joined(op, ring)
+            case "lookup":
+                return Number(self._row(op, ring), *known.unsigned_range)
             case "eq":
                 return self._equality(value, ring)
             case opcode if opcode in ON_RESIDUES or opcode in ("urem", "srem"):
@@ -491,3 +516,12 @@ class Reader:
             low, high = low + (part.low << place), high + (part.high << place)
             place += self._ops[arg].width
         return Number(ring.sum(*parts), low, high)
+
+
+def bounds_by(
+    ops: Sequence[Op], facts: Sequence[Facts], conditions: Sequence[Condition]
+) -> dict[int, int]:
+    """The least numbers that values are below, where all the conditions hold."""
+    reader = Reader(ops, facts)
+    parts = (part for condition in conditions for part in conjuncts(ops, facts, condition))
+    return dict(sorted(filter(None, map(reader.bound, parts)), reverse=True))

@@ -5,12 +5,11 @@ compared as polynomials, and each callee's promises have to follow from those of
 One run on numbers, which needs no algebra, has to agree.
 """
 
-import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from qpipe.ir import word
+from qpipe.ir.analysis.domains import drawn_input
 from qpipe.ir.analysis.residues.reading import Reader
 from qpipe.ir.analysis.residues.unrolling import Unrolled
 from qpipe.ir.caveats import CAVEATS
@@ -20,8 +19,6 @@ from qpipe.ir.equivalence.programs import lookups, quotients
 from qpipe.ir.equivalence.programs.calls import MismatchError, cnots_of, meaning_of, require
 from qpipe.ir.equivalence.programs.following import Use, uses_of
 from qpipe.ir.module import Function, Port
-from qpipe.ir.promises import domain_of
-from qpipe.ir.support.bits import mask
 from qpipe.ir.support.errors import UnsupportedError
 from qpipe.ir.word import Dataflow
 from qpipe.ir.word.moduli import moduli_of
@@ -30,7 +27,6 @@ from qpipe.ir.word.operations import MOST_WIDTH
 # 0, 1, a place of a value as `_bit` numbers it, or a negative number for a XOR of those.
 Bits = list[int]
 
-_MOST_DRAWS = 16
 
 
 def _bit(value: int, place: int) -> int:
@@ -150,7 +146,9 @@ class _Machine:
         made = [bit for result in results for bit in result]
         is_ready = self._are_ports_equal(callee.outputs, held, made) if backwards else not any(held)
         require(is_ready, "a result is made on, or taken off, a qubit that holds another")
-        return given + ([0] * len(made) if backwards else made)
+        if backwards:  # if it is made again, it is what was taken off, for whatever undoes that
+            self._undone[None, *made] = held
+        return given + ([0] * len(made) if backwards else self._undone.get((None, *made), made))
 
     def run(self, use: Use, *, is_mirrored: bool) -> None:
         callee, state = use.callee, self.state
@@ -197,19 +195,9 @@ class _Machine:
         require(self.are_equal(left, [0] * len(left)), "a helper does not end at 0")
 
 
-def _a_case(source: Function, seed: int) -> list[int] | None:
-    """Numbers that keep the promises."""
-    draw, domain = random.Random(seed), domain_of(source)
-    for _ in range(_MOST_DRAWS):
-        case = [draw.randint(0, (port.below or mask(port.width) + 1) - 1) for port in source.inputs]
-        if domain is None or word.evaluate(domain, [case]) == [[1]]:
-            return case
-    return None
-
-
 def _starts(source: Function, seed: int) -> Iterator[Unrolled]:
     yield from quotients.cases_of(source)
-    if case := _a_case(source, seed):
+    if case := drawn_input(source, seed):
         yield Unrolled(source, case)
 
 

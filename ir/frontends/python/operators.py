@@ -237,7 +237,8 @@ class Operators:
         if is_constant(operands):
             return self._cases.run(pow, *operands)
         if isinstance(base, OneOf):
-            return self._state.each(base, lambda option: self.power(option, exp, mod))
+            among = self._state.each if mod is None else self._state.split  # it may make a promise
+            return among(base, lambda option: self.power(option, exp, mod))
         if any(base_of(operand) is float and not is_constant(operand) for operand in operands):
             raise UnsupportedError(
                 "a power of floats is not supported", "multiply, or use math.sqrt"

@@ -116,6 +116,7 @@ class _Importer:
                 self.values[name] = self.parameters.values[name]
                 del kinds[name]
         self.inputs: list[tuple[Kind, str]] = []
+        self._bounds: dict[int, int] = {}  # that `assume` sets on inputs
         self.shapes = {name: self._shape(kind, name) for name, kind in kinds.items()}
 
     def _is_classical(self, name: str) -> bool:
@@ -213,7 +214,10 @@ class _Importer:
                 yield None
 
     def _ports(self) -> list[Port]:
-        return [Port(name, width_of(kind), below=bound_of(kind)) for kind, name in self.inputs]
+        return [
+            Port(name, width_of(kind), below=self._bounds.get(k, bound_of(kind)))
+            for k, (kind, name) in enumerate(self.inputs)
+        ]
 
     def _traced(self, policy: LoopPolicy[ast.For], cut: Mapping[Spot, int]) -> _Traced:
         builder = builder_for(self._ports())
@@ -287,8 +291,19 @@ class _Importer:
         runner = PythonRunner(self.oracle._function, self.run)
         return Original(runner, traced.trace(), names, reals, partial(self._sample, loops))
 
+    def _within_its_bounds(self) -> _Traced:
+        """A promised bound on an input is a range from the start, so the function is read again."""
+        traced = self._with_loops(LoopPolicy(), {})
+        if promises := traced.runner.state.promises:
+            from qpipe.ir.analysis.residues.reading import bounds_by
+
+            builder = traced.runner.numbers.builder
+            bounds = bounds_by(builder.ops, builder.facts, [(each, True) for each in promises])
+            self._bounds = {k: bounds[k] for k in builder.inputs if k in bounds}
+        return self._with_loops(LoopPolicy(), {}) if self._bounds else traced
+
     def function(self) -> Function:
-        runner, outputs, results, outruns, _ = traced = self._with_loops(LoopPolicy(), {})
+        runner, outputs, results, outruns, _ = traced = self._within_its_bounds()
         builder = runner.numbers.builder
         body = builder.finish(results)
         ports = distinct_ports(

@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from qpipe.ir.analysis.residues.polynomials import ONE, Monomial, Polynomial, Ring, constant_of
+from qpipe.ir.analysis.residues.polynomials import ONE, Monomial, Polynomial, Ring
+from qpipe.ir.analysis.residues.reading import Tabled
 from qpipe.ir.module import Call
 from qpipe.ir.support.errors import UnsupportedError
 from qpipe.passes.word.residues import multiples, quotients, sums
 from qpipe.passes.word.residues.building import Caller, Qubits
+from qpipe.passes.word.residues.lookups import stored
 from qpipe.passes.word.residues.multiples import Factor
 from qpipe.passes.word.residues.products import add_product
 
@@ -62,13 +64,26 @@ class Evaluator:
     def _register(self, polynomial: Polynomial) -> Qubits:
         match list(polynomial):
             case [(((atom, 1),), 1)] if self._ring.atoms[atom].kind == "value":
-                return self._place(atom)
+                if not isinstance(table := self._ring.atoms[atom].key, Tabled):
+                    return self._place(atom)
+                if polynomial not in self._held:
+                    self._held[polynomial] = self._looked_up(table)
         if polynomial not in self._held:
             with self._holding():
                 register = self._out.new(self._library.bits)
                 self.add(register, polynomial, is_zero=True)
             self._held[polynomial] = register
         return self._held[polynomial]
+
+    def _looked_up(self, table: Tabled) -> Qubits:
+        address = list(map(self._qubit_of, table.address))
+        if len({*address}) < len(address):
+            raise UnsupportedError("an address has one bit twice")
+        with self._holding():
+            row = self._out.new(self._library.bits)
+            callee = stored(self._library, table.entries, len(address), self._out.room)
+            self._out.call(callee, address, row)
+        return row
 
     def _flag(self, qubits: Qubits) -> Qubits:
         """One that is set if all are."""
@@ -247,9 +262,9 @@ class Evaluator:
     def multiply(self, x: Qubits, unit: Polynomial, control: Sequence[int] = ()) -> None:
         ring, out = self._ring, self._out
         weight, monomial = ring.factored(unit)
-        _, factors, rest = self._sorted(monomial) if constant_of(unit) is None else ([], [], ())
         is_alone = self._journal is None
         with self._bracket():
+            _, factors, rest = self._sorted(monomial)
             self._scale(x, weight % ring.modulus, factors, list(control))
         for sign in 1, -1:
             if not (own := [(atom, sign * e) for atom, e in rest if sign * e > 0]):

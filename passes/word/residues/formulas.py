@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from qpipe.ir.analysis.residues.polynomials import Atom, Polynomial
-from qpipe.ir.analysis.residues.reading import Reader, whole
+from qpipe.ir.analysis.residues.reading import Reader, Tabled, whole
 from qpipe.ir.analysis.residues.unrolling import Unrolled
 from qpipe.ir.chain import CHAIN
 from qpipe.ir.module import Function
@@ -17,6 +17,7 @@ from qpipe.passes.word.residues.evaluating import Evaluator
 
 _RESULTS = frozenset({"urem", "srem", "mul", "select", "addmod", "submod", "mulmod"})
 _MOST_VALUES = 1024  # that a chain tries, beside the results
+_MOST_ADDRESS_BITS = 16
 _CONTROL = Atom("bit", "control")
 
 
@@ -48,6 +49,10 @@ class Formulas:
         kind, key = self.ring.atoms[atom]
         if kind == "bit":
             return isinstance(key, tuple) and key[0] in self._words.inputs
+        if isinstance(key, Tabled):
+            is_short = len(key.address) <= _MOST_ADDRESS_BITS
+            atoms = self.ring.atoms_within(key.address)
+            return is_short and all(self.ring.atoms[a].kind == "bit" and self._is_known(a) for a in atoms)
         return kind != "value" or atom in self._variables.values()
 
     def _require_known(self, polynomials: Sequence[Polynomial]) -> None:

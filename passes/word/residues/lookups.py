@@ -12,10 +12,16 @@ from typing import Literal, NamedTuple
 from qpipe.ir.composite.rows import Action, row_leaf
 from qpipe.ir.logic import TRUE
 from qpipe.ir.module import Form, Function, Port
+from qpipe.ir.rev import Reversible
+from qpipe.ir.word import Dataflow
 from qpipe.ir.word.blasting import Bits
 from qpipe.ir.word.wires import Wire
+from qpipe.passes.downstream import Downstream
+from qpipe.passes.table.qrom.building import LookupBuilder, load, unload
+from qpipe.passes.table.qrom.iteration import Shape
+from qpipe.passes.table.qrom.lookups import nonzero
 from qpipe.passes.word.arith.tape import Tape
-from qpipe.passes.word.residues.building import Caller, Cell, Library, construction, header
+from qpipe.passes.word.residues.building import Caller, Cell, Library, construction, header, meaning_that
 from qpipe.passes.word.residues.sums import equals
 
 MOST_ADDRESS_BITS = 12
@@ -68,8 +74,8 @@ def weights(library: Library, factors: int, name: str = "") -> list[Port]:
 
 def toffolis(library: Library, address_bits: int, room: int) -> int:
     """An estimate for loading and unloading."""
-    load, flags = max((1 << address_bits) - 2, 0), sum(1 << k for k in _halves(address_bits))
-    return load + (flags - address_bits - 2 if _measures(library, address_bits, room) else load)
+    walk, flags = max((1 << address_bits) - 2, 0), sum(1 << k for k in _halves(address_bits))
+    return walk + (flags - address_bits - 2 if _measures(library, address_bits, room) else walk)
 
 
 def _halves(address_bits: int) -> tuple[int, int]:
@@ -192,13 +198,37 @@ def _look_up(library: Library, table: Table, measures: bool) -> Function:
         for bit in 1, 0:
             _walk(out, table.rest, address[:1], address[1:], _branch(out, table, state, bit))
             out.load(address[:1], 1)
-    load = out.finish()
+    loading = out.finish()
     if measures:
         backwards = replace(source, form=Form("clean", adjoint=True))
-        library.pair(load, _unload(library, table, backwards))
-    return load
+        library.pair(loading, _unload(library, table, backwards))
+    return loading
 
 
 def look_up(library: Library, table: Table, room: int) -> Function:
     """Takes the address and the `weights`, and makes the row. The room is for its adjoint."""
     return _look_up(library, table, _measures(library, table.address_bits, room))
+
+
+@construction
+def stored(library: Library, entries: tuple[int, ...], address_bits: int, room: int) -> Function:
+    """A table of the source, by the look-ups of `qrom`. Takes the address, and makes the row."""
+
+    def meaning(address: Wire) -> list[Wire]:
+        row = address.builder.make("lookup", library.bits, [address.value], entries)
+        return [Wire(address.builder, row)]
+
+    def leaf(circuit: Reversible | None, form: Form) -> Function:
+        assert circuit is not None
+        gates = replace(source, body=circuit, form=form, budget=circuit.qubits - shape.ports)
+        return meaning_that(gates, source.body_as(Dataflow))
+
+    source = header(library, "table", [Port("address", address_bits)], meaning, "clean")
+    shape, rows = Shape(0, address_bits, 0, library.bits), (*entries, *[0] * (1 << address_bits))
+    rows, budget = rows[: 1 << address_bits], min(max(room, address_bits), 1 << address_bits)
+    if not library.downstream.takes_measurements:
+        builder = LookupBuilder(shape, budget, Downstream())
+        return leaf(next(builder.unary(nonzero(rows))), source.form)
+    loading = leaf(load(rows, shape, budget), source.form)
+    library.pair(loading, leaf(unload(rows, shape, budget), Form("clean", adjoint=True)))
+    return loading

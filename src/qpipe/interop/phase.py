@@ -12,6 +12,7 @@ from typing import Literal
 
 import numpy as np
 
+from qpipe.ir.analysis.domains import promised_input
 from qpipe.ir.analysis.signs import known_sign
 from qpipe.ir.analysis.sparse import SparseState, TooDenseError
 from qpipe.ir.analysis.state_vectors import state_of
@@ -52,11 +53,11 @@ def _correction(function: Function, chain: Chain) -> float:
         circuit = unplaced(gates).circuit
         return circuit.inverse() if is_backwards else circuit
 
-    start, period = 0, math.tau
+    start, period = promised_input(function) << form.controls, math.tau
     end: int | Literal["any"] = "any"
     wanted: complex = 1
     if form.controls:  # which are 0, so nothing may happen
-        end = 0
+        end = start
     elif isinstance(encoding, Prepared) and chain.specification:
         state = state_of(chain.specification, encoding.reading, NEVER)
         end, wanted, _ = next(state.draw(random.Random(0), 1))

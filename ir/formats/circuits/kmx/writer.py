@@ -9,7 +9,6 @@ from contextlib import suppress
 from fractions import Fraction
 from itertools import chain
 
-from qpipe.ir import word
 from qpipe.ir.analysis.signs import known_sign
 from qpipe.ir.chain import chain_of
 from qpipe.ir.circuit import NONE
@@ -28,7 +27,6 @@ from qpipe.ir.formats.source import encode
 from qpipe.ir.gates.encoding import ENCODING, PHASE
 from qpipe.ir.module import Composite, Function, Module
 from qpipe.ir.support.errors import CompileError, UnsupportedError
-from qpipe.ir.word.builder import Builder
 
 _HIDES_ITS_STARTS = "was read as gates that do not show which starts they accept"
 _ESCAPES = str.maketrans({"\\": "\\B", '"': "\\Q", "#": "\\P", "\n": "\\n", "\r": "\\r"})
@@ -59,23 +57,14 @@ class _Shot:
             self.negating ^= {bit}
 
 
-def _at_zero(function: Function) -> Function:
-    """A constant function that agrees with a composite one on 0, and so needs no inlining."""
-    if (source := chain_of(function).dataflow) is None:
-        raise UnsupportedError(_HIDES_ITS_STARTS)
-    body = source.body_as(word.Dataflow)
-    builder, values = Builder(body.input_widths), word.evaluate(body, [[0] * len(source.inputs)])[0]
-    constant = builder.finish(map(builder.const, values, body.output_widths))
-    return source.with_body(constant)
-
-
 def _wanted(function: Function) -> tuple[int, Fraction | None]:
     """A start, and the exponent of its phase where that is known."""
     if function.form.oracle != "none" and not function[ENCODING]:
         form = function.form
         needs_a_result = not form.controls and (form.adjoint or form.oracle == "phase")
-        is_large = isinstance(function.body, Composite) and needs_a_result
-        if known := known_sign(_at_zero(function) if is_large else function):
+        if isinstance(function.body, Composite) and needs_a_result and not chain_of(function).dataflow:
+            raise UnsupportedError(_HIDES_ITS_STARTS)
+        if known := known_sign(function):
             return known[0], Fraction(known[1] < 0)
         if function.form.oracle != "phase" and not is_unitary(function):
             raise UnsupportedError(_HIDES_ITS_STARTS)

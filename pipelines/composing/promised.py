@@ -1,0 +1,36 @@
+"""Lets the routes that undo a function for every input serve one that has promises."""
+
+from collections.abc import Callable
+
+from qpipe.ir.caveats import CAVEATS
+from qpipe.ir.module import Function
+from qpipe.ir.promises import is_promised
+from qpipe.ir.support.errors import CompileError
+from qpipe.passes.budgets import OverBudgetError
+
+Route = Callable[[Function], Function]
+
+_ASSUME = "an assert promises nothing; in Python, qpipe.assume says that an input never comes"
+
+
+def has_a_say(function: Function) -> bool:
+    return is_promised(function) or function[CAVEATS].traps
+
+
+def in_place(function: Function, as_it_is: Route, completed: Route) -> Function:
+    try:
+        return as_it_is(function)
+    except OverBudgetError:
+        raise
+    except CompileError as error:
+        refusal = error
+    if is_promised(function) and (whole := completed(function)).body is not function.body:
+        try:
+            return as_it_is(whole)
+        except OverBudgetError:
+            raise
+        except CompileError as error:
+            refusal = error
+    if function[CAVEATS].traps:
+        refusal.hint = f"{_ASSUME}\n{refusal.hint}".strip()
+    raise refusal
