@@ -316,17 +316,24 @@ class Manager:
     def _as_gates(self, function: Function, steps: Sequence[Step], target: Target) -> Function:
         def as_it_is(function: Function) -> Function:
             made = self._composed(function, steps, target)
-            return made if made.has_gates else self.execute(made.having(IS_FLAT, True), steps, target)
+            return (
+                made if made.has_gates else self.execute(made.having(IS_FLAT, True), steps, target)
+            )
 
         if function.form.oracle != "in-place":
             return as_it_is(function)
-        return promised.in_place(function, as_it_is, lambda f: self.execute(f, [Complete()], target))
+        return promised.in_place(
+            function, as_it_is, lambda f: self.execute(f, [Complete()], target)
+        )
 
     def _on_residues(self, function: Function, steps: Sequence[Step], target: Target) -> Function:
         from qpipe.pipelines.composing.residues import on_residues_or_not, route_for
 
         choice = next((step for step in steps if isinstance(step, Choice)), None)
-        model, ours = downstream_of(steps, target, choice and choice.cost_model).cost_model, []
+        model, ours = (
+            downstream_of(steps, target, choice.cost_model if choice else None).cost_model,
+            [],
+        )
 
         def run(function: Function, plan: Sequence[Pass]) -> Function:
             for done, step in enumerate(plan, 1):

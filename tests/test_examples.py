@@ -11,6 +11,7 @@ from pysat.formula import CNF
 from pysat.solvers import Solver
 
 from support.outside import EXAMPLES, tool
+from support.thorough import thorough
 
 
 @pytest.fixture
@@ -69,3 +70,12 @@ def test_every_example_is_in_the_index():
     index = (EXAMPLES / "README.md").read_text()
     for folder in EXAMPLES.iterdir():
         assert folder.is_file() or f"]({folder.name}" in index
+
+
+def test_the_factors_of_21(run):
+    assert sorted(numbers(run("shor/factoring.py", 21))[-2:]) == [3, 7]
+
+
+@pytest.mark.parametrize("key", [11, thorough(6)])
+def test_a_private_key(run, key):
+    assert numbers(run("shor/logarithm.py", key))[-1] == key

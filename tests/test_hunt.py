@@ -33,7 +33,7 @@ def test_random_compiles_are_right(tmp_path):
 
 def test_random_pipelines_hold_every_pass_and_every_option():
     draw = random.Random(0)
-    steps = {s for _ in range(500) for s in random_pipeline(draw, draw.choice(["cfg", "table"]))}
+    steps = {s for _ in range(1500) for s in random_pipeline(draw, draw.choice(["cfg", "table"]))}
     for kind in registered():
         own = " ".join(step for step in steps if step.split("{")[0] == kind.name)
         assert own, kind.name

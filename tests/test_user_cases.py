@@ -192,7 +192,8 @@ def test_a_lost_phase_is_seen(cli, file):
     del lines[fix_ups[len(fix_ups) // 2]]
     outcome = cli("check", file("add.qasm", "\n".join(lines)), source)
     assert (outcome.status, outcome.out[:9]) == (1, "different")
-    assert "for a=0x" in outcome.out
+    assert "for a=" in outcome.out
+    assert "the phase differs" in outcome.out
 
 
 def test_a_wide_and_needs_no_truth_table():

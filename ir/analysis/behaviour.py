@@ -1,5 +1,6 @@
 """What an oracle does to basis states, as one logic network, whatever its dialect."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,6 +53,13 @@ def negated(literals: Literals) -> Literals:
 
 def padded(literals: Literals, count: int) -> Literals:
     return np.concatenate([literals, zeros(count - len(literals))])
+
+
+def with_inputs_fixed(network: Network, values: Mapping[int, int]) -> Network:
+    assembly = Assembly(network.inputs)
+    inputs = assembly.inputs.copy()
+    inputs[list(values)] = list(values.values())
+    return assembly.finish(assembly.inline(network, inputs)).shared()
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,9 @@ def promised_input(function: Function) -> int:
         return 0
     if case := drawn_input(function, 0):
         return pack(case, widths)
-    if size_of(domain).ands <= FLAT_ANDS.most:
-        if (found := find_true_output(blast(domain), Effort()).witness) is not None:
-            return found
-    raise CompileError(function.location, f"found no input that keeps the promises of @{function.name}")
+    is_small = size_of(domain).ands <= FLAT_ANDS.most
+    if is_small and (found := find_true_output(blast(domain), Effort()).witness) is not None:
+        return found
+    raise CompileError(
+        function.location, f"found no input that keeps the promises of @{function.name}"
+    )

@@ -80,7 +80,7 @@ class Visit(NamedTuple):
 
 @per_object
 def _values_of(call: Call) -> Callable[[list[int]], list[int]]:
-    """Logic is quicker for the many rounds of a loop, but that of wide residues is far too large."""
+    """Logic is quicker for the many rounds of a loop, but that of residues is too large."""
     body, routine = call.values, Routine("values", call.values)
     inputs, outputs = body.input_widths, body.output_widths
     has_residues = any(op.opcode in ON_RESIDUES for op in body.ops)

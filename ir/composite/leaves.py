@@ -59,7 +59,9 @@ def template_of(function: Function) -> Template:
     if classical and (action := function[ROW]):
         qubits, count = circuit.qubits - len(classical), len(classical)
         switched = circuit.of(qubits, gates_of_a_row(action, count))
-        return Template(switched, builder.finish(builder.inputs), np.arange(count, dtype=np.int32), 0)
+        return Template(
+            switched, builder.finish(builder.inputs), np.arange(count, dtype=np.int32), 0
+        )
     if not classical:
         return Template(circuit, builder.finish([]), np.full(len(circuit), NONE, np.int32), 0)
     given, staying = dict(zip(classical, builder.inputs, strict=True)), _staying_classical(function)

@@ -8,7 +8,7 @@ simulated instead.
 import random
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress
+from itertools import accumulate, compress
 from typing import Literal
 
 import numpy as np
@@ -28,11 +28,12 @@ from qpipe.ir.analysis.domains import promised_input
 from qpipe.ir.analysis.quadratic import sampled_products
 from qpipe.ir.analysis.sparse import SparseState, TooDenseError
 from qpipe.ir.circuit import Circuit
+from qpipe.ir.equivalence.networks.frontier import find_along_words
 from qpipe.ir.equivalence.networks.outcomes import with_constant_signs
 from qpipe.ir.equivalence.networks.proof import find_difference
 from qpipe.ir.equivalence.networks.quadratic import vanishes_by_degree
 from qpipe.ir.equivalence.networks.small_cuts import with_twins_merged
-from qpipe.ir.equivalence.solvers.search import Effort, Finding, find_along_words, find_true_output
+from qpipe.ir.equivalence.solvers.search import Effort, Finding, find_true_output
 from qpipe.ir.gates.encoding import ZEROS
 from qpipe.ir.logic import AND, XOR, Literals, Network
 from qpipe.ir.module import Function
@@ -43,7 +44,6 @@ from qpipe.ir.word.blasting import blast
 _MOST_EXHAUSTIVE_QUBITS = 10
 _MOST_SIGNED_GATES = 10_000_000
 _MOST_MERGED_GATES = 1_000_000
-_FEWEST_PLACES = 8
 _SIMULATED_CASES = 32
 _SIMULATED_GATES = 200_000
 
@@ -143,11 +143,10 @@ class _Comparison:
                 return network, promised_input(function) << first
         return None, 0
 
-    def _places(self, count: int) -> list[int]:
-        """Of each input of the miter in its port."""
-        ports = (register.port for register in self.functions[0].disjoint_registers())
-        places = [place for port in ports for place in range(port.width)][: self.chosen]
-        return places + [-1] * (count - len(places))
+    def _words(self) -> list[int]:
+        """The widths of the ports that a case is made of."""
+        widths = [register.port.width for register in self.functions[0].disjoint_registers()]
+        return [w for w, end in zip(widths, accumulate(widths), strict=True) if end <= self.chosen]
 
     def start_states(self, cases: Sequence[int]) -> list[int]:
         return logic.evaluate(self.start, cases) if self.start else list(cases)
@@ -161,9 +160,8 @@ class _Comparison:
         controls = min(self.functions[0].form.controls, self.chosen)
         if is_quadratic and vanishes_by_degree(miter, controls, miter.inputs - self.chosen):
             return Finding(None, True)
-        if max(places := self._places(miter.inputs), default=0) >= _FEWEST_PLACES:
-            if (finding := find_along_words(miter, places, self.effort)).complete:
-                return finding
+        if (finding := find_along_words(miter, self._words(), self.effort)).complete:
+            return finding
         if miter.inputs > self.chosen and len(miter.gates) <= _MOST_SIGNED_GATES:
             miter = with_constant_signs(miter, self.chosen, self.effort)
         finding = self._search_as_it_is(miter)

@@ -9,6 +9,7 @@ from qpipe.ir.word.definitions.residues import ON_RESIDUES
 def modulus_of(op: Op, ops: Sequence[Op]) -> int | None:
     if op.opcode in ("urem", "srem"):
         op = ops[op.args[1]]
+        op = ops[op.args[0]] if op.opcode == "zext" else op  # as in the body of a loop
     elif op.opcode not in ON_RESIDUES:
         return None
     is_constant = op.opcode == "const" or op.opcode in ON_RESIDUES

@@ -77,9 +77,8 @@ std::vector<Task> tasks_in_order(NetworkView network, std::span<const std::int32
   Node node = network.first_gate();
   for (const Gate& gate : network.gates) {
     const auto [low, high] = std::minmax({seen_at(gate.a), seen_at(gate.b)});
-    // What comes back from the top, as the sign of a sum does, starts anew at the bottom.
-    const bool comes_back = low != kNowhere && high - low > kNear && top - high < kNear;
-    places[node] = comes_back ? low : high;
+    // One of two that are far apart is a flag too, as the sign of a sum is at the bottom.
+    places[node] = low != kNowhere && high - low > kNear ? kNowhere : high;
     for (Lit operand : wide.operands[node]) places[node] = std::max(places[node], seen_at(operand));
     ++node;
   }

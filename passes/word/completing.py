@@ -16,7 +16,7 @@ _MOST_LISTED_BITS = 14
 
 
 def _unused_results(function: Function, domain: Dataflow) -> list[int] | None:
-    """For each input beyond the promises, a result that no other has. None if it can keep its own."""
+    """What to XOR into each input beyond the promises, to give a result that no other has."""
     cases = range(1 << function.input_bits)
     kept = logic.evaluate(blast(domain), cases)
     taken = set(compress(logic.evaluate(blast(function.body_as(Dataflow)), cases), kept))

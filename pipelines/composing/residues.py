@@ -15,7 +15,8 @@ from qpipe.ir.word.weights import size_of
 from qpipe.passes.base import Pass
 from qpipe.passes.budgets import OverBudgetError, over_budget
 from qpipe.passes.word.inline import Inline
-from qpipe.passes.word.residues import ModArith, NoResiduesError, NoUnitError
+from qpipe.passes.word.residues import ModArith, NoResiduesError
+from qpipe.passes.word.residues.chains import NoUnitError
 from qpipe.pipelines.composing.composer import budget_in
 from qpipe.pipelines.steps import Step, passes_in
 
@@ -24,6 +25,7 @@ Run = Callable[[Function, Sequence[Pass]], Function]
 
 _FEWEST_ANDS = 64  # below which the other routes win, if they can do it at all
 _MOST_COMPARED_ANDS = 1 << 13
+_MOST_ANDS_PER_HELPER = 16  # beyond which pebbling is slow, and mostly fails
 
 
 def route_for(function: Function, steps: Sequence[Step]) -> list[Pass]:
@@ -39,7 +41,9 @@ def _built(function: Function, steps: Sequence[Step], run: Run) -> Function:
         made = run(function, route_for(function, steps))
     except OverBudgetError as error:
         budget, name = budget_in(function, steps)
-        raise over_budget(function, budget or 0, error.fewest - function.form.gathered, name) from None
+        raise over_budget(
+            function, budget or 0, error.fewest - function.form.gathered, name
+        ) from None
     return run(made, [Inline()]) if (costs_of(made).ccz or 0) < KEPT_ANDS.most else made
 
 
@@ -48,6 +52,14 @@ def _telling(ours: CompileError, theirs: CompileError) -> CompileError:
         is_less = isinstance(theirs, OverBudgetError) and theirs.fewest < ours.fewest
         return theirs if is_less else ours
     return ours if isinstance(ours.__cause__, NoUnitError) else theirs
+
+
+def _most_compared(made: Function, steps: Sequence[Step], model: CostModel) -> int:
+    """The ANDs up to which the other routes may win, and are worth the time."""
+    if (budget := budget_in(made, steps)[0]) is not None:
+        return min(_MOST_COMPARED_ANDS, _MOST_ANDS_PER_HELPER * budget)
+    toffolis = (costs_of(made).ccz or 0) * (model.helpers == "any")
+    return max(_MOST_COMPARED_ANDS, min(toffolis, 4 * _MOST_COMPARED_ANDS))
 
 
 def on_residues_or_not(
@@ -67,13 +79,15 @@ def on_residues_or_not(
         made = _built(function, steps, run)
     except (NoResiduesError, OverBudgetError) as refusal:
         is_hopeless = ands > FLAT_ANDS.most or (needs_its_promises and ands > _MOST_COMPARED_ANDS)
-        if is_hopeless and (isinstance(refusal, OverBudgetError) or function.form.oracle == "in-place"):
+        if is_hopeless and (
+            isinstance(refusal, OverBudgetError) or function.form.oracle == "in-place"
+        ):
             raise
         try:
             return as_usual(function)
         except CompileError as error:
             raise _telling(refusal, error) from None
-    if ands <= _MOST_COMPARED_ANDS and not needs_its_promises:
+    if not needs_its_promises and ands <= _most_compared(made, steps, model):
         with suppress(CompileError):
             return min(as_usual(function), made, key=lambda each: model.rank(costs_of(each)))
     return made

@@ -3,7 +3,17 @@
 from qpipe._api import check, compile, decode, read
 from qpipe._result import Result
 from qpipe._version import __version__
-from qpipe.ir.frontends.python.numbers import Array, Fixed, Float16, Float32, Float64, Int, Mod, UInt, assume
+from qpipe.ir.frontends.python.numbers import (
+    Array,
+    Fixed,
+    Float16,
+    Float32,
+    Float64,
+    Int,
+    Mod,
+    UInt,
+    assume,
+)
 from qpipe.ir.frontends.python.oracle import oracle
 from qpipe.ir.module import Module
 from qpipe.ir.support.errors import (

@@ -18,6 +18,7 @@ from support.sabotage import broken, damaged
 SOURCES = {"cfg": problems.boolean_program, "word": problems.arithmetic}
 SPECIAL = {
     "approx": (problems.real_function, "approx=0.1"),
+    "mod-arith": (problems.residue, "mod-arith"),
     "state-prep": (problems.state, "state-prep"),
     "rotations": (problems.permutation, "rotations=1e-3"),
     "lower-table": (problems.partial_table, "lower-table"),

@@ -32,6 +32,11 @@ from qpipe import Fixed
 def f(a: Fixed[6, 5]) -> Fixed[8, 6]:
     return math.sin(a)
 """
+RESIDUE = """
+from qpipe import Mod, UInt
+def f(a: Mod[101], e: UInt[9]) -> Mod[101]:
+    return (pow(a, 99, 101) * a * a + pow(3, e, 101)) % 101
+"""
 TABLE = "tt:0x6B1D,0xE8A4,0x35C9"
 COMPILES = [
     (
@@ -41,6 +46,7 @@ COMPILES = [
     ),
     ("f.ll", "arith,t-depth,t-opt,lower-qir", "ll bc"),
     ("f.ll", "xag-opt,resub,dxs", "qp"),
+    ("g.py", "mod-opt,mod-arith,lower-ccz", "ll qp kmx"),
     ("f.py", "approx=0.02,cut-rewrite,lhrs", "real"),
     (TABLE, "collapse,exact=100,pebble{helpers=3,effort=500},t-opt=medium,cnot-opt", "qasm qasm2"),
     (TABLE, "cbs,cx-basis,route=grid{gates=u3-cx}", "qasm"),
@@ -60,7 +66,7 @@ COMPILES = [
 
 def _sources():
     draw = random.Random(0)
-    yield from {"f.ll": PROGRAM, "f.py": SINE}.items()
+    yield from {"f.ll": PROGRAM, "f.py": SINE, "g.py": RESIDUE}.items()
     yield "6.json", json.dumps({"weights": [draw.random() for _ in range(64)]})
     yield "7.json", json.dumps({"amplitudes": [[draw.random(), 0.5] for _ in range(128)]})
 
@@ -72,7 +78,7 @@ def digests(folder, jobs, skipped=()):
     for source, pipeline, formats in COMPILES:
         if any(name in pipeline for name in skipped):
             continue
-        options = {"function": "f"} if source in ("f.ll", "f.py") else {}
+        options = {"function": "f"} if source in ("f.ll", "f.py", "g.py") else {}
         first = formats.split()[0]
         result = qpipe.compile(
             files.get(source, source), pipeline, emit=first, check="off", jobs=jobs, **options

@@ -122,6 +122,12 @@ def python_program(draw):
     return _python(body, _ports(draw, 3, 3), results)
 
 
+def residue(draw):
+    modulus = draw.choice([5, 7])
+    body = f"def fPORTS:\n    return (a * b + {draw.randint(1, 4)} * c) % {modulus},\n"
+    return _python(body, [("UInt", 2)] * 3, [("UInt", 3)])
+
+
 def arithmetic(draw, widest=4):
     """Sums, products and comparisons, which have constructions of their own."""
 

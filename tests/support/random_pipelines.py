@@ -15,6 +15,7 @@ _VALUES = {
     "k": [2, 3, 4, 5, 8],
 }
 _SHARES = {"arith": 2.5, "cnot-opt": 0.7, "rotations": 0.15, "route": 0.5, "approx": 0.2}
+_SHARES["mod-arith"] = 0.1  # it refuses most functions
 _QUICK_EFFORT = 2000
 
 

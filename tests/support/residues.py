@@ -1,11 +1,18 @@
-"""Random functions on residues, in many spellings and forms, judged on kickmix against Python."""
+"""Random functions on residues, in many spellings and forms, judged on kickmix against Python.
+
+python3 -m support.residues FIRST_SEED COUNT
+"""
 
 import importlib.util
 import math
 import random
+import sys
+from collections import Counter
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import qpipe
-from tests.support.kickmix import run
+from support.kickmix import run
 
 PIPELINES = "mod-arith{},lower-ccz", "min-ccz{}"
 
@@ -54,7 +61,9 @@ class Program:
     def __init__(self, draw):
         self.draw = draw
         bits = draw.choice([2, 3, 4, 5, 6, 8, 11, 17, 33])
-        self.modulus = m = draw.choice([draw.randrange(1 << bits - 1, 1 << bits) + 1, (1 << bits) - 1])
+        self.modulus = m = draw.choice(
+            [draw.randrange(1 << bits - 1, 1 << bits) + 1, (1 << bits) - 1]
+        )
         while (draw.random() < 0.6 and m < 1 << 20 and not self.is_prime(m)) or m.bit_count() == 1:
             self.modulus = m = m + 1
         self.names = "abc"[: draw.randint(1, 3)]
@@ -152,3 +161,15 @@ def trial(seed, folder):
         return f"refused: {error.note if 'residues' in error.message else error.message[:16]}"
     assert_right(result, function, program.cases(200), seed)
     return result.verification
+
+
+if __name__ == "__main__":
+    first, count, endings = int(sys.argv[1]), int(sys.argv[2]), Counter()
+    with TemporaryDirectory() as scratch:
+        for seed in range(first, first + count):
+            try:
+                endings[trial(seed, Path(scratch))] += 1
+            except Exception as error:
+                endings["FAULT"] += 1
+                print(f"seed {seed}: {type(error).__name__}: {str(error)[:300]}", flush=True)
+    print(*(f"{count:6} {ending}" for ending, count in endings.most_common()), sep="\n")

@@ -6,11 +6,14 @@ from unittest.mock import patch
 
 from qpipe.ir import cfg, logic, table, word
 from qpipe.ir.circuit import Gate, Kind
+from qpipe.ir.composite.rows import ROW
+from qpipe.ir.module import Composite
 
 _MIXED_UP = {
     "add": "sub", "sub": "add", "mul": "add", "and": "or", "or": "xor", "xor": "or",
     "eq": "ult", "ult": "slt", "slt": "ult", "lshr": "ashr", "ashr": "lshr", "shl": "lshr",
     "zext": "sext", "sext": "zext", "udiv": "urem", "sdiv": "udiv",
+    "addmod": "submod", "mulmod": "powmod",
 }  # fmt: skip
 
 
@@ -79,6 +82,22 @@ def _circuit(circuit, draw):
     return circuit.of(circuit.qubits, gates)
 
 
+def _calls(body, draw):
+    """One call is dropped, repeated or rewired, or its values or its callee are damaged."""
+    calls, place = list(body.calls), draw.randrange(len(body.calls))
+    call, qubits = calls[place], list(calls[place].qubits)
+    a, b = draw.choices(range(len(qubits)), k=2)
+    qubits[a], qubits[b] = qubits[b], qubits[a]
+    changes = [[], [call, call], [replace(call, qubits=tuple(qubits))]]
+    if call.values.outputs:
+        changes.append([replace(call, values=_dataflow(call.values, draw))])
+    if not call.callee[ROW]:
+        callee = call.callee.with_body(damaged(call.callee.body, draw))
+        changes += [[replace(call, callee=callee)]] * 12
+    calls[place : place + 1] = draw.choice(changes)
+    return replace(body, calls=tuple(calls))
+
+
 def damaged(body, draw):
     """With one small change, which need not alter its meaning or leave it valid."""
     match body:
@@ -94,6 +113,8 @@ def damaged(body, draw):
             return _cubes(body, draw)
         case table.Permutation():
             return _permutation(body, draw)
+        case Composite():
+            return _calls(body, draw)
         case table.Data():
             return replace(body, values=_one_changed(body.values, draw, lambda v: int(not v)))
     return _circuit(body, draw)

@@ -5,7 +5,7 @@ much larger than the code that it came from, and only the test for zero multipli
 """
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from qpipe.ir.support.errors import UnsupportedError
@@ -38,6 +38,10 @@ class TooManyTermsError(Exception):
     pass
 
 
+def alone(atom: int, exponent: int = 1) -> Polynomial:
+    return frozenset({(((atom, exponent),), 1)})
+
+
 def constant_of(polynomial: Polynomial) -> int | None:
     terms = dict(polynomial) if len(polynomial) < 2 else None
     return terms.get((), 0) if terms is not None and terms.keys() <= {()} else None
@@ -52,6 +56,7 @@ class Ring:
         self.takes_it_for_prime = False  # some result rests on that
         self._work = 0
         self._numbers: dict[Atom, int] = {}
+        self._bit_keys: dict[int, Hashable] = {}  # of each bit, and of each power to just one
         self._units: set[Polynomial] = set()  # each scaled to its first coefficient
 
     def is_a_field(self) -> bool:
@@ -62,10 +67,19 @@ class Ring:
         if atom not in self._numbers:
             self._numbers[atom] = len(self.atoms)
             self.atoms.append(atom)
+            self._note_its_bit(self._numbers[atom])
         return self._numbers[atom]
 
+    def _note_its_bit(self, atom: int) -> None:
+        bit = atom
+        match list(self.inside(atom) or ()):
+            case [(((inner, 1),), 1)] if self.atoms[atom].kind == "power":
+                bit = inner
+        if self.atoms[bit].kind == "bit":
+            self._bit_keys[atom] = self.atoms[bit].key
+
     def variable(self, atom: Atom) -> Polynomial:
-        return frozenset({(((self.number_of(atom), 1),), 1)})
+        return alone(self.number_of(atom))
 
     def inside(self, atom: int) -> Polynomial | None:
         kind, key = self.atoms[atom]
@@ -111,7 +125,7 @@ class Ring:
         kind = self.atoms[atom].kind
         if kind == "power" or not self._units:
             return kind == "power"
-        return self._monic(self.inside(atom) or frozenset({(((atom, 1),), 1)})) in self._units
+        return self._monic(self.inside(atom) or alone(atom)) in self._units
 
     def is_unit(self, polynomial: Polynomial) -> bool:
         """False if that is not known."""
@@ -121,7 +135,7 @@ class Ring:
     def take_as_unit(self, polynomial: Polynomial) -> None:
         for atom, _ in self.factored(polynomial)[1]:
             if self.atoms[atom].kind != "power":
-                self._units.add(self._monic(self.inside(atom) or frozenset({(((atom, 1),), 1)})))
+                self._units.add(self._monic(self.inside(atom) or alone(atom)))
 
     def factored(self, polynomial: Polynomial) -> tuple[int, Monomial]:
         if len(polynomial) < 2:
@@ -148,7 +162,9 @@ class Ring:
                 exponents[atom] = exponents.get(atom, 1) * exponent % self.modulus
             else:
                 exponents[atom] = self._least_exponent(atom, exponents.get(atom, 0) + exponent)
-        kept = (pair for pair in exponents.items() if pair[1] != (self.atoms[pair[0]].kind == "power"))
+        kept = (
+            pair for pair in exponents.items() if pair[1] != (self.atoms[pair[0]].kind == "power")
+        )
         return tuple(sorted(kept))
 
     def term(self, coefficient: int, factors: Iterable[tuple[int, int]]) -> Polynomial:
@@ -200,7 +216,9 @@ class Ring:
             bit, then, otherwise = self.sum((1, ONE), (-1, bit)), otherwise, then
         ratio = self.ratio(then, otherwise) if self.modulus.bit_count() > 1 else None
         if ratio is not None and self.is_invertible(ratio):
-            return self.product(otherwise, self.term(1, [(self.number_of(Atom("power", bit)), ratio)]))
+            return self.product(
+                otherwise, self.term(1, [(self.number_of(Atom("power", bit)), ratio)])
+            )
         change = self.sum((1, then), (-1, otherwise))
         parts = ((1, self.product(frozenset({term}), change)) for term in bit)
         return self.sum((1, otherwise), *parts)
@@ -208,25 +226,29 @@ class Ring:
     def substituted(
         self, polynomial: Polynomial, images: dict[int, Polynomial | None]
     ) -> Polynomial:
-        """`images` has polynomials for some atoms. It remembers the others, and None if they stay."""
+        """`images` has polynomials for some atoms. It gains the others, as None if they stay."""
         for atom in self.atoms_within([polynomial], images):
             inside = self.inside(atom)
             image = inside and self._rebuilt(inside, images)
             images[atom] = None if image == inside else image
-        for atom in {atom for monomial, _ in polynomial for atom, _ in monomial}:
-            self._carry_over(atom, images[atom])
         return self._rebuilt(polynomial, images)
 
-    def _carry_over(self, atom: int, image: Polynomial | None) -> None:
-        if image is not None and self.atoms[atom].kind != "power" and self._is_unit_atom(atom):
-            self.take_as_unit(image)
+    def without_bits(self, polynomial: Polynomial, keys: Container[Hashable]) -> Polynomial:
+        """What it is where the bits with these keys are 0. It does not look into sums."""
+        terms = []
+        for monomial, coefficient in polynomial:
+            kept = tuple(f for f in monomial if self._bit_keys.get(f[0]) not in keys)
+            if all(self.atoms[atom].kind == "power" for atom, _ in {*monomial} - {*kept}):
+                terms.append((kept, coefficient))
+        return self.collected(terms)
 
     def _factor(self, atom: int, exponent: int, image: Polynomial | None) -> Polynomial:
         if image is None:
-            return frozenset({(((atom, exponent),), 1)})
+            return alone(atom, exponent)
         if self.atoms[atom].kind == "power":
             return self.choice(image, self.constant(exponent), ONE)
-        self._carry_over(atom, image)
+        if self._is_unit_atom(atom):
+            self.take_as_unit(image)
         return self.power(image, exponent)
 
     def _rebuilt(
@@ -274,15 +296,17 @@ class Ring:
         return self.collected(terms)
 
     def multiplied_out(self, polynomial: Polynomial) -> Polynomial:
-        """One whose being 0 shows that this is. It opens the latest atoms first, as those may cancel."""
+        """If the result is 0, so is this. The latest atoms are opened first, as they may cancel."""
         while factors := {f for monomial, _ in polynomial for f in monomial if self.inside(f[0])}:
-            if len(polynomial) > 1 and (common := factors.intersection(*(m for m, _ in polynomial))):
+            if len(polynomial) > 1 and (
+                common := factors.intersection(*(m for m, _ in polynomial))
+            ):
                 rest = ((tuple(f for f in m if f not in common), c) for m, c in polynomial)
                 polynomial = self.collected(rest)
                 continue
             atom = max(factors)[0]
             if (least := min(exponent for own, exponent in factors if own == atom)) < 0:
-                denominator = frozenset({(((atom, -least),), 1)})
+                denominator = alone(atom, -least)
                 polynomial = self.collected(self._times(polynomial, denominator))
             try:
                 polynomial = self.opened(polynomial, atom)

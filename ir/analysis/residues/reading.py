@@ -4,17 +4,22 @@ A sum or a product counts only where ranges show that it does not wrap. What is 
 an atom of its own, so equal polynomials are always equal residues.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
+from qpipe.ir.analysis.residues.conditions import (
+    Condition,
+    FactsOf,
+    conjuncts,
+    is_a_tautology,
+    unwrapped,
+)
 from qpipe.ir.analysis.residues.polynomials import ONE, ZERO, Atom, Polynomial, Ring, constant_of
 from qpipe.ir.support.bits import lowest_one, mask
 from qpipe.ir.word import Op
 from qpipe.ir.word.definitions.residues import ON_RESIDUES, residue_width
 from qpipe.ir.word.facts import Facts, Range
-
-Condition = tuple[int, bool]  # a value of one bit, and what it is
 
 _COMPARISONS = frozenset({"eq", "ult", "slt"})
 _PLAIN = frozenset({"add", "sub", "mul", "not", "and", "or", "select", "slice", "concat"})
@@ -52,45 +57,9 @@ class _Cases(NamedTuple):
     ranges: list[Range]
 
 
-def whole(value: int) -> Atom:
-    return Atom("value", _Shifted(value, 0))
-
-
-def _is_a_tautology(ops: Sequence[Op], condition: Condition) -> bool:
-    """By its nearest ANDs and negations alone."""
-    leaves: list[int] = []
-
-    def table(value: int, depth: int) -> int:
-        op = ops[value]
-        if op.opcode == "not":
-            return ~table(op.args[0], depth)
-        if op.opcode == "and" and depth:
-            return table(op.args[0], depth - 1) & table(op.args[1], depth - 1)
-        leaves.extend({value} - {*leaves})
-        return sum(1 << case for case in range(16) if case >> leaves.index(value) & 1)
-
-    return (table(condition[0], 2) ^ -condition[1]) & mask(16) == 0
-
-
-def conjuncts(ops: Sequence[Op], facts: Sequence[Facts], condition: Condition) -> list[Condition]:
-    """Simpler conditions that all hold just if it does."""
-    found, pending, seen = list[Condition](), [condition], set[Condition]()
-    while pending:
-        if (current := pending.pop()) in seen:
-            continue
-        seen.add(current)
-        (value, holds), parts = current, list[Condition]()
-        op = ops[value]
-        if op.opcode == "not" or op.opcode == ("and" if holds else "or"):
-            parts = [(arg, holds != (op.opcode == "not")) for arg in op.args]
-        for taken in (True, False) * (op.opcode == "select"):
-            chooser, arm, other = op.args[0], op.args[2 - taken], op.args[1 + taken]
-            known = {chooser: not taken}.get(other, facts[other].constant)
-            if (taken if ops[other][:3] == ("not", 1, (chooser,)) else known) == (not holds):
-                parts = [(chooser, taken), (arm, holds)]
-        pending += parts
-        found += [] if parts else [current]
-    return sorted(found)
+def opaque(value: int, width: int) -> Atom:
+    """For a whole value."""
+    return Atom("bit", (value, 0)) if width == 1 else Atom("value", _Shifted(value, 0))
 
 
 def _turns(low: int, high: int, width: int, *, is_signed: bool) -> int | None:
@@ -100,12 +69,19 @@ def _turns(low: int, high: int, width: int, *, is_signed: bool) -> int | None:
 
 
 class Reader:
-    """`ops` and `facts` may still be growing. The `promises` are taken to hold."""
+    """`ops` and `facts` may still be growing. The `promises` are taken to hold.
+
+    It does not look into the values that are given as `atoms`.
+    """
 
     def __init__(
-        self, ops: Sequence[Op], facts: Sequence[Facts], promises: Sequence[Condition] = ()
+        self,
+        ops: Sequence[Op],
+        facts: FactsOf,
+        promises: Sequence[Condition] = (),
+        atoms: Container[int] = (),
     ) -> None:
-        self._ops, self._facts, self._promises = ops, facts, promises
+        self._ops, self._facts, self._promises, self._atoms = ops, facts, promises, atoms
         self._rings: dict[int, Ring] = {}
         self._lifts: dict[int, dict[int, Number]] = {}
         self._units: dict[int, list[Polynomial]] = {}
@@ -126,20 +102,12 @@ class Reader:
         """Those that the promises name."""
         return self._units[ring.modulus]
 
-    def unwrapped(self, value: int) -> int:
-        """Without the changes of width that lose nothing."""
-        while (op := self._ops[value]).opcode in ("zext", "slice") and not any(op.attribute):
-            if self._facts[op.args[0]].high >> op.width:
-                break
-            value = op.args[0]
-        return value
-
     def _inverted(self, condition: Condition) -> Op | None:
         """The inverse that the condition says is not 0."""
         op, holds = self._ops[condition[0]], condition[1]
         if op.opcode != "eq" or holds or self._facts[op.args[1]].constant != 0:
             return None
-        inner = self._ops[self.unwrapped(op.args[0])]
+        inner = self._ops[unwrapped(self._ops, self._facts, op.args[0])]
         return inner if inner.opcode == "invmod" else None
 
     def _unit_by(self, condition: Condition, ring: Ring) -> Polynomial | None:
@@ -163,7 +131,9 @@ class Reader:
         if op.opcode == "eq":
             is_signed = not all(self._fitted(arg, ring, is_signed=False) for arg in op.args)
         a, b = (self.number(arg, ring, is_signed=is_signed) for arg in op.args)
-        return Number(ring.sum((1, a.polynomial), (-1, b.polynomial)), a.low - b.high, a.high - b.low)
+        return Number(
+            ring.sum((1, a.polynomial), (-1, b.polynomial)), a.low - b.high, a.high - b.low
+        )
 
     def range_where(self, condition: Condition, difference: Number) -> Range:
         """Of the difference of a comparison."""
@@ -182,7 +152,11 @@ class Reader:
             rest = constant_of(integers.sum((1, own.polynomial), (-sign, gap.polynomial)))
             if rest is not None and self._facts[other].constant is not None:
                 most = max(sign * end for end in self.range_where(condition, gap)) + rest
-                return (self.unwrapped(arg), most + 1) if 0 <= most < own.high else None
+                return (
+                    (unwrapped(self._ops, self._facts, arg), most + 1)
+                    if 0 <= most < own.high
+                    else None
+                )
         return None
 
     def holds(self, condition: Condition) -> bool:
@@ -193,7 +167,7 @@ class Reader:
         if inverse := self._inverted(condition):
             ring = self.ring(inverse.attribute[0])
             return ring.is_unit(self.number(inverse.args[0], ring).polynomial)
-        return _is_a_tautology(self._ops, condition)
+        return is_a_tautology(self._ops, condition)
 
     def are_equal(self, first: int, second: int, modulus: int) -> bool:
         """False if that is not shown modulo this number."""
@@ -205,7 +179,9 @@ class Reader:
     def _is_zero(self, polynomial: Polynomial, ring: Ring) -> bool:
         """Where a word is squared, its bits are taken off one by one, as each is its own square."""
         while rest := ring.multiplied_out(polynomial):
-            squared = {ring.atoms[a]: a for monomial, _ in rest for a, power in monomial if power == 2}
+            squared = {
+                ring.atoms[a]: a for monomial, _ in rest for a, power in monomial if power == 2
+            }
             words = [(key, a) for (kind, key), a in squared.items() if isinstance(key, _Shifted)]
             if not words:
                 return False
@@ -219,13 +195,14 @@ class Reader:
         """An input that is no full residue, such as an exponent."""
         high, modulus = self._facts[value].high, ring.modulus
         is_a_residue = high < modulus and high.bit_length() == residue_width(modulus)
-        return self._ops[value].opcode == "input" and modulus.bit_count() > 1 and not is_a_residue
+        is_an_input = self._ops[value].opcode == "input" and value not in self._atoms
+        return is_an_input and modulus.bit_count() > 1 and not is_a_residue
 
     def _bit(self, value: int, ring: Ring) -> Polynomial:
         return self.number(value, ring).polynomial
 
     def _opaque(self, value: int, ring: Ring) -> Number:
-        atom = Atom("bit", (value, 0)) if self._ops[value].width == 1 else whole(value)
+        atom = opaque(value, self._ops[value].width)
         return Number(ring.variable(atom), *self._facts[value].unsigned_range)
 
     def _fitted(self, value: int, ring: Ring, *, is_signed: bool) -> Number | None:
@@ -241,11 +218,15 @@ class Reader:
 
     def _wrapped(self, value: int, ring: Ring) -> Number:
         """Modulo a power of two, the number of wraps may drop out once the value is shifted up."""
+        if self._ops[value].opcode == "slice" and value not in self._atoms:
+            return self._part(value, ring)
         own = self._opaque(value, ring)
         if ring.modulus.bit_count() != 1:
             return own
         wraps, lift = ring.variable(Atom("value", ("wraps", value))), self._lift(value, ring)
-        return own._replace(polynomial=ring.sum((1, lift.polynomial), (-1 << self._ops[value].width, wraps)))
+        return own._replace(
+            polynomial=ring.sum((1, lift.polynomial), (-1 << self._ops[value].width, wraps))
+        )
 
     def number(self, value: int, ring: Ring, *, is_signed: bool = False) -> Number:
         if found := self._fitted(value, ring, is_signed=is_signed):
@@ -265,20 +246,33 @@ class Reader:
         known = self._facts[value]
         if known.low >> place == known.high >> place:
             return ring.constant(known.low >> place)
-        return ring.variable(Atom("value", _Shifted(value, place))) if place else self._bit(value, ring)
+        return (
+            ring.variable(Atom("value", _Shifted(value, place)))
+            if place
+            else self._bit(value, ring)
+        )
+
+    def _origin(self, value: int, start: int, width: int) -> tuple[int, int]:
+        """The value that some bits of this one are copied from, and where they start in it."""
+        while value not in self._atoms:
+            op = self._ops[value]
+            is_inside = (
+                op.opcode in ("zext", "sext") and start + width <= self._ops[op.args[0]].width
+            )
+            cleared = ~self._facts[op.args[1]].ones if op.opcode == "and" else -1
+            if not (op.opcode == "slice" or is_inside or not cleared >> start & mask(width)):
+                break
+            value, start = op.args[0], start + sum(op.attribute)
+        return value, start
 
     def field(self, value: int, start: int, width: int, ring: Ring) -> Polynomial:
         """Some bits of a value, as a number."""
-        while True:
-            op = self._ops[value]
-            is_inside = bool(op.args) and start + width <= self._ops[op.args[0]].width
-            is_kept = op.opcode == "and" and not ~self._facts[op.args[1]].ones >> start & mask(width)
-            if not (op.opcode == "slice" or (op.opcode in ("zext", "sext") and is_inside) or is_kept):
-                break
-            value, start = op.args[0], start + sum(op.attribute)
+        value, start = self._origin(value, start, width)
         if self.is_read_by_bits(value, ring):
             places = range(start, min(start + width, self._facts[value].high.bit_length()))
-            return ring.sum(*((1 << k - start, ring.variable(Atom("bit", (value, k)))) for k in places))
+            return ring.sum(
+                *((1 << k - start, ring.variable(Atom("bit", (value, k)))) for k in places)
+            )
         ends = (self._above(value, place, ring) for place in (start, start + width))
         return ring.sum(*zip((1, -1 << width), ends, strict=True))
 
@@ -296,11 +290,14 @@ class Reader:
                 needed.add(current)
                 op = self._ops[current]
                 is_foreign = op.opcode in ON_RESIDUES and op.attribute != (ring.modulus,)
-                pending += op.args if op.opcode in _READ and not is_foreign else ()
+                is_read = op.opcode in _READ and not is_foreign and current not in self._atoms
+                pending += op.args if is_read else ()
         for current in sorted(needed):
             lift = lifts[current] = self._by_its_cases(current, ring)
             if not ring.modulus and len(lift.polynomial) > _MOST_INTEGER_TERMS:
-                lifts[current] = lift._replace(polynomial=ring.variable(Atom("value", ("lift", current))))
+                lifts[current] = lift._replace(
+                    polynomial=ring.variable(Atom("value", ("lift", current)))
+                )
         return lifts[value]
 
     def _is_steered(self, value: int) -> bool:
@@ -338,11 +335,14 @@ class Reader:
                     low, high = sorted(sign * end + rest for end in ends)
                     ranges.append((low, high))
                     break
-        return _Cases(comparison, ranges) if len(ranges) == 2 else None
+        is_a_correction = len(ranges) == 2 and any(low < high for low, high in ranges)
+        return _Cases(comparison, ranges) if is_a_correction else None
 
     def _by_its_cases(self, value: int, ring: Ring) -> Number:
         if (known := self._facts[value].constant) is not None:
             return Number(ring.constant(known), known, known)
+        if value in self._atoms:
+            return self._opaque(value, ring)
         if value not in self._cases:
             self._cases[value] = self._cases_of(value)
         lift, cases = self._by_its_operation(value, ring), self._cases[value]
@@ -350,7 +350,12 @@ class Reader:
         turns = [_turns(*own, width, is_signed=False) for own in cases.ranges] if cases else []
         if not cases or ring.modulus.bit_count() == 1 or turns[0] is None or turns[1] is None:
             return lift
-        ends = [e - (t << width) for t, own in zip(turns, cases.ranges, strict=True) for e in own if t is not None]
+        ends = [
+            e - (t << width)
+            for t, own in zip(turns, cases.ranges, strict=True)
+            for e in own
+            if t is not None
+        ]
         if not ring.modulus:  # so that a chain of them stays small
             return Number(self._opaque(value, ring).polynomial, min(ends), max(ends))
         wraps = ring.sum((turns[0], ONE), (turns[1] - turns[0], self._bit(cases.comparison, ring)))
@@ -368,18 +373,39 @@ class Reader:
         a, b = min(pairs, key=lambda pair: corners(*pair)[-1] - corners(*pair)[0])
         return Number(ring.product(a.polynomial, b.polynomial), corners(a, b)[0], corners(a, b)[-1])
 
+    def _is_no_case(self, condition: Condition, a: Polynomial, b: Polynomial, ring: Ring) -> bool:
+        """Whether the two are equal where a comparison is as given."""
+        comparison, holds = condition
+        op = self._ops[comparison]
+        if op.opcode == "eq" and holds:  # as in `m - x if x else 0`
+            gap = self.difference(comparison, ring).polynomial
+            if ring.ratio(ring.sum((1, a), (-1, b)), gap) is not None:
+                return True
+        # As when `while e:` ends early, and further rounds would multiply by 1.
+        for tested in (unwrapped(self._ops, self._facts, arg) for arg in op.args):
+            width = self._ops[tested].width
+            value, start = self._origin(tested, 0, width)
+            is_a_word = self._facts[tested].high > 0 and self.is_read_by_bits(value, ring)
+            if is_a_word and self.bound(condition) == (tested, 1):
+                zeros = {(value, place) for place in range(start, start + width)}
+                return ring.without_bits(a, zeros) == ring.without_bits(b, zeros)
+        return False
+
     def _choice(self, condition: int, a: Number, b: Number, ring: Ring) -> Number:
         limits = min(a.low, b.low), max(a.high, b.high)
-        if self._ops[condition].opcode == "eq" and ring.modulus:  # as in `m - x if x else 0`
-            change = ring.sum((1, a.polynomial), (-1, b.polynomial))
-            if ring.ratio(change, self.difference(condition, ring).polynomial) is not None:
-                return Number(b.polynomial, *limits)
+        if self._ops[condition].opcode in _COMPARISONS and ring.modulus:
+            for holds, other in (True, b), (False, a):
+                if self._is_no_case((condition, holds), a.polynomial, b.polynomial, ring):
+                    return Number(other.polynomial, *limits)
         return Number(ring.choice(self._bit(condition, ring), a.polynomial, b.polynomial), *limits)
 
     def _masked(self, value: int, ring: Ring) -> Number:
         op, known = self._ops[value], self._facts[value]
         for arg, other in op.args, op.args[::-1]:
-            if self._ops[other].opcode == "sext" and self._ops[bit := self._ops[other].args[0]].width == 1:
+            if (
+                self._ops[other].opcode == "sext"
+                and self._ops[bit := self._ops[other].args[0]].width == 1
+            ):
                 return self._choice(bit, self._lift(arg, ring), Number(ZERO, 0, 0), ring)
         if op.width == 1:
             return Number(ring.product(*(self._bit(arg, ring) for arg in op.args)), 0, 1)
@@ -390,14 +416,9 @@ class Reader:
         field = self.field(op.args[0], start, width, ring)
         return Number(ring.sum((1 << start, field)), *known.unsigned_range)
 
-    def _slice(self, value: int, ring: Ring) -> Number:
+    def _part(self, value: int, ring: Ring) -> Number:
         op = self._ops[value]
-        (start,), lift = op.attribute, self._lift(op.args[0], ring)
-        is_hidden = ring.modulus and (1 << op.width) % ring.modulus == 0
-        turns = {_turns(lift.low, lift.high, op.width, is_signed=each) for each in (False, True)}
-        if start == 0 and (is_hidden or turns != {None}):
-            return lift
-        field = self.field(op.args[0], start, op.width, ring)
+        field = self.field(op.args[0], op.attribute[0], op.width, ring)
         return Number(field, *self._facts[value].unsigned_range)
 
     def _equality(self, value: int, ring: Ring) -> Number:
@@ -414,13 +435,19 @@ class Reader:
         count = self._facts[op.args[0]].high.bit_length()
         bits = tuple(self.field(op.args[0], place, 1, ring) for place in range(count))
         entries = op.attribute[: 1 << count]
-        if len(entries) == 1 << count and ring.modulus.bit_count() > 1 and ring.is_invertible(entries[0]):
+        if (
+            len(entries) == 1 << count
+            and ring.modulus.bit_count() > 1
+            and ring.is_invertible(entries[0])
+        ):
             inverse, powers = pow(entries[0], -1, ring.modulus), [entries[0] % ring.modulus]
             ratios = [entries[1 << place] * inverse for place in range(count)]
             for ratio in ratios:
                 powers += [power * ratio % ring.modulus for power in powers]
             if powers == [entry % ring.modulus for entry in entries]:
-                factors = (ring.choice(b, ring.constant(r), ONE) for b, r in zip(bits, ratios, strict=True))
+                factors = (
+                    ring.choice(b, ring.constant(r), ONE) for b, r in zip(bits, ratios, strict=True)
+                )
                 return ring.product(ring.constant(entries[0]), *factors)
         residues = (*(entry % ring.modulus for entry in entries),) if ring.modulus else entries
         return ring.variable(Atom("value", Tabled(residues, bits)))
@@ -439,7 +466,10 @@ class Reader:
         a, *others = (self.number(arg, ring, is_signed=op.opcode == "srem") for arg in op.args)
         match op.opcode:
             case "addmod" | "submod":
-                parts = (1, a.polynomial), (1 if op.opcode == "addmod" else -1, others[0].polynomial)
+                parts = (
+                    (1, a.polynomial),
+                    (1 if op.opcode == "addmod" else -1, others[0].polynomial),
+                )
                 return ring.sum(*parts) if max(a.high, others[0].high) < modulus else None
             case "mulmod":
                 return ring.product(a.polynomial, others[0].polynomial)
@@ -477,7 +507,9 @@ class Reader:
                 return Number(total, a.low + low, a.high + high)
             case "not":
                 a, full = self._lift(op.args[0], ring), mask(op.width)
-                return Number(ring.sum((full, ONE), (-1, a.polynomial)), full - a.high, full - a.low)
+                return Number(
+                    ring.sum((full, ONE), (-1, a.polynomial)), full - a.high, full - a.low
+                )
             case "mul":
                 return self._product(op, ring)
             case "and":
@@ -487,7 +519,7 @@ class Reader:
             case "zext" | "sext":
                 return self.number(op.args[0], ring, is_signed=op.opcode == "sext")
             case "slice":
-                return self._slice(value, ring)
+                return self._part(value, ring) if op.attribute[0] else self._lift(op.args[0], ring)
             case "concat":
                 return self._joined(op, ring)
             case "lookup":
@@ -505,12 +537,14 @@ class Reader:
         offset = gap + (1 << op.width) >> op.width + 1 << op.width
         if _turns(min(a.low, b.low), max(a.high, b.high), op.width, is_signed=False) is not None:
             return a, b
-        return Number(ring.sum((1, a.polynomial), (-offset, ONE)), a.low - offset, a.high - offset), b
+        return Number(
+            ring.sum((1, a.polynomial), (-offset, ONE)), a.low - offset, a.high - offset
+        ), b
 
     def _joined(self, op: Op, ring: Ring) -> Number:
         parts, low, high, place = list[tuple[int, Polynomial]](), 0, 0, 0
         for arg in op.args:
-            is_top = place + self._ops[arg].width == op.width
+            is_top = place + self._ops[arg].width == op.width and self._ops[arg].opcode != "slice"
             part = self._lift(arg, ring) if is_top else self.number(arg, ring)
             parts.append((1 << place, part.polynomial))
             low, high = low + (part.low << place), high + (part.high << place)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from qpipe.ir.analysis.residues.reading import Condition, conjuncts
+from qpipe.ir.analysis.residues.conditions import Condition, conjuncts
 from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.module import Function
 from qpipe.ir.support.errors import UnsupportedError
@@ -47,5 +47,3 @@ class Unrolled(Builder):
             return written_out(self, Op(opcode, width, (), attribute), args)
         value = super().make(opcode, width, args, attribute)
         return self.same.get(value, value)
-
-

@@ -4,10 +4,10 @@ Such a circuit has less in common with its source than others: it reads values t
 changed, mixes its qubits by CNOTs, and erases helpers by the inverse of what computed them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import product
 
-from qpipe.ir.analysis.behaviour import Assembly
+from qpipe.ir.analysis.behaviour import with_inputs_fixed
 from qpipe.ir.equivalence.solvers.budget import Budget
 from qpipe.ir.equivalence.solvers.search import Effort, Finding, find_by_simulation, find_by_solving
 from qpipe.ir.equivalence.solvers.windows import is_never_true
@@ -17,13 +17,6 @@ from qpipe.ir.module import Function
 _MOST_CONTROLS_APART = 16
 _MOST_STEERING_BITS = 6
 _STEPS_PER_GATE, _LEAST_STEPS, _MOST_STEPS = 50_000, 5e8, 2e10
-
-
-def _fixed(network: Network, values: Mapping[int, int]) -> Network:
-    assembly = Assembly(network.inputs)
-    inputs = assembly.inputs.copy()
-    inputs[list(values)] = list(values.values())
-    return assembly.finish(assembly.inline(network, inputs)).shared()
 
 
 def _steering(functions: Sequence[Function]) -> list[int]:
@@ -44,7 +37,10 @@ def _search(miter: Network, arguments: int, steering: Sequence[int], effort: Eff
     def is_proved(bits: Sequence[int]) -> bool:
         budget = Budget(steps * (10 if effort.insist else 1), effort.deadline)
         cases = (dict(zip(bits, case, strict=True)) for case in product((0, 1), repeat=len(bits)))
-        return all(is_never_true(_fixed(miter, c), arguments, budget, effort.seed) for c in cases)
+        return all(
+            is_never_true(with_inputs_fixed(miter, c), arguments, budget, effort.seed)
+            for c in cases
+        )
 
     if is_proved(()) or (steering and is_proved(steering)):
         return Finding(None, True)
@@ -58,7 +54,9 @@ def find_fault(miter: Network, functions: Sequence[Function], effort: Effort) ->
     cases = [dict.fromkeys(range(controls), 1), *({k: 0} for k in range(controls))]
     complete = True
     for case in cases if controls <= _MOST_CONTROLS_APART else [{}]:
-        witness, is_settled = _search(_fixed(miter, case), arguments, _steering(functions), effort)
+        witness, is_settled = _search(
+            with_inputs_fixed(miter, case), arguments, _steering(functions), effort
+        )
         if witness is not None:
             for position, value in case.items():
                 witness = witness & ~(1 << position) | value << position

@@ -18,6 +18,7 @@ from qpipe.ir.composite.rows import ROW
 from qpipe.ir.equivalence.programs import lookups, quotients
 from qpipe.ir.equivalence.programs.calls import MismatchError, cnots_of, meaning_of, require
 from qpipe.ir.equivalence.programs.following import Use, uses_of
+from qpipe.ir.equivalence.programs.landmarks import Landmarks
 from qpipe.ir.module import Function, Port
 from qpipe.ir.support.errors import UnsupportedError
 from qpipe.ir.word import Dataflow
@@ -28,15 +29,15 @@ from qpipe.ir.word.operations import MOST_WIDTH
 Bits = list[int]
 
 
-
 def _bit(value: int, place: int) -> int:
     return (value + 1) * 2 * MOST_WIDTH + place
 
 
 class _Machine:
-    def __init__(self, words: Unrolled, moduli: Sequence[int]) -> None:
+    def __init__(self, words: Unrolled, moduli: Sequence[int], *, in_steps: bool) -> None:
         self.words, self._moduli = words, moduli
         self.reader = Reader(words.ops, words.facts, words.promises)
+        self._landmarks = Landmarks(words, self.reader, moduli[0]) if in_steps else None
         self.state: Bits = []
         self._sums: list[frozenset[int]] = [frozenset()]
         self._numbers: dict[frozenset[int], int] = {}
@@ -101,7 +102,10 @@ class _Machine:
                 require(high < port.below, f"@{callee.name} may get a number that is too large")
         promises = words.conditions(callee[CAVEATS].promise, arguments)
         require(all(map(reader.holds, promises)), f"a promise of @{callee.name} may be broken")
-        return list(map(self.bits, words.inline(meaning, arguments)))
+        results = words.inline(meaning, arguments)
+        if self._landmarks:
+            results = [words.resize(self._landmarks.equal_to(v), words.width(v)) for v in results]
+        return list(map(self.bits, results))
 
     def _arguments(self, ports: Sequence[Port], bits: Bits, values: Sequence[int]) -> list[int]:
         classical, arguments = iter(values), []
@@ -110,7 +114,9 @@ class _Machine:
             bits = bits if port.classical else bits[port.width :]
         return arguments
 
-    def _in_place(self, callee: Function, meaning: Dataflow, bits: Bits, *, backwards: bool) -> Bits:
+    def _in_place(
+        self, callee: Function, meaning: Dataflow, bits: Bits, *, backwards: bool
+    ) -> Bits:
         require(not any(port.classical for port in callee.inputs), "a call in place is classical")
         if backwards and (key := (meaning, *bits)) in self._undone:
             return self._undone[key]
@@ -126,7 +132,9 @@ class _Machine:
             made += given[len(made) : len(made) + len(result)] if is_kept else result
         require(len(made) == len(given) == len(bits), "a call in place loses bits")
         if backwards:
-            require(self._are_ports_equal(callee.outputs, made, bits), "it undoes what was not done")
+            require(
+                self._are_ports_equal(callee.outputs, made, bits), "it undoes what was not done"
+            )
             return given
         self._undone[meaning, *made] = bits
         return made
@@ -189,8 +197,12 @@ class _Machine:
         wanted = [bit for value in words.outputs for bit in self.bits(value)]
         if form.oracle == "xor":
             after, before[start:] = list(map(self.xor, after, targets)), [0] * len(targets)
-        are_right = self._are_ports_equal(function.outputs, after, wanted if is_on else before[start:])
-        require(are_right and self.state[:start] == before[:start], "the ports end with other values")
+        are_right = self._are_ports_equal(
+            function.outputs, after, wanted if is_on else before[start:]
+        )
+        require(
+            are_right and self.state[:start] == before[:start], "the ports end with other values"
+        )
         left = [bit for bit in helpers if bit]
         require(self.are_equal(left, [0] * len(left)), "a helper does not end at 0")
 
@@ -201,24 +213,29 @@ def _starts(source: Function, seed: int) -> Iterator[Unrolled]:
         yield Unrolled(source, case)
 
 
-def _follow(source: Function, function: Function, seed: int) -> None:
+def _follow(source: Function, function: Function, seed: int, *, in_steps: bool) -> None:
     form, builder = function.form, Unrolled(source)
     values = [k for k, port in enumerate(function.inputs) if port.classical]
     if any(use.callee[ROW] for use in uses_of(function, builder, values)):
-        return lookups.follow(source.body_as(Dataflow), function)
+        lookups.follow(source.body_as(Dataflow), function)
+        return
     overwrites = form.oracle == "in-place" and function.input_bits <= function.output_bits
     require((overwrites and not values) or form.oracle in ("xor", "clean"), "it has another form")
     moduli = moduli_of(source.body_as(Dataflow), source.bounds)
     for is_on in (True, False)[: 1 + (form.controls > 0)]:
         for words in _starts(source, seed):
             if all(words.constant(value) != (not holds) for value, holds in words.promises):
-                _Machine(words, moduli).follow(function, is_on=is_on)
+                _Machine(words, moduli, in_steps=in_steps).follow(function, is_on=is_on)
 
 
 def mismatch(source: Dataflow, function: Function, seed: int = 0) -> str | None:
     """Why the calls were not found to be the function. They may be all the same."""
-    try:
-        _follow(replace(function, body=source), function, seed)
-    except (MismatchError, UnsupportedError) as error:
-        return str(error)
-    return None
+    complaint = None
+    for in_steps in (False, True):
+        try:
+            _follow(replace(function, body=source), function, seed, in_steps=in_steps)
+        except (MismatchError, UnsupportedError) as error:
+            complaint = complaint or str(error)
+        else:
+            return None
+    return complaint

@@ -26,7 +26,6 @@ _SWEEP_STEPS_PER_GATE = 100_000
 _MOST_SWEEP_STEPS = 3e9
 _BDD_STEPS = 2e8
 _BDD_STEPS_PER_GATE = 5000
-_FRONTIER_STEPS_PER_GATE = 1_000_000
 _BATCH_CELLS = 1 << 20  # words of patterns in memory at once
 _SAMPLE_WORDS = 16
 _SAMPLE_BIASES = (0, 0, 0, 0, 0, 0, 1, -1, 2, -2, 3, -3, 4, -4, 6, -6)
@@ -177,15 +176,6 @@ def _by_diagrams(network: Network, effort: Effort) -> Finding:
     steps = min(_BDD_STEPS + _BDD_STEPS_PER_GATE * len(network.gates), _MOST_SWEEP_STEPS)
     budget = Budget(steps * (100 if effort.insist else 1), effort.deadline.for_a_search())
     ones, complete = budget.run(kernels.decide, _open_part(network).arrays)
-    return Finding(None if ones is None else sum(1 << k for k in ones), complete)
-
-
-def find_along_words(network: Network, places: Sequence[int], effort: Effort) -> Finding:
-    """`places` has the place of each input in its word, or -1. It gives up early on products."""
-    network = _open_part(network.shared())
-    budget = Budget(_FRONTIER_STEPS_PER_GATE * len(network.gates), effort.deadline)
-    given = np.array(places, np.int32)
-    ones, complete = budget.run(kernels.decide_by_frontier, network.arrays, given)
     return Finding(None if ones is None else sum(1 << k for k in ones), complete)
 
 

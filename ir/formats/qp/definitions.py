@@ -22,7 +22,7 @@ def values_of(call: Call) -> Routine | None:
 
 def promise_of(function: Function) -> Routine | None:
     promise = function[CAVEATS].promise
-    return promise and Routine("promise", promise)
+    return Routine("promise", promise) if promise else None
 
 
 def meanings(function: Function) -> list[Routine]:

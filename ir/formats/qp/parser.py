@@ -138,7 +138,9 @@ def _ports(scanner: Scanner, marks: Sequence[str] = ()) -> Iterator[Port]:
         name = scanner.name("%")
         scanner.expect(":")
         width, mark = scanner.width(), scanner.next in {*marks} - {"below"} and scanner.take()
-        bound = scanner.number(mask(width)) if "below" in marks and scanner.accept("below") else None
+        bound = (
+            scanner.number(mask(width)) if "below" in marks and scanner.accept("below") else None
+        )
         yield Port(name, width, mark == "garbage", mark == "classical", bound)
 
 
@@ -178,13 +180,18 @@ def _function(
     if sum(port.width for port in inputs + outputs) > PORT_BITS.most:
         message = f"the ports have more than the limit of {PORT_BITS.most:,} bits"
         raise scanner.error(message, hint=PORT_BITS.hint)
-    known: dict[str, Reader] = {"meaning": lambda _: [routines.use() for _ in scanner.bracketed("(", ")")]}
+    known: dict[str, Reader] = {
+        "meaning": lambda _: [routines.use() for _ in scanner.bracketed("(", ")")]
+    }
     known["promise"] = lambda _: routines.use().body
     settings = _settings(scanner, _FUNCTION_SETTINGS | known) if scanner.next == "[" else {}
     meanings, is_fixed = settings.pop("meaning", ()), settings.pop("fixed", False)
     action, promise = settings.pop("row", None), settings.pop("promise", None)
     texts = {key: settings.pop(key, ()) for key in ("promises", "theorems")}
-    if promise and (promise.input_widths, promise.output_widths) != ([p.width for p in inputs], [1]):
+    if promise and (promise.input_widths, promise.output_widths) != (
+        [p.width for p in inputs],
+        [1],
+    ):
         raise scanner.error("a promise takes the inputs, and gives one bit")
     if action and not is_a_callee:
         raise scanner.error("only a callee can be a row")

@@ -66,7 +66,8 @@ def _most(number: Number) -> int:
 
 def width_of(number: Number) -> int:
     """Of an integer that holds it, in steps of 64 bits."""
-    return (_most(number).bit_length() + 63 - WIDTH) // 64 * 64 + 64
+    width = (_most(number).bit_length() + 63 - WIDTH) // 64 * 64 + 64
+    return 192 if width == 128 else width  # LLVM divides i128 in a library, which qirrunner lacks
 
 
 def _bound(left: int, sign: str, right: int) -> int:

@@ -1,4 +1,4 @@
-"""Cuts a long run of gates into pieces that come up again on other qubits, as an adder's cells do."""
+"""Cuts a long run of gates into pieces that recur on other qubits, as an adder's cells do."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

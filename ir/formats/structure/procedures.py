@@ -123,7 +123,10 @@ def _in_parts(
 
 
 def _procedure(function: Function, known: dict[Hashable, Procedure]) -> Procedure:
-    (parameters, ports), calculation = _parameters(function), Calculation(is_wide=_chunk_of(function) > WIDTH)
+    (parameters, ports), calculation = (
+        _parameters(function),
+        Calculation(is_wide=_chunk_of(function) > WIDTH),
+    )
     body, wanted = list[Guarded | Invocation](), list[Number | None]()
     outcomes, measured = row_width(function) if function[ROW] == "repair" else 0, 0
     if isinstance(function.body, Composite):
@@ -131,7 +134,9 @@ def _procedure(function: Function, known: dict[Hashable, Procedure]) -> Procedur
         for call, places in zip(function.body.calls, qubits_for(function), strict=True):
             if call.callee[ROW] == "measure":
                 callee = known[id(call.callee)]
-                body += (Invocation(callee, [q], [], None, k) for k, q in enumerate(places.tolist()))
+                body += (
+                    Invocation(callee, [q], [], None, k) for k, q in enumerate(places.tolist())
+                )
                 measured = len(places)
                 continue
             values, callee = calculation.dataflow(call.values, ports), known[id(call.callee)]

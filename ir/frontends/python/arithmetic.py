@@ -180,7 +180,7 @@ class Arithmetic:
             return self.settled(self.whole(value, floor=False))
         if isinstance(kind, IntegerType) and kind.modulus:
             number, modulus = self.whole(value, floor=False), int(kind.modulus)
-            is_reduced = 0 <= number.range[0] and number.range[1] < modulus
+            is_reduced = number.range[0] >= 0 and number.range[1] < modulus
             return self.settled(number if is_reduced else number % modulus)
         if isinstance(kind, IntegerType):
             bits = self.whole(value, floor=False, width=int(kind.width)).bits.sext(int(kind.width))

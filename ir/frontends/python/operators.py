@@ -221,12 +221,16 @@ class Operators:
         if number.range[0] < 0 or is_constant(base):
             number %= modulus
         if exponent.range[1] <= 0 and exponent.range[0] < 0:
-            is_known = is_constant(base)
-            number = numbers.exact(pow(base, -1, modulus)) if is_known else number
-            number, exponent = number if is_known else self._inverse(number, modulus), -exponent
-        elif exponent.range[0] < 0 or modulus.bit_count() == 1:
-            return None
-        elif len(exponent.unsigned()) <= _WINDOW * (1 + is_constant(base)):
+            if is_constant(base):
+                number = numbers.exact(self._cases.run(pow, base, -1, modulus))
+            else:
+                number = self._inverse(number, modulus)
+            exponent = -exponent
+        elif (
+            exponent.range[0] < 0
+            or modulus.bit_count() == 1
+            or len(exponent.unsigned()) <= _WINDOW * (1 + is_constant(base))
+        ):
             return None
         self._state.steps += len(exponent.bits) * (1 + modulus.bit_length() ** 2 // _BITS_PER_STEP)
         power = number.unsigned().modulo("powmod", modulus, exponent.unsigned())
@@ -246,9 +250,9 @@ class Operators:
         has_rule = base_of(base) in (int, Fixed) and all(map(is_integer, operands[1:]))
         if not has_rule:
             return self._cases.run(pow, *operands)
-        if is_integer(base) and isinstance(mod, int) and mod > 2:
-            if (power := self._modular_power(base, exp, int(mod))) is not None:
-                return power
+        has_a_modulus = is_integer(base) and isinstance(mod, int) and mod > 2
+        if has_a_modulus and (power := self._modular_power(base, exp, int(mod))) is not None:
+            return power
         if numbers.exact(exp).range[0] < 0:
             raise UnsupportedError("an exponent that may be negative is not supported")
 

@@ -9,7 +9,15 @@ from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType
 from typing import Any, get_args, get_origin, overload
 
-from qpipe.ir.frontends.python.numbers import ArrayType, FixedType, Float, IntegerType, Mod, Size, _size
+from qpipe.ir.frontends.python.numbers import (
+    ArrayType,
+    FixedType,
+    Float,
+    IntegerType,
+    Mod,
+    Size,
+    _size,
+)
 
 # `bool`, `float`, a number type of ours, an ArrayType, or a tuple of kinds, such as a Record.
 Kind = Any

@@ -44,10 +44,10 @@ from qpipe.ir.frontends.python.values import (
 from qpipe.ir.frontends.symbolic.loops import LoopPolicy
 from qpipe.ir.host import Classical
 from qpipe.ir.module import Function, Port
+from qpipe.ir.promises import builder_for
 from qpipe.ir.support.bits import unpack
 from qpipe.ir.support.errors import CompileError, Location, UnsupportedError
 from qpipe.ir.support.limits import STEPS
-from qpipe.ir.promises import builder_for
 from qpipe.ir.word.trace import Trace
 from qpipe.ir.word.wires import Wire
 

@@ -6,7 +6,15 @@ from functools import lru_cache
 from qpipe.ir.support.bits import mask
 from qpipe.ir.support.errors import MalformedError, require
 from qpipe.ir.support.registry import Registry
-from qpipe.ir.word.definitions import arithmetic, bitwise, comparisons, reals, residues, structure, wiring
+from qpipe.ir.word.definitions import (
+    arithmetic,
+    bitwise,
+    comparisons,
+    reals,
+    residues,
+    structure,
+    wiring,
+)
 from qpipe.ir.word.facts import Facts, within
 from qpipe.ir.word.operations import MOST_WIDTH, Immediates, Operation, Shape
 

@@ -59,6 +59,11 @@ def _slice(b: "Builder", op: "Op", x: int) -> int | None:
     inner, start = b.ops[x], op.attribute[0]
     if op.width == inner.width:
         return x
+    if (
+        inner.opcode == "input"
+        and start < (used := b.facts[x].high.bit_length()) < start + op.width
+    ):
+        return b.resize(b.slice(x, start, used - start), op.width)  # as it has a promised bound
     if inner.opcode == "slice":
         return b.slice(inner.args[0], inner.attribute[0] + start, op.width)
     if inner.opcode in ("zext", "sext") and start < (have := b.width(inner.args[0])):

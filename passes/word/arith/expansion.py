@@ -4,7 +4,7 @@ from qpipe.ir.word import Dataflow, Op
 from qpipe.ir.word.builder import Builder, rebuilt
 from qpipe.ir.word.expansion import expanded
 from qpipe.ir.word.wires import Wire
-from qpipe.passes.word.arith.idioms import Idioms
+from qpipe.passes.word.arith.updates import Updates
 from qpipe.passes.word.word_opt import optimise
 
 
@@ -26,13 +26,14 @@ def in_blocks(given: Dataflow) -> Dataflow:
             return _on_magnitudes(builder, op, args)
         copy = builder.copy(op, args)
         # As a remainder it has a range, from which the next of a chain is recognised.
-        if found := Idioms(builder.ops, builder.facts).subtraction(copy):
-            number, modulus = found
-            if builder.facts[number].high < 2 * modulus:
-                return Wire(builder, number).op("urem", modulus).zext(op.width).value
+        if op.opcode != "urem" and (
+            found := Updates(builder.ops, builder.facts).remainder(copy, {})
+        ):
+            return Wire(builder, found.number).op("urem", found.modulus).zext(op.width).value
         return copy
 
     if body is not given or any(map(_is_signed_division, body.ops)):
         return optimise(rebuilt(body, rule))
-    subtractions = map(Idioms(body.ops, body.facts()).subtraction, range(len(body.ops)))
+    finder = Updates(body.ops, body.facts())
+    subtractions = (finder.remainder(k, {}) for k, op in enumerate(body.ops) if op.opcode != "urem")
     return rebuilt(body, rule) if any(subtractions) else body

@@ -9,9 +9,9 @@ from qpipe.ir.word.blasting import Bits, constant_bits, resized
 from qpipe.passes.word.arith import blocks
 from qpipe.passes.word.arith.bitwise import Formula, Formulas
 from qpipe.passes.word.arith.fusion import fused
-from qpipe.passes.word.arith.idioms import ONE, Idioms, Update
 from qpipe.passes.word.arith.rows import Number
 from qpipe.passes.word.arith.terms import Product, as_a_product, number_of, simplified, trimmed
+from qpipe.passes.word.arith.updates import ONE, Update, Updates
 from qpipe.passes.word.arith.work import Block, BlockStep
 from qpipe.passes.word.sums import SUMS, Sums, Term
 
@@ -43,7 +43,7 @@ class BitProgram:
         self.steps: list[BlockStep] = []
         self._ops, self._facts, self._readers = body.ops, body.facts(), body.readers()
         self._sums = Sums(body.ops, self._facts, _with_cuts(body, _MOST_TERMS if merges else 2))
-        self._idioms = Idioms(body.ops, self._facts) if modular else None
+        self._finder = Updates(body.ops, self._facts) if modular else None
         self._known = set(body.ops)
         self._next = 2
         self._words: dict[int, Word] = {}
@@ -65,7 +65,7 @@ class BitProgram:
         self.lean_steps = fused(self.steps, self.outputs)
 
     def _operands(self, value: int) -> Sequence[int]:
-        if self._idioms and (update := self._idioms.update(value)):
+        if self._finder and (update := self._finder.update(value)):
             self.updates[value] = update
             return [update.base, *update.addend.keys() - {ONE}, *dict(update.guards)]
         if self._ops[value].opcode not in SUMS:

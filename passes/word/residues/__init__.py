@@ -32,7 +32,9 @@ def _formulas(function: Function) -> Formulas:
         if function.form.oracle == "phase" or any(port.classical for port in function.inputs):
             raise UnsupportedError("its result is no residue")
         words = Unrolled(function)
-        for count, modulus in enumerate(moduli_of(function.body_as(Dataflow), function.bounds)[:_MOST_MODULI]):
+        for count, modulus in enumerate(
+            moduli_of(function.body_as(Dataflow), function.bounds)[:_MOST_MODULI]
+        ):
             try:
                 return Formulas(function, words, modulus)
             except UnsupportedError as error:

@@ -96,7 +96,9 @@ def construction(build: Construction[Sizes]) -> Construction[Sizes]:
 
 def dataflow_of(inputs: Sequence[Port], meaning: Meaning) -> Dataflow:
     builder = builder_for(inputs)
-    return builder.finish(wire.value for wire in meaning(*(Wire(builder, k) for k in builder.inputs)))
+    return builder.finish(
+        wire.value for wire in meaning(*(Wire(builder, k) for k in builder.inputs))
+    )
 
 
 def meaning_that(gates: Function, meaning: Dataflow) -> Function:
@@ -231,12 +233,16 @@ class Caller:
         yield (qubits := self.new(width))
         self.free(qubits)
 
-    def call(self, callee: Function, *registers: Sequence[int], values: Iterable[Wire] = ()) -> None:
+    def call(
+        self, callee: Function, *registers: Sequence[int], values: Iterable[Wire] = ()
+    ) -> None:
         qubits = tuple(qubit for register in registers for qubit in register)
         given = self._builder.finish(wire.value for wire in values)
         self.calls.append(Call(callee, qubits, self._scratch, given, None, self.library.location))
 
-    def uncall(self, callee: Function, *registers: Sequence[int], values: Iterable[Wire] = ()) -> None:
+    def uncall(
+        self, callee: Function, *registers: Sequence[int], values: Iterable[Wire] = ()
+    ) -> None:
         self.call(self.library.adjoint(callee), *registers, values=values)
 
     def load(self, register: Qubits, number: int) -> None:

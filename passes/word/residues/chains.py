@@ -7,14 +7,18 @@ leaves them simpler. The values that are tried are those of the source, in its o
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
+from operator import itemgetter
 from typing import Literal, NamedTuple
 
 from qpipe.ir.analysis.residues.polynomials import (
     ONE,
+    ZERO,
     Atom,
     Polynomial,
     Ring,
     TooManyTermsError,
+    alone,
     constant_of,
 )
 from qpipe.ir.support.errors import UnsupportedError
@@ -29,6 +33,9 @@ class Update(NamedTuple):
     operand: Polynomial = ONE
 
 
+_Option = tuple[int, Polynomial, list[Update]]  # a register, and a value to overwrite it with
+
+
 class Step(NamedTuple):
     """The register of one variable comes to hold another."""
 
@@ -39,10 +46,6 @@ class Step(NamedTuple):
 
 class NoUnitError(UnsupportedError):
     """There is a chain, if only a factor were known to have an inverse."""
-
-
-def _variable(atom: int) -> Polynomial:
-    return frozenset({(((atom, 1),), 1)})
 
 
 def _readers(ring: Ring, atoms: Sequence[int], variable: int) -> set[int]:
@@ -96,17 +99,24 @@ def _size(ring: Ring, polynomials: Sequence[Polynomial]) -> int:
     return size
 
 
+def _opened(ring: Ring, polynomial: Polynomial) -> Polynomial:
+    with suppress(TooManyTermsError):
+        for atom in sorted({a for m, _ in polynomial for a, e in m if 0 < e < 3}, reverse=True):
+            if ring.atoms[atom].kind == "sum" and len(polynomial) <= _MOST_OPENED_TERMS:
+                polynomial = ring.opened(polynomial, atom)
+    return polynomial
+
+
 def _simplified(ring: Ring, polynomial: Polynomial) -> Polynomial:
-    """Multiplied out for as long as that makes it smaller, as when its terms cancel."""
+    """Multiplied out, or all but its quotients, for as long as that makes it smaller."""
     while True:
-        opened = polynomial
-        with suppress(TooManyTermsError):
-            for atom in sorted({a for m, _ in polynomial for a, e in m if 0 < e < 3}, reverse=True):
-                if ring.atoms[atom].kind == "sum" and len(opened) <= _MOST_OPENED_TERMS:
-                    opened = ring.opened(opened, atom)
-        if opened == polynomial or _size(ring, [opened]) >= _size(ring, [polynomial]):
+        quotients = frozenset(term for term in polynomial if any(e < 0 for _, e in term[0]))
+        in_part = ring.sum((1, quotients), (1, _opened(ring, polynomial - quotients)))
+        options = polynomial, _opened(ring, polynomial), in_part
+        smallest = min(dict.fromkeys(options), key=lambda option: _size(ring, [option]))
+        if smallest == polynomial:
             return polynomial
-        polynomial = opened
+        polynomial = smallest
 
 
 def _price(ring: Ring, updates: Sequence[Update]) -> int:
@@ -115,6 +125,35 @@ def _price(ring: Ring, updates: Sequence[Update]) -> int:
     if None in factors or Update("invert") in updates:
         return 2
     return int(any(factor != ring.modulus - 1 for factor in factors))
+
+
+class _Change:
+    """Of variables: the new one holds the value, which the updates make of the old one."""
+
+    def __init__(
+        self, ring: Ring, old: int, new: int, value: Polynomial, updates: Sequence[Update]
+    ) -> None:
+        self._ring, self._zero = ring, ring.sum((1, alone(new)), (-1, value))
+        self._images: dict[int, Polynomial | None] = {old: _undone(ring, updates, alone(new))}
+        readers = _readers(ring, ring.atoms_within([value]), old)
+        self._core = frozenset(term for term in value if any(a in readers for a, _ in term[0]))
+
+    def _one_level(self, polynomial: Polynomial) -> Polynomial:
+        """A multiple of the value gives way as a whole, as its terms would not cancel apart."""
+        ring, monomials = self._ring, dict(self._core)
+        part = frozenset(term for term in polynomial if term[0] in monomials)
+        if ratio := ring.ratio(part, self._core):
+            polynomial = ring.sum((1, polynomial), (ratio, self._zero))
+        return ring.substituted(polynomial, self._images)
+
+    def rewritten(self, polynomial: Polynomial) -> Polynomial:
+        ring = self._ring
+        for atom in ring.atoms_within([polynomial], self._images):
+            inside = ring.inside(atom)
+            image = inside and self._one_level(inside)
+            is_kept = image is None or image == inside
+            self._images[atom] = None if is_kept else _simplified(ring, image or ZERO)
+        return _simplified(ring, self._one_level(polynomial))
 
 
 class Planner:
@@ -133,13 +172,14 @@ class Planner:
         self._lacks_a_unit = False
 
     def _distance(self, results: Sequence[Polynomial], variables: Sequence[int]) -> tuple[int, int]:
-        missing = {*results[: len(variables)]} - {*map(_variable, variables)}
+        missing = {*results[: len(variables)]} - {*map(alone, variables)}
         return _size(self._ring, results[: len(variables)]), len(missing)
 
-    def _options(self) -> Iterator[tuple[int, Polynomial, list[Update]]]:
+    def _options(self) -> Iterator[_Option]:
         """Cheap updates come first, and for a result those of its own register."""
-        ring, wanted, later = self._ring, self.results[: len(self.variables)], []
-        free = [k for k, atom in enumerate(self.variables) if _variable(atom) not in wanted]
+        ring, wanted = self._ring, self.results[: len(self.variables)]
+        later: list[tuple[tuple[int, bool], _Option]] = []
+        free = [k for k, atom in enumerate(self.variables) if alone(atom) not in wanted]
         for value in dict.fromkeys([*self._values, *wanted]):
             if value not in wanted and not _size(ring, [value]):
                 continue
@@ -149,34 +189,34 @@ class Planner:
                 if not all(ring.is_unit(f) for action, f in updates if action == "multiply"):
                     self._lacks_a_unit = True
                 elif price := _price(ring, updates):
-                    later.append((price, value not in wanted, len(later), (k, value, updates)))
+                    later.append(((price, value not in wanted), (k, value, updates)))
                 else:
                     yield k, value, updates
-        yield from (option for *_, option in sorted(later))
+        yield from (option for _, option in sorted(later, key=itemgetter(0)))
+
+    def _taken(self, position: int, value: Polynomial, updates: list[Update]) -> Step | None:
+        """If it brings the results nearer."""
+        ring, old = self._ring, self.variables[position]
+        new = ring.number_of(Atom("value", ("step", len(ring.atoms))))
+        if ring.is_unit(value):
+            ring.take_as_unit(alone(new))
+        anew = _Change(ring, old, new, value, updates).rewritten
+        results = list(map(anew, self.results))
+        variables = [new if atom == old else atom for atom in self.variables]
+        if self._distance(results, variables) >= self._distance(self.results, self.variables):
+            return None
+        self.results, self.variables = results, variables
+        self._values = list(dict.fromkeys(map(anew, self._values)))
+        self._units = list(map(anew, self._units))
+        for unit in self._units:
+            ring.take_as_unit(unit)
+        return Step(old, new, updates)
 
     def _step(self) -> Step:
-        ring, distance = self._ring, self._distance(self.results, self.variables)
         self._lacks_a_unit = False
-        for _, (k, value, updates) in zip(range(_MOST_TRIES), self._options(), strict=False):
-            old, new = self.variables[k], ring.number_of(Atom("value", ("step", len(ring.atoms))))
-            if ring.is_unit(value):
-                ring.take_as_unit(_variable(new))
-            images: dict[int, Polynomial | None] = {old: _undone(ring, updates, _variable(new))}
-
-            def anew(polynomial: Polynomial) -> Polynomial:
-                if polynomial == value:
-                    return _variable(new)
-                return _simplified(ring, ring.substituted(polynomial, images))
-
-            results = list(map(anew, self.results))
-            variables = [new if atom == old else atom for atom in self.variables]
-            if self._distance(results, variables) < distance:
-                self.results, self.variables = results, variables
-                self._values = list(dict.fromkeys(map(anew, self._values)))
-                self._units = list(map(anew, self._units))
-                for unit in self._units:
-                    ring.take_as_unit(unit)
-                return Step(old, new, updates)
+        for option in islice(self._options(), _MOST_TRIES):
+            if step := self._taken(*option):
+                return step
         if self._lacks_a_unit:
             raise NoUnitError("it multiplies by a value that may have no inverse")
         raise UnsupportedError("it is no chain of updates that can each be undone")

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from qpipe.ir.analysis.residues.polynomials import ONE, Monomial, Polynomial, Ring
+from qpipe.ir.analysis.residues.polynomials import ONE, Monomial, Polynomial, Ring, alone
 from qpipe.ir.analysis.residues.reading import Tabled
 from qpipe.ir.module import Call
 from qpipe.ir.support.errors import UnsupportedError
@@ -19,7 +19,7 @@ _FEWEST_SHARING = 3  # terms with one cofactor, from which a product beats their
 _LEAST_INVERTED = 11  # below this modulus, a few products beat Euclid
 
 
-def _alone(monomial: Monomial) -> Polynomial:
+def _term_of(monomial: Monomial) -> Polynomial:
     return frozenset({(monomial, 1)})
 
 
@@ -91,7 +91,9 @@ class Evaluator:
             return qubits
         with self._holding():
             flag = self._out.new(1)
-            self._out.call(sums.equals(self._library, len(qubits), -1, self._out.room), qubits, flag)
+            self._out.call(
+                sums.equals(self._library, len(qubits), -1, self._out.room), qubits, flag
+            )
         return flag
 
     def _masked(self, flag: Qubits, register: Qubits) -> Qubits:
@@ -129,7 +131,9 @@ class Evaluator:
         ((atom, exponent),) = monomial
         if modulus // 2 < exponent < modulus - 2 and self._inverts():
             first = modulus - 1 - (modulus - 1 - exponent) // 2
-            return ring.term(1, [(atom, first)]), ring.term(1, [(atom, exponent - first + modulus - 1)])
+            return ring.term(1, [(atom, first)]), ring.term(
+                1, [(atom, exponent - first + modulus - 1)]
+            )
         first = 1 if exponent % 2 else exponent // 2
         return ring.term(1, [(atom, first)]), ring.term(1, [(atom, exponent - first)])
 
@@ -163,11 +167,13 @@ class Evaluator:
         divisors = tuple(factor for factor in rest if factor[1] < 0)
         is_inverse = len(rest) == 1 and rest[0][1] == ring.modulus - 2 and self._inverts()
         if (factors or divisors or is_inverse) and not (is_zero and ring.is_invertible(weight)):
-            self._add_residue(target, self._register(_alone(monomial)), weight, is_zero=is_zero)
+            self._add_residue(target, self._register(_term_of(monomial)), weight, is_zero=is_zero)
         elif factors and len(factors) == len(monomial):
             multiples.power(out, target, weight, factors)
         elif factors or divisors:
-            scaling = tuple(f for f in monomial if f in divisors or ring.atoms[f[0]].kind == "power")
+            scaling = tuple(
+                f for f in monomial if f in divisors or ring.atoms[f[0]].kind == "power"
+            )
             start = tuple(factor for factor in monomial if factor not in scaling)
             is_folded = bool(factors or start)  # else the weight is a constant to start from
             self.add(target, ring.term(1 if is_folded else weight, start), is_zero=True)
@@ -196,7 +202,9 @@ class Evaluator:
         if run:
             yield run, weights[run[0]]
 
-    def _regrouped(self, polynomial: Polynomial) -> tuple[list[tuple[Monomial, int]], dict[int, int]]:
+    def _regrouped(
+        self, polynomial: Polynomial
+    ) -> tuple[list[tuple[Monomial, int]], dict[int, int]]:
         """Its terms, and apart from those the weights of lone bits."""
         ring, terms = self._ring, list[tuple[Monomial, int]]()
         groups = defaultdict[Monomial, dict[int, int]](dict)
@@ -207,10 +215,10 @@ class Evaluator:
                 terms.append((monomial, weight))
         lone = {self._place(atom)[0]: weight for atom, weight in groups.pop((), {}).items()}
         for cofactor, weights in groups.items():
-            parts = [frozenset({(((atom, 1),), weight)}) for atom, weight in weights.items()]
+            parts = [ring.sum((weight, alone(atom))) for atom, weight in weights.items()]
             if len(parts) >= _FEWEST_SHARING:
-                parts = [frozenset[tuple[Monomial, int]]().union(*parts)]
-            terms += [term for part in parts for term in ring.product(part, _alone(cofactor))]
+                parts = [ring.sum(*((1, part) for part in parts))]
+            terms += [term for part in parts for term in ring.product(part, _term_of(cofactor))]
         return terms, lone
 
     def add(self, target: Qubits, polynomial: Polynomial, *, is_zero: bool = False) -> None:
@@ -239,7 +247,8 @@ class Evaluator:
             out.call(sums.negate(library, out.room), [factors[0][0]], x)
             factors = []
         if factors or magnitude != 1 << doublings or doublings > _MOST_DOUBLINGS:
-            return multiples.scale(out, x, weight, factors)
+            multiples.scale(out, x, weight, factors)
+            return
         for _ in range(doublings):
             out.call(sums.double(library, out.room), x)
         if magnitude != weight:
@@ -252,7 +261,9 @@ class Evaluator:
         """A variable that is only moved by a constant is moved in place, which saves a register."""
         shift = dict(unit).get((), 0)
         moved = self._ring.sum((1, unit), (-shift, ONE))
-        is_a_variable = any(moved == _alone(((atom, 1),)) and len(own) > 1 for atom, own in self.places.items())
+        is_a_variable = any(
+            moved == alone(atom) and len(own) > 1 for atom, own in self.places.items()
+        )
         if not (shift and is_a_variable) or self._is_holding or self._held:
             return self._register(unit)
         with self._holding():
@@ -276,7 +287,9 @@ class Evaluator:
                         out.load(chosen := out.new(len(x)), 1)
                         out.call(sums.swap(self._library, len(x), out.room), control, other, chosen)
                     other = chosen
-                (out.call if sign < 0 else out.uncall)(quotients.divide(self._library, out.room), other, x)
+                (out.call if sign < 0 else out.uncall)(
+                    quotients.divide(self._library, out.room), other, x
+                )
 
     def invert(self, x: Qubits, control: Sequence[int] = ()) -> None:
         """The inverse is made beside it, and its own inverse then erases it."""

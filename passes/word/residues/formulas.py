@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from qpipe.ir.analysis.residues.conditions import unwrapped
 from qpipe.ir.analysis.residues.polynomials import Atom, Polynomial
-from qpipe.ir.analysis.residues.reading import Reader, Tabled, whole
+from qpipe.ir.analysis.residues.reading import Reader, Tabled, opaque
 from qpipe.ir.analysis.residues.unrolling import Unrolled
 from qpipe.ir.chain import CHAIN
 from qpipe.ir.module import Function
@@ -29,12 +30,16 @@ class Formulas:
         self._reader = reader = Reader(words.ops, words.facts, words.promises)
         self.ring = ring = reader.ring(modulus)
         self._variables = {
-            k: ring.number_of(whole(k))
+            k: ring.number_of(opaque(k, self._bits))
             for k in words.inputs
             if not reader.is_read_by_bits(k, ring)
         }
         # An input that is only handed on needs to be no residue.
-        self._copies = {k: own for k, v in enumerate(words.outputs) if (own := reader.unwrapped(v)) in words.inputs}
+        self._copies = {
+            k: own
+            for k, v in enumerate(words.outputs)
+            if (own := unwrapped(words.ops, words.facts, v)) in words.inputs
+        }
         self._results: dict[int, Polynomial] = {}
         for k, (value, port) in enumerate(zip(words.outputs, function.outputs, strict=True)):
             if k in self._copies and self._copies[k] not in self._variables:
@@ -42,7 +47,7 @@ class Formulas:
             self._results[k], _, high = reader.number(value, ring)
             if high >= modulus or port.width < self._bits:
                 raise UnsupportedError(f"its result '{port.name}' is no residue")
-        self._require_known(self._results.values())
+        self._require_known([*self._results.values()])
         self._steps = self._chain() if function.form.oracle == "in-place" else []
 
     def _is_known(self, atom: int) -> bool:
@@ -52,7 +57,9 @@ class Formulas:
         if isinstance(key, Tabled):
             is_short = len(key.address) <= _MOST_ADDRESS_BITS
             atoms = self.ring.atoms_within(key.address)
-            return is_short and all(self.ring.atoms[a].kind == "bit" and self._is_known(a) for a in atoms)
+            return is_short and all(
+                self.ring.atoms[a].kind == "bit" and self._is_known(a) for a in atoms
+            )
         return kind != "value" or atom in self._variables.values()
 
     def _require_known(self, polynomials: Sequence[Polynomial]) -> None:
@@ -62,7 +69,9 @@ class Formulas:
     def _values(self) -> Iterator[Polynomial]:
         ring, ops = self.ring, self._words.ops
         for value in [k for k, op in enumerate(ops) if op.opcode in _RESULTS][:_MOST_VALUES]:
-            polynomial = self._reader.number(value, ring, is_signed=ops[value].opcode == "mul").polynomial
+            polynomial = self._reader.number(
+                value, ring, is_signed=ops[value].opcode == "mul"
+            ).polynomial
             atoms = ring.atoms_within([polynomial])
             if all(self._is_known(a) and ring.atoms[a].kind != "power" for a in atoms):
                 yield polynomial
@@ -73,7 +82,9 @@ class Formulas:
             raise UnsupportedError("its results are not as wide as its inputs")
         for k, port in enumerate(inputs):
             if self._copies.get(k) != k and not (k in self._variables and k in self._results):
-                raise UnsupportedError(f"it overwrites '{port.name}', which is no residue, or by none")
+                raise UnsupportedError(
+                    f"it overwrites '{port.name}', which is no residue, or by none"
+                )
         order = [*self._variables, *(k for k in self._results if k >= len(inputs))]
         results = [self._results[k] for k in order]
         units = self._reader.units(self.ring)
@@ -93,7 +104,9 @@ class Formulas:
         ring = self.ring
         if not control:
             return polynomial
-        return ring.sum(*((1, ring.product(frozenset({term}), ring.variable(_CONTROL))) for term in polynomial))
+        return ring.sum(
+            *((1, ring.product(frozenset({term}), ring.variable(_CONTROL))) for term in polynomial)
+        )
 
     def _update(self, out: Caller, evaluator: Evaluator, control: Qubits) -> None:
         places = evaluator.places
@@ -122,7 +135,8 @@ class Formulas:
         target, is_clean = out.results[k], self._function.form.oracle != "xor"
         if k in self._results and is_clean:
             polynomial = self._under(control, self._results[k])
-            return evaluator.add(target[: self._bits], polynomial, is_zero=True)
+            evaluator.add(target[: self._bits], polynomial, is_zero=True)
+            return
         with out.undone() as keep_the_rest:
             if k in self._results:
                 evaluator.add(result := out.new(self._bits), self._results[k], is_zero=True)

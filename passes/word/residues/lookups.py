@@ -21,7 +21,14 @@ from qpipe.passes.table.qrom.building import LookupBuilder, load, unload
 from qpipe.passes.table.qrom.iteration import Shape
 from qpipe.passes.table.qrom.lookups import nonzero
 from qpipe.passes.word.arith.tape import Tape
-from qpipe.passes.word.residues.building import Caller, Cell, Library, construction, header, meaning_that
+from qpipe.passes.word.residues.building import (
+    Caller,
+    Cell,
+    Library,
+    construction,
+    header,
+    meaning_that,
+)
 from qpipe.passes.word.residues.sums import equals
 
 MOST_ADDRESS_BITS = 12
@@ -59,12 +66,16 @@ class Table(NamedTuple):
     def step(self, state: State, bit: Wire, modulus: int) -> State:
         total, weight, *factors = state
         if factors:
-            return [total, weight.modulo("mulmod", modulus, bit.choose(factors[0], 1)), *factors[1:]]
+            return [
+                total,
+                weight.modulo("mulmod", modulus, bit.choose(factors[0], 1)),
+                *factors[1:],
+            ]
         total = self._added(total, bit.choose(weight, 0), modulus)
         return [total, weight.modulo("addmod", modulus, weight)]
 
     def row(self, state: State, modulus: int) -> Wire:
-        return self._added(*state[:2], modulus=modulus) if self.ends_in_one else state[0]
+        return self._added(state[0], state[1], modulus) if self.ends_in_one else state[0]
 
 
 def weights(library: Library, factors: int, name: str = "") -> list[Port]:

@@ -6,6 +6,7 @@ the sum pick a residue to add to the rest, and a narrow copy of the sum then era
 """
 
 from collections.abc import Sequence
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from qpipe.ir.module import Function, Port
@@ -48,7 +49,9 @@ def _half(count: int, window: int) -> int:
 def _add_rows(library: Library, bits: int, table: Table, width: int, room: int) -> Function:
     """Takes an exponent, the bits, a register, and the `weights`."""
     ports = Port("exponent", table.factors), Port("x", bits), Port("register", width)
-    out = Caller(library, header(library, "add_rows", [*ports, *weights(library, table.factors)]), room)
+    out = Caller(
+        library, header(library, "add_rows", [*ports, *weights(library, table.factors)]), room
+    )
     exponent, x, register, (weight, *factors) = *(out[port.name] for port in ports), out.values
     if bits > table.bits:
         half = _half(bits, table.bits)
@@ -70,7 +73,12 @@ def _add_rows(library: Library, bits: int, table: Table, width: int, room: int) 
 
 
 def _add(
-    out: Caller, windows: _Windows, exponent: Qubits, x: Qubits, register: Qubits, values: list[Wire]
+    out: Caller,
+    windows: _Windows,
+    exponent: Qubits,
+    x: Qubits,
+    register: Qubits,
+    values: list[Wire],
 ) -> None:
     callee = _add_rows(out.library, len(x), windows.table, len(register), out.room)
     out.call(callee, exponent, x, register, values=values)
@@ -136,7 +144,9 @@ def _add_small_multiple(out: Caller, target: Qubits, x: Qubits, weight: int) -> 
         out.call(sums.add_residue(library, len(addend), first, sign, out.room), addend, target)
 
 
-def add_multiple(out: Caller, target: Qubits, x: Qubits, weight: int, *, is_zero: bool = False) -> None:
+def add_multiple(
+    out: Caller, target: Qubits, x: Qubits, weight: int, *, is_zero: bool = False
+) -> None:
     """Adds any number times a constant to a residue, which may be known to be 0.
 
     A small weight needs no table. That of the high half of a product is small if the modulus is
@@ -148,10 +158,16 @@ def add_multiple(out: Caller, target: Qubits, x: Qubits, weight: int, *, is_zero
     if not (x and weight):
         return
     if is_zero and weight == 1 and len(x) < bits:
-        return out.copy(x, target)
-    adder, direct = sums.adder_toffolis(library, bits, room - bits), _as_residues(library, len(x), 0, room)
+        out.copy(x, target)
+        return
+    adder, direct = (
+        sums.adder_toffolis(library, bits, room - bits),
+        _as_residues(library, len(x), 0, room),
+    )
     apart = _toffolis(_stages(library, len(x), 0, room - bits * (not is_zero)))
-    apart = apart if is_zero else 2 * apart + 4 * adder + direct.toffolis * (room < 2 * bits + _SPARE)
+    apart = (
+        apart if is_zero else 2 * apart + 4 * adder + direct.toffolis * (room < 2 * bits + _SPARE)
+    )
     small = min(bits - 1 - (abs(weight) - 1).bit_length(), len(x))
     by_shifts = (2 * weight.bit_count() + 2) * adder
     if small > 0 and by_shifts * len(x) <= min(direct.toffolis, apart) * small:
@@ -196,7 +212,7 @@ def _scale_by_a_power(library: Library, bits: int, window: int, room: int) -> Fu
 
     if bits <= window:
         lists = ([out.const(1), *(squared(base, k) for k in range(bits))] for base in out.values)
-        out.call(_scale(library, bits, room), exponent, x, values=sum(lists, []))
+        out.call(_scale(library, bits, room), exponent, x, values=chain.from_iterable(lists))
         return out.finish()
     half = _half(bits, window)
     for part, skipped in (exponent[:half], 0), (exponent[half:], half):
@@ -217,7 +233,7 @@ def _exponent_window(out: Caller, count: int) -> int:
 
 def _squares(factors: Sequence[Factor], modulus: int) -> int:
     """How many of the first are each the square of the one before."""
-    pairs = enumerate(zip(factors, factors[1:], strict=False), 1)
+    pairs = enumerate(pairwise(factors), 1)
     return next((k for k, (a, b) in pairs if a[1] ** 2 % modulus != b[1]), len(factors))
 
 
@@ -232,7 +248,10 @@ def scale(out: Caller, x: Qubits, weight: int, factors: Sequence[Factor] = ()) -
             units = [factors[0][1]]
         else:
             count = min(window, len(factors))
-            callee, units = _scale(library, count, out.room), [weight, *(u for _, u in factors[:count])]
+            callee, units = (
+                _scale(library, count, out.room),
+                [weight, *(u for _, u in factors[:count])],
+            )
         values = map(out.const, [*units, *(pow(unit, -1, modulus) for unit in units)])
         out.call(callee, [qubit for qubit, _ in factors[:count]], x, values=values)
         factors, weight = factors[count:], 1
@@ -249,5 +268,7 @@ def power(out: Caller, target: Qubits, weight: int, factors: Sequence[Factor]) -
     count = min(range(1, max(min(len(factors), MOST_ADDRESS_BITS, out.room), 1) + 1), key=price)
     qubits, units = zip(*factors[:count], strict=True)
     table = Table(count, 0, library.bits, "residue", ends_in_one=True)
-    out.call(look_up(library, table, out.room), qubits, target, values=map(out.const, [weight, *units]))
+    out.call(
+        look_up(library, table, out.room), qubits, target, values=map(out.const, [weight, *units])
+    )
     scale(out, target, 1, factors[count:])

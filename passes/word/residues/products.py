@@ -41,7 +41,11 @@ def _correction(library: Library, addend: int, width: int, sign: int, room: int)
     """Takes a bit, an addend and a total. It adds or subtracts that if the bit is 0."""
 
     def meaning(bit: Wire, a: Wire, total: Wire) -> list[Wire]:
-        return [bit, a, total.op("add" if sign > 0 else "sub", bit.choose(total.const(0), a.zext(width)))]
+        return [
+            bit,
+            a,
+            total.op("add" if sign > 0 else "sub", bit.choose(total.const(0), a.zext(width))),
+        ]
 
     def gates(tape: Tape, bit: Bits, a: Bits, total: Bits) -> list[Bits]:
         adders.add(tape, total, a, FALSE, bit[0] ^ 1)
@@ -57,13 +61,17 @@ def _multiply(library: Library, room: int) -> Function:
     """Makes the whole product. It has a sign bit too, which ends at 0."""
     bits, width = library.bits, 2 * library.bits + 1
     ports = library.residue("a"), library.residue("b")
-    source = header(library, "multiply", ports, lambda a, b: [a.zext(width) * b.zext(width)], "clean")
+    source = header(
+        library, "multiply", ports, lambda a, b: [a.zext(width) * b.zext(width)], "clean"
+    )
     out = Caller(library, source, room)
     a, b, (total,), one = out["a"], out["b"], out.results, out.new(1)
     out.load(one, 1)
     out.call(_correction(library, bits, bits + 1, -1, out.room), b[:1], a, total[: bits + 1])
     for k, bit in enumerate(b[1:] + one):
-        out.call(_row(library, bits, bits + 1, 1, True, out.room), [bit], a, total[k : k + bits + 2])
+        out.call(
+            _row(library, bits, bits + 1, 1, True, out.room), [bit], a, total[k : k + bits + 2]
+        )
     out.load(one, 1)
     return out.finish()
 
@@ -81,7 +89,7 @@ def _square_row(library: Library, higher: int, room: int) -> Function:
         (bit,), *above, total = registers
         total.append(tape.copy(total[-1]))
         tape.toggle_each(total, bit ^ 1)
-        adders.add(tape, total, sum(above, []), bit)
+        adders.add(tape, total, above[0] if above else [], bit)
         tape.toggle_each(total, bit ^ 1)
         return registers
 
@@ -93,7 +101,9 @@ def _square_row(library: Library, higher: int, room: int) -> Function:
 def _square(library: Library, room: int) -> Function:
     """As `_multiply`, for half the Toffolis: a bit adds or subtracts only those above it."""
     bits, ports = library.bits, [library.residue("a")]
-    source = header(library, "square", ports, lambda a: [a.zext(2 * bits + 1) * a.zext(2 * bits + 1)], "clean")
+    source = header(
+        library, "square", ports, lambda a: [a.zext(2 * bits + 1) * a.zext(2 * bits + 1)], "clean"
+    )
     out = Caller(library, source, room)
     a, (total,) = out["a"], out.results
     out.copy(a[:1], total)
@@ -109,7 +119,9 @@ def _product(library: Library, room: int) -> Function:
     """The high half becomes the result in place, and the low half takes half a product to erase."""
     modulus, bits = library.modulus, library.bits
     ports = library.residue("a"), library.residue("b")
-    source = header(library, "product", ports, lambda a, b: [a.modulo("mulmod", modulus, b)], "clean")
+    source = header(
+        library, "product", ports, lambda a, b: [a.modulo("mulmod", modulus, b)], "clean"
+    )
     out = Caller(library, source, room)
     a, b, (high,), low = out["a"], out["b"], out.results, out.new(bits)
     with out.temporary(1) as sign:
@@ -119,7 +131,9 @@ def _product(library: Library, room: int) -> Function:
     out.load(one := out.new(1), 1)
     out.call(_correction(library, bits, bits, 1, out.room), b[:1], a, low)
     for k, bit in enumerate(b[1:] + one):
-        out.call(_row(library, bits - k, bits - k, -1, False, out.room), [bit], a[: bits - k], low[k:])
+        out.call(
+            _row(library, bits - k, bits - k, -1, False, out.room), [bit], a[: bits - k], low[k:]
+        )
     out.load(one, 1)
     return out.finish()
 
@@ -132,7 +146,8 @@ def add_product(
     tapers = bits <= _MOST_TAPERED_BITS
     is_direct = is_zero and weight == 1 and library.modulus % 2 and out.room >= 3.25 * bits
     if tapers and is_direct and a != b:
-        return out.call(_product(library, out.room), a, b, target)
+        out.call(_product(library, out.room), a, b, target)
+        return
     with out.undone() as keep_the_rest:
         whole = out.new(2 * bits + 1)
         if tapers and a == b:

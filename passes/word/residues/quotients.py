@@ -70,7 +70,9 @@ def _packed(decisions: int) -> int:
 def _pack(library: Library, room: int) -> Function:
     def meaning(*bits: Wire) -> list[Wire]:
         table, address = tuple(map(_packed, range(1 << _PACKED))), bits[0].below(*bits[1:])
-        return [Wire(address.builder, address.builder.make("lookup", _PACKED, [address.value], table))]
+        return [
+            Wire(address.builder, address.builder.make("lookup", _PACKED, [address.value], table))
+        ]
 
     def promise(*bits: Wire) -> list[Wire]:
         first, second, third = (~(bits[k + 1] & ~bits[k]) for k in (0, 2, 4))
@@ -94,7 +96,9 @@ def _pack(library: Library, room: int) -> Function:
         return [bits]
 
     ports = [Port(f"x{k}") for k in range(_PACKED)]
-    return Cell(library, header(library, "pack", ports, meaning, promise=promise), gates).within(room)
+    return Cell(library, header(library, "pack", ports, meaning, promise=promise), gates).within(
+        room
+    )
 
 
 def _offset(library: Library) -> int:

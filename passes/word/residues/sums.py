@@ -44,11 +44,14 @@ def add_constant(library: Library, number: int, room: int) -> Function:
 
 @construction
 def add_residue(library: Library, addend: int, shift: int, sign: int, room: int) -> Function:
-    """Takes the addend, and then the residue: 4 Toffolis a bit. Shifted, it must be a residue too."""
+    """Takes an addend that is a residue once shifted, and then the residue: 4 Toffolis a bit."""
     modulus, bits = library.modulus, library.bits
 
     def meaning(a: Wire, b: Wire) -> list[Wire]:
-        return [a, b.modulo("addmod" if sign > 0 else "submod", modulus, a.shifted(shift).zext(bits))]
+        return [
+            a,
+            b.modulo("addmod" if sign > 0 else "submod", modulus, a.shifted(shift).zext(bits)),
+        ]
 
     def gates(tape: Tape, a: Bits, b: Bits) -> list[Bits]:
         add_modulo(tape, b, [FALSE] * shift + a, modulus, TRUE)

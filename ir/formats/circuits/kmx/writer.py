@@ -62,7 +62,11 @@ def _wanted(function: Function) -> tuple[int, Fraction | None]:
     if function.form.oracle != "none" and not function[ENCODING]:
         form = function.form
         needs_a_result = not form.controls and (form.adjoint or form.oracle == "phase")
-        if isinstance(function.body, Composite) and needs_a_result and not chain_of(function).dataflow:
+        if (
+            isinstance(function.body, Composite)
+            and needs_a_result
+            and not chain_of(function).dataflow
+        ):
             raise UnsupportedError(_HIDES_ITS_STARTS)
         if known := known_sign(function):
             return known[0], Fraction(known[1] < 0)
