@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 from measure import QPIPE, measure, print_header, print_row
-from qualtran import QMontgomeryUInt
+from qualtran import Bloq, QMontgomeryUInt
 from qualtran.bloqs import mod_arithmetic as theirs
 from qualtran.bloqs.cryptography.ecc import ECAdd
 from qualtran.bloqs.cryptography.rsa import ModExp
@@ -43,7 +43,7 @@ ROWS = [
 ]
 
 
-def toffolis_of(bloq) -> int:
+def toffolis_of(bloq: Bloq) -> int:
     counts = get_cost_value(bloq, QECGatesCost()).total_t_and_ccz_count(ts_per_rotation=0)
     return int(counts["n_ccz"] + counts["n_t"] // 4)
 

@@ -110,7 +110,7 @@ def nisq(helpers: str | None = None) -> Routes:
     # Fewer ANDs often take more XORs, and here those cost too.
     plainer = [f"{start},{pebble}{_NO_SAT}" for start in ("word-opt,xag-opt=low", "word-opt")]
     pebbled = [RouteText(f"{text},{NISQ.lowering}") for text in (f"{optimised},{pebble}", *plainer)]
-    return _routes(NISQ, pebbled, helpers, optimised)
+    return _routes(NISQ, pebbled, helpers, optimised)._replace(first="mod-opt")
 
 
 def min_qubits() -> Routes:

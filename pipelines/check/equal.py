@@ -33,6 +33,8 @@ from qpipe.pipelines.check.reference import stands_for
 
 Judge = Callable[[Function], Verdict]
 
+_MOST_GATES_JUDGED_TWICE = 1 << 16
+
 
 def _circuits(chain: Chain) -> list[Function]:
     """Each once, with the ports of the last."""
@@ -81,9 +83,21 @@ def _attempts(chain: Chain, against_the_source: Judge, effort: Effort) -> Iterat
         yield links
 
 
+def _as_first_built(chain: Chain, against_the_source: Judge, effort: Effort) -> Iterator[Verdict]:
+    """Rewritten CNOTs may hide the carries of a small update that was made straight from words."""
+    first, *later = _circuits(chain) or [chain.end]
+    is_rewritten = any(getattr(link.step, "serves", ()) for link in chain.links)
+    is_an_update = chain.end.form.oracle == "in-place" and not chain.network
+    if later and is_rewritten and is_an_update and len(first.circuit) <= _MOST_GATES_JUDGED_TWICE:
+        links = compare_along([first, *later], effort)
+        if links.status == "proved":
+            yield against_the_source(first)
+
+
 def by_its_gates(chain: Chain, against_the_source: Judge, effort: Effort) -> Verdict:
     """Judges the first circuit if the others are proved equal to it, and else also the last."""
-    return settled(_attempts(chain, against_the_source, effort))
+    ways = _attempts, _as_first_built
+    return settled(verdict for way in ways for verdict in way(chain, against_the_source, effort))
 
 
 def _hides_its_function(source: Function) -> bool:

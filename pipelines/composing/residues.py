@@ -10,13 +10,15 @@ from qpipe.ir.module import Dialect, Function
 from qpipe.ir.promises import is_promised
 from qpipe.ir.support.errors import CompileError
 from qpipe.ir.support.limits import FLAT_ANDS, KEPT_ANDS
-from qpipe.ir.word import Dataflow
-from qpipe.ir.word.weights import size_of
+from qpipe.ir.word import Dataflow, routines_within
+from qpipe.ir.word.definitions.structure import STRUCTURE
+from qpipe.ir.word.weights import size_of, sizes
 from qpipe.passes.base import Pass
 from qpipe.passes.budgets import OverBudgetError, over_budget
+from qpipe.passes.downstream import GateSet
 from qpipe.passes.word.inline import Inline
 from qpipe.passes.word.residues import ModArith, NoResiduesError
-from qpipe.passes.word.residues.chains import NoUnitError
+from qpipe.passes.word.residues.chains import NoChainError, NoUnitError
 from qpipe.pipelines.composing.composer import budget_in
 from qpipe.pipelines.steps import Step, passes_in
 
@@ -54,10 +56,22 @@ def _telling(ours: CompileError, theirs: CompileError) -> CompileError:
     return ours if isinstance(ours.__cause__, NoUnitError) else theirs
 
 
+def _has_a_dear_operation(body: Dataflow) -> bool:
+    """One that the other routes cannot cut into small calls."""
+    bodies = body, *(routine.body for routine in routines_within(body))
+    return any(
+        op.opcode == "invmod" or (op.opcode not in STRUCTURE and size.ands > _MOST_COMPARED_ANDS)
+        for own in bodies
+        for op, size in zip(own.ops, sizes(own), strict=True)
+    )
+
+
 def _most_compared(made: Function, steps: Sequence[Step], model: CostModel) -> int:
     """The ANDs up to which the other routes may win, and are worth the time."""
     if (budget := budget_in(made, steps)[0]) is not None:
         return min(_MOST_COMPARED_ANDS, _MOST_ANDS_PER_HELPER * budget)
+    if any(step.gate_set == GateSet.CX for step in passes_in(steps)):  # look-ups take many CNOTs
+        return FLAT_ANDS.most
     toffolis = (costs_of(made).ccz or 0) * (model.helpers == "any")
     return max(_MOST_COMPARED_ANDS, min(toffolis, 4 * _MOST_COMPARED_ANDS))
 
@@ -78,10 +92,9 @@ def on_residues_or_not(
                 return as_usual(function)
         made = _built(function, steps, run)
     except (NoResiduesError, OverBudgetError) as refusal:
-        is_hopeless = ands > FLAT_ANDS.most or (needs_its_promises and ands > _MOST_COMPARED_ANDS)
-        if is_hopeless and (
-            isinstance(refusal, OverBudgetError) or function.form.oracle == "in-place"
-        ):
+        is_large = ands > (_MOST_COMPARED_ANDS if needs_its_promises else FLAT_ANDS.most)
+        is_understood = isinstance(refusal.__cause__ or refusal, OverBudgetError | NoChainError)
+        if is_large and is_understood and _has_a_dear_operation(function.body_as(Dataflow)):
             raise
         try:
             return as_usual(function)

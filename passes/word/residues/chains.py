@@ -44,7 +44,11 @@ class Step(NamedTuple):
     updates: list[Update]
 
 
-class NoUnitError(UnsupportedError):
+class NoChainError(UnsupportedError):
+    """It is all arithmetic on residues, but was not found to be one-to-one."""
+
+
+class NoUnitError(NoChainError):
     """There is a chain, if only a factor were known to have an inverse."""
 
 
@@ -219,7 +223,7 @@ class Planner:
                 return step
         if self._lacks_a_unit:
             raise NoUnitError("it multiplies by a value that may have no inverse")
-        raise UnsupportedError("it is no chain of updates that can each be undone")
+        raise NoChainError("it is no chain of updates that can each be undone")
 
     def steps(self) -> list[Step]:
         """After these, each of the first results is one of the variables."""
@@ -227,5 +231,5 @@ class Planner:
         while self._distance(self.results, self.variables)[1]:
             found.append(self._step())
         if len({*self.results[: len(self.variables)]}) < len(self.variables):
-            raise UnsupportedError("two of its results are the same")
+            raise NoChainError("two of its results are the same")
         return found

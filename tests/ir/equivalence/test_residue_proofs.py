@@ -1,4 +1,4 @@
-"""What the proofs on residues rest on: the reader, the sweep along words, and the check of calls."""
+"""What the proofs on residues rest on: the reader, the sweep along words, the check of calls."""
 
 import random
 from dataclasses import replace

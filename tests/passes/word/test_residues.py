@@ -326,6 +326,18 @@ def test_a_residue_inside_other_logic():
     assert_right(result, is_the_key, [[1000], [1001], *drawn(result)])
 
 
+@pytest.mark.parametrize("pipeline", ["default", "nisq"])
+def test_a_quotient_in_other_gates(pipeline):
+    function, oracle = operations(2**20 - 3)["divide"]
+    assert qpipe.compile(function, pipeline, oracle=oracle).verification == "proved"
+
+
+def test_a_bloq_has_no_rows():
+    result = qpipe.compile(by_pow, PIPELINE, oracle="clean")
+    with pytest.raises(qpipe.CompileError, match="works out its look-ups as it runs"):
+        result.to_qualtran(call_graph=True)
+
+
 def test_a_saved_circuit_is_proved_again(tmp_path):
     result = qpipe.compile(by_fermat, "min-ccz", oracle="in-place")
     result.write(tmp_path / "saved.qp")

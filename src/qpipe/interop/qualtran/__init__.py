@@ -6,6 +6,8 @@ from qpipe._breakdown import before_inlining
 from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.caveats import INEXACT
 from qpipe.ir.chain import CHAIN
+from qpipe.ir.composite import callees
+from qpipe.ir.composite.rows import ROW
 from qpipe.ir.frontends.original import ORIGINAL
 from qpipe.ir.gates.encoding import ENCODING
 from qpipe.ir.gates.placement import PLACEMENT
@@ -36,4 +38,5 @@ def to_call_graph(function: Function, manager: Manager, target: Target) -> "qual
         return Compiled(bloq.function.without(CHAIN, ORIGINAL), bloq.phase)  # so that it pickles
     whole = before_inlining(function)
     is_alike = (costs_of(whole).ccz, whole.qubits) == (costs_of(function).ccz, function.qubits)
-    return block_of(whole if is_alike else function, manager, target)
+    has_rows = any(callee[ROW] for callee in callees(whole))
+    return block_of(whole if is_alike and not has_rows else function, manager, target)

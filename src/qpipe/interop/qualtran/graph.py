@@ -33,6 +33,7 @@ from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.composite import callees, own_qubits
 from qpipe.ir.composite.flat import network_of
 from qpipe.ir.composite.leaves import Template, classical_qubits, template_of
+from qpipe.ir.composite.rows import ROW
 from qpipe.ir.formats.base import distinct
 from qpipe.ir.frontends.original import ORIGINAL
 from qpipe.ir.logic import Network
@@ -309,6 +310,9 @@ def _source(function: Function, manager: Manager, target: Target) -> _Source | N
 def block_of(function: Function, manager: Manager, target: Target) -> Block:
     blocks: dict[int, Block] = {}
     for own in (*callees(function), function):
+        if own[ROW]:
+            message = f"@{function.name} works out its look-ups as it runs, which a bloq cannot"
+            raise CompileError(function.location, message, hint="leave out call_graph=True")
         uses, phase, loads = tuple[_Use, ...](), 0.0, False
         if isinstance(body := own.body, Composite):
             gates = own.with_body(replace(body, calls=()))
