@@ -13,6 +13,7 @@ from qpipe.ir.formats.base import FormFlags
 from qpipe.ir.gates.encoding import ENCODING
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.module import Composite, Dialect, Form, Function, Module, OracleKind, Port
+from qpipe.ir.promises import is_promised
 from qpipe.ir.support.errors import NOWHERE, CompileError, Location, UndecidedError, suggest
 from qpipe.ir.word import Dataflow, Op, Routine, routines_within
 from qpipe.passes.word.outline import function_names
@@ -41,6 +42,9 @@ def _form_of(given: Given, routine: Routine) -> Form:
     if not gates.has_gates or gates[ENCODING] or gates[PLACEMENT] or gates[INEXACT]:
         message = f"what was given for @{routine.name} is not the plain gates of an oracle"
         raise CompileError(gates.location, message, hint="compile it to gates first, unrouted")
+    if is_promised(gates):  # a call is made even in a branch that is not taken
+        message = f"the circuit for @{routine.name} is right only under its promises"
+        raise CompileError(gates.location, message, hint="give one that serves every input")
     if gates.form.oracle == "none":
         return Form(oracle or "xor")
     if gates.form != Form(oracle or gates.form.oracle):

@@ -122,6 +122,20 @@ def _written(case, result, text, entry):
     return written
 
 
+def _with_borrowed_qubits(problem, entry):
+    """They are a last input, which the function ignores."""
+    count = sum(len(port["qubits"]) for port in entry["ports"] if port.get("name") == "borrowed")
+    if not count:
+        return problem
+    size = 1 << problem.inputs
+    return problem._replace(
+        inputs=problem.inputs + count,
+        value=lambda x: problem.value(x % size),
+        free=lambda x: problem.free(x % size),
+        accepts=lambda x, y: problem.accepts(x % size, y),
+    )
+
+
 def judge(case, result):
     """Raises AssertionError if the output is wrong."""
     options, problem, draw = case.options, case.problem, random.Random(case.pipeline)
@@ -143,6 +157,7 @@ def judge(case, result):
         problem = problem._replace(free=lambda x: 0)
     if "reading" in code and problem.is_loose:
         raise NotJudgedError("an earlier pass may have settled which state it is")
+    problem = _with_borrowed_qubits(problem, entry)
     form = "in-place" if re.search("tbs|embed", case.pipeline) else options["oracle"] or "xor"
     controls = options["controls"] + added
     return written.assert_meets(problem, form, controls, options["adjoint"], draw)

@@ -208,6 +208,16 @@ class Ring:
         ratio = dict(first).get(monomial, 0) * pow(coefficient, -1, self.modulus) % self.modulus
         return ratio if self.sum((ratio, second)) == first else None
 
+    def is_a_multiple(self, first: Polynomial, second: Polynomial) -> bool:
+        """By a constant, or by a factor of each term. False if that is not shown."""
+        if self.ratio(first, second) is not None:
+            return True
+        match self.factored(second):
+            case coefficient, ((atom, 1),) if self.is_invertible(coefficient):
+                is_plain = self.atoms[atom].kind != "power"
+                return is_plain and all(dict(monomial).get(atom, 0) > 0 for monomial, _ in first)
+        return False
+
     def choice(self, bit: Polynomial, then: Polynomial, otherwise: Polynomial) -> Polynomial:
         """The bit is multiplied out, so that the bits of a word add up to the word again."""
         if (known := constant_of(bit)) is not None:

@@ -379,7 +379,7 @@ class Reader:
         op = self._ops[comparison]
         if op.opcode == "eq" and holds:  # as in `m - x if x else 0`
             gap = self.difference(comparison, ring).polynomial
-            if ring.ratio(ring.sum((1, a), (-1, b)), gap) is not None:
+            if ring.is_a_multiple(ring.sum((1, a), (-1, b)), gap):
                 return True
         # As when `while e:` ends early, and further rounds would multiply by 1.
         for tested in (unwrapped(self._ops, self._facts, arg) for arg in op.args):

@@ -1,5 +1,6 @@
 """Python's arithmetic operators, on values of every sort."""
 
+import math
 import operator
 from functools import partial
 
@@ -220,14 +221,19 @@ class Operators:
         number, exponent = numbers.exact(base), numbers.exact(exp)
         if number.range[0] < 0 or is_constant(base):
             number %= modulus
-        if exponent.range[1] <= 0 and exponent.range[0] < 0:
+        least, most = exponent.range
+        # At an exponent of 0, Python needs no inverse, so taking one must promise nothing.
+        is_harmless = (
+            math.gcd(number.range[0], modulus) == 1 if is_constant(base) else is_prime(modulus)
+        )
+        if most < 0 or (least < most == 0 and is_harmless):
             if is_constant(base):
                 number = numbers.exact(self._cases.run(pow, base, -1, modulus))
             else:
                 number = self._inverse(number, modulus)
             exponent = -exponent
         elif (
-            exponent.range[0] < 0
+            least < 0
             or modulus.bit_count() == 1
             or len(exponent.unsigned()) <= _WINDOW * (1 + is_constant(base))
         ):

@@ -45,7 +45,9 @@ def _formulas(function: Function) -> Formulas:
 
 
 def _refusal(function: Function, error: UnsupportedError) -> CompileError:
-    hint = "promise that it is not 0, with qpipe.assume" * isinstance(error, NoUnitError)
+    hint = "if the modulus is prime, promise with qpipe.assume that it is not 0" * isinstance(
+        error, NoUnitError
+    )
     if hint and function[CAVEATS].traps:
         hint += "; an assert, or an error that Python raises, promises nothing"
     message = f"found no construction on residues for @{function.name}"

@@ -117,6 +117,41 @@ def test_an_inverse_by_way_of_logic():
     assert assert_right(result, f, product(range(32))) == 17
 
 
+def test_an_exponent_of_0_needs_no_inverse():
+    def by_a_prime(x: Mod[13], e: UInt[1]) -> Mod[13]:
+        return pow(x, -e, 13)
+
+    def by_another(x: Mod[15], e: UInt[1]) -> Mod[15]:
+        return pow(x, -e, 15)
+
+    result = qpipe.compile(by_a_prime, "min-ccz", emit="kmx")
+    assert assert_right(result, by_a_prime, product(range(13), range(2))) == 25
+    with pytest.raises(qpipe.CompileError, match="may be negative"):
+        qpipe.compile(by_another)
+
+
+@pytest.mark.parametrize("oracle", ["clean", "in-place"])
+def test_an_inverse_with_a_case_for_0(oracle):
+    def f(x: Mod[251]) -> Mod[251]:
+        return pow(x - 9, -1, 251) if x != 9 else 0
+
+    result = qpipe.compile(f, "mod-arith,lower-ccz", oracle=oracle, emit="kmx")
+    assert assert_right(result, f, product(range(251))) == 251
+
+
+def test_a_circuit_with_promises_is_not_called():
+    def inverse(x: Mod[13]) -> Mod[13]:
+        assume(x != 5)
+        return pow(x - 5, -1, 13)
+
+    def f(x: Mod[13]) -> Mod[13]:
+        return inverse(x) if x != 5 else 0
+
+    part = qpipe.compile(inverse, "mod-arith,lower-ccz", oracle="clean")
+    with pytest.raises(qpipe.CompileError, match="right only under its promises"):
+        qpipe.compile(f, "min-ccz", circuits={"inverse": part})
+
+
 def test_a_promise_that_nothing_keeps():
     def f(x: UInt[4]) -> UInt[4]:
         assume(x > 20)
