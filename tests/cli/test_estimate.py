@@ -24,6 +24,11 @@ def estimate(cli, tmp_path):
     return run
 
 
+def test_a_small_error_takes_a_larger_distance(estimate):
+    _, report = estimate(FORMULA, "--error-budget", "1e-14")
+    assert all(point["code_distance"] > 25 for point in report["estimates"][0]["points"])
+
+
 def test_pipelines_side_by_side(estimate, tmp_path):
     from qdk import qre
     from qdk.qre import models

@@ -189,7 +189,7 @@ def _scale(library: Library, factors: int, room: int) -> Function:
     """Takes an exponent, a residue, the `weights`, and their inverses."""
     ports = Port("exponent", factors), library.residue("x")
     classical = *weights(library, factors), *weights(library, factors, "inverse_")
-    out = Caller(library, header(library, "scale", [*ports, *classical]), room)
+    out = Caller(library, header(library, "scale_by_windows", [*ports, *classical]), room)
     exponent, x, product = out["exponent"], out["x"], out.new(library.bits)
     times = _times(library, library.bits, factors, out.room)
     out.call(times, exponent, x, product, values=out.values[: 1 + factors])
@@ -204,7 +204,7 @@ def _scale_by_a_power(library: Library, bits: int, window: int, room: int) -> Fu
     """Takes an exponent, a residue, a base and its inverse."""
     ports = Port("exponent", bits), library.residue("x")
     classical = (library.residue(name, classical=True) for name in ("base", "inverse"))
-    out = Caller(library, header(library, "power", [*ports, *classical]), room)
+    out = Caller(library, header(library, "power_by_windows", [*ports, *classical]), room)
     exponent, x = out["exponent"], out["x"]
 
     def squared(base: Wire, times: int) -> Wire:

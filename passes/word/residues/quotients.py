@@ -203,7 +203,9 @@ def divide(library: Library, room: int) -> Function:
 def inverse(library: Library, room: int) -> Function:
     """For a prime modulus. It makes the inverse of any residue, and 0 for 0."""
     ports, modulus = [library.residue("x")], library.modulus
-    source = header(library, "inverse", ports, lambda x: [x.modulo("invmod", modulus)], "clean")
+    source = header(
+        library, "euclid_inverse", ports, lambda x: [x.modulo("invmod", modulus)], "clean"
+    )
     out = Caller(library, source, room)
     x, (result,) = out["x"], out.results
     with out.undone() as keep_the_rest:

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -59,6 +60,7 @@ _INSTRUCTIONS = {
     **{kind: (kind.name,) for kind in (Kind.H, Kind.S, Kind.T, Kind.RX, Kind.RY, Kind.RZ)},
 }
 _FINER_ROTATIONS = range(21, 61)  # T gates for each; the estimator stops at 20 unless told
+_LARGER_DISTANCES = range(27, 52, 2)  # the estimator stops at 25 unless told
 _SLOWDOWNS = 1.0, 1.5, 2.0, 3.0, 4.0, 8.0, 16.0, 32.0  # a slower run needs fewer factories
 # qdk counts nanoseconds in 64 bits, and wraps around in silence. These bound its run times.
 _LONGEST_RUN, _GATES_PER_STEP, _SLOWEST_GATE = 1 << 64, 500, {"Majorana": 1e3, "NeutralAtom": 1e6}
@@ -195,11 +197,12 @@ def estimate(function: Function, machine: Hardware, cache: Path) -> tuple[Counts
     architecture = getattr(models, model.architecture)(**model.parameters)
     factory = models.RoundBasedFactory.q(code_query=code.q(), cache_dir=cache)
     usual, finer = qre.PSSPC.q(), qre.PSSPC.q(num_ts_per_rotation=[*_FINER_ROTATIONS])
-    for layout in (usual, finer) if counts.rotations else (qre.PSSPC.q(num_ts_per_rotation=20),):
+    layouts = (usual, finer) if counts.rotations else (qre.PSSPC.q(num_ts_per_rotation=20),)
+    for codes, layout in product((code.q(), code.q(distance=[*_LARGER_DISTANCES])), layouts):
         query = layout * qre.LatticeSurgery.q(slow_down_factor=_slowdowns(function, counts, model))
         with redirect_stdout(io.StringIO()) as complaints:
             entries = qre.estimate(
-                application, architecture, code.q() * factory, query, max_error=machine.error_budget
+                application, architecture, codes * factory, query, max_error=machine.error_budget
             )
         if entries:
             return counts, sorted(map(_point, entries))
