@@ -25,7 +25,7 @@ def estimate(cli, tmp_path):
 
 
 def test_a_small_error_takes_a_larger_distance(estimate):
-    _, report = estimate(FORMULA, "--error-budget", "1e-14")
+    _, report = estimate(FORMULA, "--error-budget", "1e-12")
     assert all(point["code_distance"] > 25 for point in report["estimates"][0]["points"])
 
 
