@@ -59,7 +59,8 @@ def _complaint(source: word.Dataflow, function: Function, seed: int) -> str | No
     from qpipe.ir.equivalence.programs import residues
 
     complaint = residues.mismatch(source, function, seed)
-    return complaint and mismatch(source, function, seed) and complaint
+    is_matched = complaint is None or mismatch(source, function, seed) is None
+    return None if is_matched else complaint
 
 
 def _of_calls(head: Chain, function: Function, check: Check, effort: Effort) -> Iterator[Verdict]:

@@ -1,6 +1,6 @@
 """Lets the routes that undo a function for every input serve one that has promises."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.module import Function
@@ -17,16 +17,16 @@ def has_a_say(function: Function) -> bool:
     return is_promised(function) or function[CAVEATS].traps
 
 
-def in_place(function: Function, as_it_is: Route, completed: Route) -> Function:
-    try:
-        return as_it_is(function)
-    except OverBudgetError:
-        raise
-    except CompileError as error:
-        refusal = error
+def _candidates(function: Function, completed: Route) -> Iterator[Function]:
+    yield function
     if is_promised(function) and (whole := completed(function)).body is not function.body:
+        yield whole
+
+
+def in_place(function: Function, as_it_is: Route, completed: Route) -> Function:
+    for candidate in _candidates(function, completed):
         try:
-            return as_it_is(whole)
+            return as_it_is(candidate)
         except OverBudgetError:
             raise
         except CompileError as error:
