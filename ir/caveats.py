@@ -1,7 +1,7 @@
 """Where an oracle need not, or does not, equal the function as it was written."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from qpipe.ir import word
 from qpipe.ir.support.attributes import Attribute
@@ -22,6 +22,29 @@ class Approximation:
 
 
 @dataclass(frozen=True)
+class PartError:
+    """Of a part that is a function of one value, which lies from `low` to `high`."""
+
+    low: float
+    high: float
+    argument_bits: int
+    bound: float
+    shown_by: Literal["all inputs", "taylor models"]
+    pieces: int
+    degree: int
+    symmetry: Literal["none", "even", "odd", "octaves"]
+
+
+@dataclass(frozen=True)
+class TotalError:
+    """The most by which the real result is off, on any input: as asked for, and as shown."""
+
+    bound: float
+    achieved: float
+    parts: tuple[PartError, ...] = ()
+
+
+@dataclass(frozen=True)
 class Caveats:
     beyond_promise: word.Dataflow | None = None  # true for inputs that outrun a promised bound
     traps: bool = False
@@ -31,6 +54,7 @@ class Caveats:
     promise: word.Dataflow | None = None  # true for the inputs that the function is for
     promises: tuple[str, ...] = ()  # the same in words, as far as they are known
     theorems: tuple[str, ...] = ()  # that its proof rests on, each to follow "assuming that"
+    total: TotalError | None = None
 
 
 class Inexact(NamedTuple):

@@ -6,13 +6,17 @@ from enum import Enum
 from typing import Any, Literal, TypeVar
 
 from qpipe.ir import cfg, ct, logic, rev, table, word
-from qpipe.ir.gates.encoding import ENCODING, ZEROS
+from qpipe.ir.gates.encoding import ENCODING, ZEROS, Approximate
 from qpipe.ir.host import Host
 from qpipe.ir.support.attributes import Attribute, Attributes
+from qpipe.ir.support.bits import signed, unpack
 from qpipe.ir.support.errors import NOWHERE, Location
+from qpipe.ir.word.numerals import Numeral
 
-OracleKind = Literal["xor", "clean", "phase", "in-place"]
+OracleKind = Literal["xor", "clean", "phase", "in-place", "add", "angle", "amplitude"]
 T = TypeVar("T")
+
+MOST_GRADIENT = 64  # qubits
 
 
 class Dialect(Enum):
@@ -49,6 +53,7 @@ class Port:
     garbage: bool = False  # an output that is there only to make the function one-to-one
     classical: bool = False  # an input of a callee whose value each call knows
     below: int | None = None  # a promise about an input
+    numeral: Numeral | None = field(default=None, compare=False)  # if its source says
 
     def bit_names(self) -> list[str]:
         return [self.name] if self.width == 1 else [f"{self.name}[{i}]" for i in range(self.width)]
@@ -66,6 +71,17 @@ class Form:
     controls: int = 0
     adjoint: bool = False
     gathered: bool = False  # the control is itself a helper, which counts against the budget
+    gradient: int = 0  # the qubits of a phase-gradient register, which takes the rotations
+
+    @property
+    def turns(self) -> bool:
+        """Whether the result is a real number that becomes a rotation."""
+        return self.oracle in ("angle", "amplitude")
+
+    @property
+    def acts(self) -> bool:
+        """Whether the result is used up, and never stands in the output qubits."""
+        return self.turns or self.oracle == "add"
 
     @property
     def unloads(self) -> bool:
@@ -153,11 +169,19 @@ class Function:
         return sum(port.width for port in self.outputs)
 
     @property
+    def targets(self) -> tuple[Port, ...]:
+        """What the oracle has qubits for after the inputs, unless it works in place."""
+        form = self.form
+        if not form.turns:
+            return () if form.oracle in ("phase", "none") else self.outputs
+        flag = (Port("amplitude"),) * (form.oracle == "amplitude")
+        return flag + (Port("gradient", form.gradient),) * (form.gradient > 0)
+
+    @property
     def port_qubits(self) -> int:
         if self.form.oracle == "in-place":
             return self.form.controls + max(self.input_bits, self.output_bits)
-        outputs = 0 if self.form.oracle in ("phase", "none") else self.output_bits
-        return self.form.controls + self.input_bits + outputs
+        return self.form.controls + self.input_bits + sum(port.width for port in self.targets)
 
     @property
     def helpers(self) -> int:
@@ -179,7 +203,9 @@ class Function:
         takes_any_state = self[ENCODING] and form.controls  # as long as a control is 0
         if form.oracle in ("clean", "in-place") and not (form.adjoint or takes_any_state):
             first = form.controls + self.input_bits
-        return {*self[ZEROS], *range(first, self.qubits)}
+        borrowed = encoding.borrowed if isinstance(encoding := self[ENCODING], Approximate) else 0
+        lent = range(self.port_qubits - borrowed, self.port_qubits)
+        return {*self[ZEROS], *range(first, self.qubits)} - {*lent}
 
     @property
     def circuit(self) -> rev.Reversible | ct.CliffordT:
@@ -207,8 +233,8 @@ class Function:
         add("input", controls, *self.inputs)
         if self.form.oracle == "in-place":
             add("output", controls, *self.outputs)
-        elif self.form.oracle not in ("phase", "none"):
-            add("output", controls + self.input_bits, *self.outputs)
+        else:
+            add("output", controls + self.input_bits, *self.targets)
         return found
 
     def disjoint_registers(self) -> list[Register]:
@@ -242,6 +268,24 @@ class Module:
     functions: tuple[Function, ...]
     target: Target = Target()
     host: Host | None = None
+
+
+def spelled_input(function: Function, case: int) -> str:
+    """As the numbers that the ports stand for."""
+
+    def number(port: Port, bits: int) -> str:
+        if port.numeral is None or (port.numeral.fraction == 0 and not port.numeral.is_float):
+            return str(
+                signed(bits, port.width) if port.numeral and port.numeral.is_signed else bits
+            )
+        return f"{port.numeral.value(bits, port.width):.12g}"
+
+    values = zip(
+        function.inputs, unpack(case, [port.width for port in function.inputs]), strict=True
+    )
+    return (
+        ", ".join(f"{port.name}={number(port, bits)}" for port, bits in values) or "the only input"
+    )
 
 
 def is_state(function: Function) -> bool:

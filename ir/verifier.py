@@ -28,6 +28,10 @@ def verify(function: Function) -> None:
     if function.form.oracle == "phase":
         have = counted(function.output_bits, "bit")
         require(function.output_bits == 1, f"a phase oracle needs a result of 1 bit, not {have}")
+    require(
+        function.form.turns or not function.form.gradient,
+        "only an angle or an amplitude takes a gradient",
+    )
     if function.form.oracle == "none":
         has_gates = isinstance(function.body, rev.Reversible | ct.CliffordT)
         require(has_gates and function.form == Form("none"), "only plain gates can be no oracle")

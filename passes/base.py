@@ -102,6 +102,11 @@ class Pass(ABC):
         """Whether it brings gates into another dialect or set, and does not optimise them."""
         return bool(self.produces) or not (self.serves or self.gate_set == GateSet.REVERSIBLE)
 
+    @property
+    def rotation_price(self) -> float | None:
+        """If it synthesises rotations: the T gates for each."""
+        return None
+
     @classmethod
     def dialects(cls) -> tuple[Dialect, ...]:
         return cls.consumes if isinstance(cls.consumes, tuple) else (cls.consumes,)

@@ -1,10 +1,11 @@
 """What a pass may know of the passes after it, without knowing any of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 from qpipe.ir.analysis import cost_models
-from qpipe.ir.analysis.cost_models import T_PER_AND, T_PER_TOFFOLI, CostModel
+from qpipe.ir.analysis.cost_models import T_PER_AND, T_PER_ROTATION, T_PER_TOFFOLI, CostModel
+from qpipe.ir.analysis.costs import Costs
 
 
 class GateSet(Enum):
@@ -44,6 +45,23 @@ class Downstream:
     measures: bool = False  # ANDs will be uncomputed by measurement, and so for free
     takes_measurements: bool = False  # no pass on the way there takes every gate for reversible
     cost_model: CostModel = cost_models.T_COUNT
+    helpers: int | None = field(default=None, compare=False)  # the least budget that they state
+    rotation_price: float = T_PER_ROTATION  # in T gates, at the error that is asked for
+
+    def rank(self, costs: Costs) -> tuple[float, ...]:
+        """That of the cost model, with each rotation as its synthesis where that will be paid."""
+        if self.gate_set == GateSet.CX or not costs.rotations:
+            return self.cost_model.rank(costs)
+        t_gates = round(costs.rotations * self.rotation_price)
+        t_count = costs.t_count or T_PER_AND * (costs.ccz or 0)
+        paid = replace(
+            costs,
+            rotations=0,
+            ccz=(costs.ccz or 0) + t_gates // T_PER_AND,
+            t_count=t_count + t_gates,
+            t_depth=(costs.t_depth or 0) + round(self.rotation_price),
+        )
+        return self.cost_model.rank(paid)
 
     @property
     def toffoli_price(self) -> int:

@@ -19,18 +19,20 @@ def _shape(function: Function) -> tuple[object, ...]:
 
 
 def _error(function: Function) -> tuple[object, ...]:
-    return function[CAVEATS].approximations, function[INEXACT]
+    return function[CAVEATS].approximations, function[CAVEATS].total, function[INEXACT]
 
 
 def _relation(step: Pass, before: Function, after: Function) -> Relation:
     """A pass that did not use the freedom of its relation has given an equal function."""
     is_reshaped = _shape(after) != _shape(before)
     require(step.reshapes or not is_reshaped, "the name, ports or form changed")
+    is_inexact = _error(after) != _error(before)
+    if is_inexact and step.relation == Relation.APPROXIMATES:
+        return step.relation
     may_choose = step.relation == Relation.REFINES or before.dialect == Dialect.TABLE
     if is_reshaped or (may_choose and after.body is not before.body and is_loose(before)):
         return Relation.REFINES
     is_moved = after[PLACEMENT] != before[PLACEMENT]
-    is_inexact = _error(after) != _error(before)
     require(step.relation == Relation.PLACED or not is_moved, "the layout changed")
     require(step.relation == Relation.APPROXIMATES or not is_inexact, "the error changed")
     return step.relation if is_moved or is_inexact else Relation.EQUAL

@@ -21,6 +21,7 @@ from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.formats import output_format
 from qpipe.ir.formats.base import Format
+from qpipe.ir.gates.encoding import ENCODING
 from qpipe.ir.gates.marks import NATIVES
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.host import Host, qubits_in
@@ -43,11 +44,17 @@ from qpipe.passes.budgets import within_budget
 from qpipe.passes.word.completing import Complete
 from qpipe.passes.word.inline import IS_FLAT
 from qpipe.passes.word.mod_opt import TRIES_RESIDUES
+from qpipe.pipelines.advice import advise_on_floats
 from qpipe.pipelines.check.compiled import check_compiled, require_true_claims
 from qpipe.pipelines.check.reading import require_rightly_read
 from qpipe.pipelines.choosing import Chooser
 from qpipe.pipelines.composing import promised
-from qpipe.pipelines.composing.composer import Compiled, Composer, steps_for_callees
+from qpipe.pipelines.composing.composer import (
+    Compiled,
+    Composer,
+    steps_for_an_actor,
+    steps_for_callees,
+)
 from qpipe.pipelines.composing.weighing import in_place_or_flat, route_of
 from qpipe.pipelines.linking import linked
 from qpipe.pipelines.steps import (
@@ -58,6 +65,7 @@ from qpipe.pipelines.steps import (
     Step,
     built_in,
     downstream_of,
+    goal_of,
     passes_in,
 )
 from qpipe.pipelines.targets import hosting, marked
@@ -176,12 +184,15 @@ class Manager:
         self._callees: Compiled = {}
         self._has_sampled = False  # oracles that are now part of another function
         self._measures: frozenset[Measure] = frozenset()  # that the running pipeline serves
+        self._unadvised: set[str] = set()
+        self._goal: CostModel | None = None  # likewise, also where it has nothing to choose
 
     def run(
         self, module: Module, steps: Sequence[Step], natives: frozenset[str] = NATIVES
     ) -> Module:
         """Runs the steps, without the final check. The output can hold the `natives`."""
-        self._measures = marked.measures_of(steps)
+        self._measures, self._goal = marked.measures_of(steps), goal_of(steps)
+        self._unadvised = {function.name for function in module.functions}
         if module.host and (earlier := hosting.before_routing(steps)) is not None:
             module = self._as_one_circuit(module, module.host, earlier)
         elif module.host and hosting.host_steps(steps):
@@ -250,7 +261,8 @@ class Manager:
             if output.plain_gates and not is_plain:
                 plan.append(built_in("lower-qir"))
             function = self.execute(function, plan, module.target)
-            if isinstance(function.body, Composite) and not output.takes_calls(module):
+            stays_whole = output.takes_calls(module) and not function[ENCODING]
+            if isinstance(function.body, Composite) and not stays_whole:
                 function = self.execute(function, [built_in("inline")], module.target)
             if is_foreign:
                 function = self._retargeted(function, module.target)
@@ -291,6 +303,10 @@ class Manager:
             if isinstance(step, Choice) and function.dialect == Dialect.CFG:
                 lowering = list(Planner(function).lower_to([Dialect.WORD]))
                 function = self.execute(function, lowering, target)
+            self._advise(function, plan[position:])
+            if steps := steps_for_an_actor(function, plan[position:]):
+                function = self._acting(function, steps, target)
+                return self.execute(function, plan[position + len(steps) :], target)
             if function.dialect == Dialect.WORD and not getattr(step, "takes_calls", False):
                 steps = steps_for_callees(plan[position:])
                 function = self._from_words(function, steps, target)
@@ -303,6 +319,19 @@ class Manager:
             else:
                 function = self._repeat(step, function, target)
         return function
+
+    def _advise(self, function: Function, plan: Sequence[Step]) -> None:
+        """Once for each function of the module, when it is dataflow on its way to gates."""
+        if function.dialect == Dialect.WORD and function.name in self._unadvised:
+            passes = list(passes_in(plan))
+            if any(
+                step.relation == Relation.APPROXIMATES and step.consumes == Dialect.WORD
+                for step in passes
+            ):
+                self._unadvised.remove(function.name)
+            elif any(step.produces for step in passes):
+                self._unadvised.remove(function.name)
+                advise_on_floats(function)
 
     def _from_words(self, function: Function, steps: Sequence[Step], target: Target) -> Function:
         """As gates where there is a choice of how to make them. Else as flat dataflow."""
@@ -347,18 +376,27 @@ class Manager:
             self.routes[function.name] = ",".join(map(str, route_for(function, steps)))
         return made.without(TRIES_RESIDUES)
 
+    def _aside(self, target: Target, function: Function, plan: Sequence[Step]) -> Function:
+        routes = dict(self.routes)  # those of callees are not for the report
+        try:
+            return self.execute(function, plan, target)
+        finally:
+            self.routes = routes
+
+    def _acting(self, function: Function, steps: Sequence[Step], target: Target) -> Function:
+        from qpipe.pipelines.composing.acting import Actor
+
+        return Actor(steps, partial(self._aside, target), downstream_of(steps, target)).gates(
+            function
+        )
+
     def _composed(self, function: Function, steps: Sequence[Step], target: Target) -> Function:
         """As gates, if calls may serve it better than flat dataflow. Else as such dataflow."""
-
-        def execute(function: Function, plan: Sequence[Step]) -> Function:
-            routes = dict(self.routes)  # those of callees are not for the report
-            made, self.routes = self.execute(function, plan, target), routes
-            return made
 
         def as_flat(function: Function) -> Function:
             return self.execute(function.having(IS_FLAT, True), steps, target)
 
-        composer = Composer(steps, execute, self._callees)
+        composer = Composer(steps, partial(self._aside, target), self._callees)
         function = composer.gates(function)
         if function.has_gates or not steps:
             return function
@@ -395,7 +433,8 @@ class Manager:
     ) -> PassContext:
         upcoming, settings = [step.name for step in passes_in(later)], self.settings
         search = settings.seed, settings.deadline, settings.jobs
-        return PassContext(target, upcoming, *search, downstream_of(later, target, cost_model))
+        model = cost_model or goal_of(later) or self._goal
+        return PassContext(target, upcoming, *search, downstream_of(later, target, model))
 
     def _choose(
         self, choice: Choice, function: Function, target: Target, later: Sequence[Step]

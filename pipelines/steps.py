@@ -77,6 +77,25 @@ def passes_in(steps: Sequence[Step]) -> Iterator[Pass]:
         yield from [step] if isinstance(step, Pass) else passes_in(step.steps)
 
 
+def goal_of(steps: Sequence[Step]) -> CostModel | None:
+    """That of the first choice among them."""
+    inner = (step for step in steps if not isinstance(step, Pass))
+    goals = (step.cost_model if isinstance(step, Choice) else goal_of(step.steps) for step in inner)
+    return next(filter(None, goals), None)
+
+
+def stated_budget(steps: Sequence[Step]) -> tuple[int | None, str]:
+    """And the step that states it. A search for the fewest helpers only starts from 0."""
+    stated = [
+        (helpers, step.name if isinstance(step, Choice) else own.name)
+        for step in steps
+        if not (isinstance(step, Choice) and step.cost_model.helpers == "fewest")
+        for own in passes_in([step])
+        if (helpers := getattr(own, "helpers", None)) is not None
+    ]
+    return min(stated, default=(None, "min-ccz"))
+
+
 def downstream_of(
     later: Sequence[Step], target: Target, cost_model: CostModel | None = None
 ) -> Downstream:
@@ -86,8 +105,12 @@ def downstream_of(
     gate_sets = [step.gate_set for step in passes[: None if last is None else last + 1]]
     gate_set = max(gate_sets, key=lambda each: each.value, default=GateSet.REVERSIBLE)
     measures = target.measurement and gate_set.can_measure
-    takes_measurements = measures and all(step.takes_measurements for step in passes[:last])
-    return Downstream(gate_set, measures, takes_measurements, cost_model or gate_set.cost_model)
+    made = next((k + 1 for k, step in enumerate(passes) if step.produces == Dialect.REV), 0)
+    takes_measurements = measures and all(step.takes_measurements for step in passes[made:last])
+    model = cost_model or goal_of(later) or gate_set.cost_model
+    prices = [price for step in passes if (price := step.rotation_price)]
+    helpers, _ = stated_budget(later)
+    return Downstream(gate_set, measures, takes_measurements, model, helpers, *prices[:1])
 
 
 def built_in(name: str) -> Pass:

@@ -1,5 +1,6 @@
 """What makes one circuit cheaper than another. Plug-ins add models under `qpipe.cost_models`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -9,7 +10,14 @@ from qpipe.ir.support.registry import Registry
 
 T_PER_AND, T_PER_TOFFOLI = 4, 7
 _GATES_PER_CNOT = 10
-_T_PER_ROTATION = 100  # about 3 log2(1 / error), as `rotations` takes for an error of 1e-10
+
+
+def t_per_rotation(error: float) -> float:
+    """About what `rotations` takes."""
+    return max(3 * math.log2(1 / error), 1)
+
+
+T_PER_ROTATION = t_per_rotation(1e-10)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +41,7 @@ def _t_count(costs: Costs) -> float:
 
 
 def _toffolis(costs: Costs) -> float:
-    return (costs.ccz or 0) + (costs.rotations or 0) * _T_PER_ROTATION / T_PER_AND
+    return (costs.ccz or 0) + (costs.rotations or 0) * T_PER_ROTATION / T_PER_AND
 
 
 def _volume(costs: Costs) -> float:

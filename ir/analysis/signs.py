@@ -27,9 +27,26 @@ def _a_case(function: Function) -> tuple[int, int] | None:
     return start, logic.evaluate(values, [start])[0]
 
 
+def known_angle(function: Function) -> tuple[int, float | None]:
+    """For an oracle that turns: an input, and its angle unless there are only gates.
+
+    It is 0 with a gradient, where the gates move basis states and turn none.
+    """
+    from qpipe.ir.analysis.reals.spectra import angle_at
+
+    chain, start = chain_of(function), promised_input(function)
+    source = chain.dataflow or chain.network
+    if function.form.gradient or source is None or (case := _a_case(function)) is None:
+        return start, 0 if function.form.gradient else None
+    angle = angle_at(source, unpack(case[1], [port.width for port in source.outputs]))
+    return case[0], -angle if function.form.adjoint else angle
+
+
 def known_sign(function: Function) -> tuple[int, int] | None:
     """A basis state that the oracle accepts, and the sign that it must get."""
     form = function.form
+    if form.turns and not form.controls:
+        return None
     is_backwards = form.adjoint and form.oracle in ("clean", "in-place")
     if form.controls or not (is_backwards or form.oracle == "phase"):
         return promised_input(function) << form.controls, 1

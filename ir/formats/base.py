@@ -19,7 +19,12 @@ from qpipe.ir.support.errors import (
     quoted,
     suggest,
 )
+from qpipe.ir.support.limits import TABLE_INPUTS
+from qpipe.ir.table import Data
 from qpipe.ir.verifier import verify
+from qpipe.ir.word import floats
+from qpipe.ir.word.builder import Builder
+from qpipe.ir.word.numerals import FLOAT
 
 T = TypeVar("T")
 
@@ -30,6 +35,7 @@ class FormFlags(NamedTuple):
     oracle: OracleKind | None = None
     controls: int = 0
     adjoint: bool = False
+    gradient: int = 0
 
     def over(self, form: Form) -> Form:
         return replace(form, **{name: value for name, value in self._asdict().items() if value})
@@ -150,7 +156,28 @@ def in_form(function: Function, form: Form) -> Function:
             f"@{function.name} is already compiled to another form of oracle",
             hint="start again from its source",
         )
+    if form.turns and isinstance(function.body, Data) and not is_state(function):
+        function = _as_a_look_up(function, function.body)
     return replace(function, form=form)
+
+
+def _as_a_look_up(function: Function, data: Data) -> Function:
+    """Angles and amplitudes are real numbers, which only dataflow has."""
+    if any(isinstance(value, complex) for value in data.values):
+        raise CompileError(function.location, f"@{function.name} has values that are not real")
+    TABLE_INPUTS.require(
+        function.input_bits, function.location, "the table has more than {} address bits"
+    )
+    entries = [0] * (max(data.addresses, default=0) + 1)
+    for address, value in zip(data.addresses, data.values, strict=True):
+        entries[address] = floats.encode(value.real, 64)
+    builder = Builder([port.width for port in function.inputs])
+    body = builder.finish(
+        [builder.make("lookup", 64, [builder.concat(builder.inputs)], (*entries,))]
+    )
+    return replace(
+        function, outputs=(Port(function.outputs[0].name, 64, numeral=FLOAT),), body=body
+    )
 
 
 def choose(name: str, candidates: Mapping[str, T], location: Location, what: str) -> T:

@@ -16,6 +16,18 @@ class Prepared:
     reading: Reading
 
 
+@dataclass(frozen=True)
+class Approximate(Prepared):
+    """Within an error: of each probability if there is garbage, and else of the vector.
+
+    The last so many qubits are borrowed, and may start in any state.
+    """
+
+    error: float
+    achieved: float
+    borrowed: int = 0
+
+
 Encoding = Prepared | AngleCode
 
 ENCODING: Attribute[Encoding | None] = Attribute("encoding", None)

@@ -8,6 +8,7 @@ from contextvars import ContextVar
 Listener = Callable[[str | None, float | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_adviser: ContextVar[Callable[[str], None] | None] = ContextVar("adviser", default=None)
 _task: ContextVar[str | None] = ContextVar("task", default="working")
 
 
@@ -18,6 +19,21 @@ def listening(listener: Listener) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def advised(adviser: Callable[[str], None]) -> Iterator[None]:
+    token = _adviser.set(adviser)
+    try:
+        yield
+    finally:
+        _adviser.reset(token)
+
+
+def advise(text: str) -> None:
+    """For what a user should know before long work starts."""
+    if adviser := _adviser.get():
+        adviser(text)
 
 
 def tell(what: str | None, done: float | None = None) -> None:

@@ -38,13 +38,25 @@ LAYOUTS = {
     64: FloatLayout(11, 53, "<d"),
 }
 
-# Those that only `approx` can build.
-FUNCTIONS: dict[str, Callable[[float], float]] = {
-    "fexp": math.exp,
-    "flog": lambda x: math.log(x) if x else -math.inf,
-    "fsin": math.sin,
-    "fcos": math.cos,
-    "fasin": math.asin,
+
+def _with_a_pole(function: Callable[[float], float], pole: float) -> Callable[[float], float]:
+    """Python raises there, and IEEE 754 gives minus infinity."""
+    return lambda x: -math.inf if x == pole else function(x)
+
+
+# Those that have no arithmetic of their own, by their names in Python's `math`.
+OF_ONE = (
+    *("exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "cbrt", "erf", "erfc"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "gamma", "lgamma"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+)
+OF_TWO = "pow", "atan2", "hypot"
+C_SPELLINGS = {"gamma": "tgamma"}
+NEVER_LISTED = "sqrt", "exp", "log", "sin", "cos", "asin"  # as a table of all results
+_POLES = {"log": 0, "log2": 0, "log10": 0, "log1p": -1}
+FUNCTIONS: dict[str, Callable[..., float]] = {
+    **{f"f{name}": getattr(math, name) for name in (*OF_ONE, *OF_TWO)},
+    **{f"f{name}": _with_a_pole(getattr(math, name), pole) for name, pole in _POLES.items()},
 }
 
 
@@ -89,9 +101,9 @@ def divide(a: float, b: float) -> float:
     return math.nan if a == 0 else a * math.copysign(math.inf, b)
 
 
-def total(function: Callable[[float], float], number: float) -> float:
+def total(function: Callable[..., float], *numbers: float) -> float:
     try:
-        return function(number)
+        return function(*numbers)
     except ValueError:
         return math.nan
     except OverflowError:

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from qpipe.ir.analysis.cost_models import t_per_rotation
 from qpipe.ir.caveats import INEXACT, Inexact
 from qpipe.ir.chain import Relation
 from qpipe.ir.circuit import Gate, Kind
@@ -25,6 +26,7 @@ from qpipe.passes.rev.rotations import about_axes, exact_gates
 Word = tuple[Kind, ...]
 
 _ROUNDING = 1e-14  # is kept back from each share, for the sums and products of floats
+_USUAL_ROTATIONS = 16  # that share the error, for a price before there are any
 _LEAST_SHARE = 1e-12
 _DIGITS = 14  # angles that agree on so many are equal
 _LETTERS = {"H": Kind.H, "S": Kind.S, "T": Kind.T, "X": Kind.X}
@@ -123,6 +125,10 @@ class Rotations(Pass):
         minimum=0,
         help="of the whole circuit, in the operator norm and up to a global phase",
     )
+
+    @property
+    def rotation_price(self) -> float | None:
+        return t_per_rotation(self.error / _USUAL_ROTATIONS) if self.error else None
 
     def run(self, function: Function, context: PassContext) -> Function:
         given = function.body_as(CliffordT)

@@ -7,7 +7,7 @@ that follow it, since those can often be checked in one go with the link.
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from qpipe.ir.caveats import INEXACT
+from qpipe.ir.caveats import CAVEATS, INEXACT
 from qpipe.ir.chain import Chain, Link, Relation, chain_of
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.composite.meanings import Claim
@@ -25,6 +25,9 @@ Checker = Callable[[Chain, Link, Chain, Effort], Iterator[Verdict]]
 
 def _refines(head: Chain, link: Link, rest: Chain, effort: Effort) -> Iterator[Verdict]:
     yield _check(head, effort)
+    if isinstance(link.after.body, Composite) and link.after[ENCODING]:
+        yield _equal(Chain(link.before, (link, *rest.links)), effort)
+        return
     if link.after[ENCODING]:
         from qpipe.ir.equivalence.states.loading import check_loaded
 
@@ -33,13 +36,18 @@ def _refines(head: Chain, link: Link, rest: Chain, effort: Effort) -> Iterator[V
         )
         return
     yield from meets(link.before, link.after, effort)
-    yield equal.check(rest, effort, is_given=False)
+    yield _equal(rest, effort, is_given=False)
 
 
 def _approximates(head: Chain, link: Link, rest: Chain, effort: Effort) -> Iterator[Verdict]:
     if isinstance(link.after.body, Circuit):
         yield _check(head, effort)
         yield placed.within_its_error(link.before, link.after)
+    elif link.after[CAVEATS].total != link.before[CAVEATS].total:
+        from qpipe.pipelines.check.total import within_its_total
+
+        yield from within_its_total(link, effort.seed)
+        yield from reference.leads_up_to(head, link, effort.seed)
     else:
         yield (verdict := weakest(reference.approximates(head, link, effort.seed)))
         effort = effort.without_hope_of_proof() if verdict.status == "sampled" else effort

@@ -13,6 +13,7 @@ from qpipe.ir.equivalence.programs.calls import cnots_of, mismatch
 from qpipe.ir.equivalence.programs.rewriting import Rewriting, follows
 from qpipe.ir.equivalence.programs.terms import have_equal_terms
 from qpipe.ir.equivalence.solvers.search import Effort
+from qpipe.ir.gates.encoding import ENCODING
 from qpipe.ir.module import Composite, Dialect, Function
 from qpipe.ir.word.expansion import inlined
 from qpipe.ir.word.moduli import moduli_of
@@ -65,6 +66,17 @@ def _complaint(source: word.Dataflow, function: Function, seed: int) -> str | No
 
 def _of_calls(head: Chain, function: Function, check: Check, effort: Effort) -> Iterator[Verdict]:
     """`head` ends with the dataflow that the calls were made from."""
+    if function[ENCODING]:
+        from qpipe.pipelines.check.prepared import by_its_steps
+
+        yield by_its_steps(head.end, function, effort)
+        return
+    if function.form.acts:
+        from qpipe.pipelines.check.acting import by_its_shape
+
+        if shaped := list(by_its_shape(head.end, function, effort.seed)):
+            yield from (*shaped, *equal.before_the_gates(head, effort))
+            return
     if not isinstance(source := head.end.body, word.Dataflow):
         yield Verdict("unknown", f"it is not known what @{function.name} computes")
         return

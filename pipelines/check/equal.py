@@ -13,6 +13,7 @@ from itertools import groupby, pairwise, takewhile
 
 from qpipe.ir import table, word
 from qpipe.ir.analysis.behaviour import behaviour_of, function_of, starts_from_a_result
+from qpipe.ir.analysis.updates import is_an_update
 from qpipe.ir.analysis.views import as_gates
 from qpipe.ir.caveats import CAVEATS, INEXACT
 from qpipe.ir.chain import Chain
@@ -23,13 +24,13 @@ from qpipe.ir.equivalence.networks.refinement import refines
 from qpipe.ir.equivalence.networks.replacements import Replacements, is_replaced
 from qpipe.ir.equivalence.oracles import Verdict, compare, settled, weakest
 from qpipe.ir.equivalence.solvers.search import Effort
-from qpipe.ir.gates.encoding import ENCODING, Prepared
+from qpipe.ir.gates.encoding import ENCODING, Approximate, Prepared
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.module import Dialect, Function, Port
 from qpipe.ir.support.errors import CompileError
 from qpipe.pipelines.check.comparing import as_states, comparable, dataflow_of
 from qpipe.pipelines.check.placed import equal_gates
-from qpipe.pipelines.check.reference import stands_for
+from qpipe.pipelines.check.reference import is_its_own, stands_for
 
 Judge = Callable[[Function], Verdict]
 
@@ -130,9 +131,10 @@ def _as_an_oracle(source: Function, effort: Effort) -> Verdict:
 
 def _with_their_signs(*pair: Function) -> tuple[Function, ...]:
     """Only gates may negate a phase oracle. Its controlled forms are built from its networks."""
-    if pair[0].form.oracle != "phase" or any(isinstance(side.body, Circuit) for side in pair):
+    form = pair[0].form
+    if not (form.oracle == "phase" or form.acts) or any(side.has_gates for side in pair):
         return pair
-    return tuple(replace(side, form=replace(side.form, oracle="xor")) for side in pair)
+    return tuple(replace(side, form=replace(side.form, oracle="xor", gradient=0)) for side in pair)
 
 
 def _wide_esop(chain: Chain) -> Function | None:
@@ -184,12 +186,37 @@ def _by_networks(chain: Chain, function: Function, effort: Effort, *, is_given: 
     return weakest([*verdicts, *(compare(a, b, effort, between) for a, b in changes)])
 
 
+def _of_an_act(chain: Chain, effort: Effort) -> Verdict:
+    from qpipe.pipelines.check import acting
+
+    count = next(k for k, function in enumerate(chain.functions) if function.has_gates)
+    head = chain.up_to(count - 1)
+    if is_an_update(head.end):
+        gates = by_its_gates(chain, acting.judge_of(head.end, effort), effort)
+    else:
+        gates = acting.of_flat_gates(head.end, _circuits(chain), effort)
+    return weakest([gates, *before_the_gates(head, effort)])
+
+
+def before_the_gates(head: Chain, effort: Effort) -> Iterator[Verdict]:
+    """Of a function that uses its result up. A real function has no logic to compare."""
+    first, end = head.dataflow, head.end
+    if first and first.body == end.body and (first is head.start or is_its_own(first, head.start)):
+        yield Verdict("sampled" if first[CAVEATS].beyond_promise else "proved")
+    elif end.body is not head.start.body:
+        yield check(head, effort, is_given=False)
+
+
 def check(chain: Chain, effort: Effort, *, is_given: bool) -> Verdict:
     """`is_given` if the chain starts with what the user gave, and not with what a pass made."""
     source = chain.start
     if source[PLACEMENT] or source[INEXACT]:
         steps = pairwise([source, *_circuits(chain)])
         return weakest(equal_gates(before, after, effort) for before, after in steps)
+    if source.has_gates and (source.form.acts or isinstance(source[ENCODING], Approximate)):
+        return compare_along([source, *_circuits(chain)], effort)
+    if source.form.acts and chain.end.has_gates:
+        return _of_an_act(chain, effort)
     if is_given and source.form.oracle == "none":
         return compare_along([source, *_circuits(chain)], effort)
     if is_given and _hides_its_function(source):

@@ -19,6 +19,7 @@ from qpipe.ir.support.bits import unpack
 from qpipe.ir.support.errors import CompileError
 from qpipe.ir.word.blasting import blast
 from qpipe.ir.word.definitions import FLOAT_OPERATIONS
+from qpipe.ir.word.expansion import inlined
 from qpipe.ir.word.weights import size_of
 
 _SAMPLES = 256
@@ -116,15 +117,27 @@ def approximates(head: Chain, link: Link, seed: int) -> Iterator[Verdict]:
             yield _different(source, case, "an approximation is off by more than its bound")
         elif result != expected:
             yield _wrong(source, case, result, expected)
+    yield from leads_up_to(head, link, seed)
+
+
+def leads_up_to(head: Chain, link: Link, seed: int) -> Iterator[Verdict]:
+    """Whether the function before an approximation is the source."""
+    exact, source = link.before, head.source
     if count := len(head.links) - len(head.from_the_source.links):
-        yield from approximates(head.up_to(count - 1), head.links[count - 1], seed)
-    if source.body != body:  # real functions have no logic, so the passes before can only be run
-        cases, first = list(results), head.dataflow or source
+        earlier = head.links[count - 1]
+        if earlier.hints_of(Substitutes):
+            yield from approximates(head.up_to(count - 1), earlier, seed)
+        else:
+            yield Verdict("unknown", "it was approximated twice")
+    # Real functions have no logic, so the passes before can only be run.
+    if source.body != (body := exact.body):
+        cases, first = _promised_samples(exact, seed), head.dataflow or source
         wanted = dict(_runs(source, cases))
         for case, result in _runs(exact, list(wanted)):
             if result != wanted[case]:
                 yield _wrong(source, case, result, wanted[case])
-        is_untouched = first.body == body and is_its_own(first, source)
+        is_untouched = inlined(first.body_as(word.Dataflow)) == body
+        is_untouched = is_untouched and (first is source or is_its_own(first, source))
         yield Verdict("proved" if is_untouched or len(wanted) >> exact.input_bits else "sampled")
 
 

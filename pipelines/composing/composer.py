@@ -17,6 +17,7 @@ from qpipe.ir.verifier import verify
 from qpipe.ir.word import Dataflow, Routine, routines_within
 from qpipe.ir.word.weights import Size, size_of
 from qpipe.passes.budgets import OverBudgetError, budget_of, over_budget
+from qpipe.passes.word.approx.evaluated import EVALUATORS
 from qpipe.passes.word.inline import IS_FLAT, PREFERS_CALLS, Inline
 from qpipe.passes.word.mod_opt import TRIES_RESIDUES
 from qpipe.passes.word.outline import Outline, outlined
@@ -24,7 +25,7 @@ from qpipe.passes.word.overwrite import OVERWRITES, Overwrite
 from qpipe.pipelines.composing import fixed
 from qpipe.pipelines.composing.parts import Splitter, with_rounds_as_calls
 from qpipe.pipelines.composing.schedule import NotInPlaceError, Schedule
-from qpipe.pipelines.steps import Choice, Planner, Recipe, Step, passes_in
+from qpipe.pipelines.steps import Choice, Planner, Recipe, Step, passes_in, stated_budget
 
 Execute = Callable[[Function, Sequence[Step]], Function]
 # What a callee gave under each budget.
@@ -44,20 +45,34 @@ def steps_for_callees(plan: Sequence[Step]) -> Sequence[Step]:
     return taken if dialects & {Dialect.REV, Dialect.CT} else ()
 
 
+def steps_for_an_actor(function: Function, plan: Sequence[Step]) -> Sequence[Step]:
+    """For a function that uses its result up or has evaluators, once it is approximated.
+
+    They end in gates, and stop before a step that needs those flat.
+    """
+    if function.has_gates or function.dialect == Dialect.CFG:
+        return ()
+    if not (function.form.acts or function[EVALUATORS]):
+        return ()
+    taken, has_gates = list[Step](), False
+    for step in plan:
+        passes = list(passes_in([step]))
+        if has_gates and any(own.takes_calls or own.relation != Relation.EQUAL for own in passes):
+            break
+        if any(own.relation == Relation.APPROXIMATES for own in passes):
+            return ()
+        has_gates |= any(own.produces == Dialect.REV for own in passes)
+        taken.append(step)
+    return taken if has_gates else ()
+
+
 def budget_in(function: Function, steps: Sequence[Step]) -> tuple[int | None, str]:
-    """And the step that states it. A search for the fewest helpers only starts from 0."""
-    stated = [
-        (helpers, step.name if isinstance(step, Choice) else own.name)
-        for step in steps
-        if not (isinstance(step, Choice) and step.cost_model.helpers == "fewest")
-        for own in passes_in([step])
-        if (helpers := getattr(own, "helpers", None)) is not None
-    ]
-    helpers, name = min(stated, default=(None, "min-ccz"))
+    """And the step that states it."""
+    helpers, name = stated_budget(steps)
     return budget_of(function, helpers), name
 
 
-def _with_any_helpers(step: Step) -> Step:
+def with_any_helpers(step: Step) -> Step:
     if isinstance(step, Choice) and step.cost_model.helpers == "best":
         return replace(step, cost_model=replace(step.cost_model, helpers="any"))
     return step
@@ -192,7 +207,7 @@ class Composer:
         if classical_widths(function) or (form.oracle == "in-place" and form.controls):
             return None
         # A step's own volume says little, while the state is far wider than the step.
-        inner = Composer(list(map(_with_any_helpers, self._steps)), self._execute, self._compiled)
+        inner = Composer(list(map(with_any_helpers, self._steps)), self._execute, self._compiled)
 
         def compile_(source: Function, busy: int) -> Function:
             return inner._callee(source, None, None if budget is None else budget - busy)

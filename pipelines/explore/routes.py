@@ -11,6 +11,7 @@ from qpipe.pipelines.syntax import parse
 OPTIMISE = "field-opt,word-opt,bilinear,xag-opt"
 QUICKEST = "word-opt,clifford-t"
 
+_DEGREES, _EFFORT = range(5), 6
 _BUDGET = re.compile(r"\s*=\s*N\b")
 
 
@@ -39,6 +40,13 @@ def given_route(text: str) -> RouteTemplate:
         error.hint = "a route is also tried without its =N, so write it as in pebble=N{effort=0}"
         raise
     return route
+
+
+def approximating_routes(total: float, model: CostModel | None) -> list[RouteTemplate]:
+    """A long search for each degree. The evaluator is chosen anew for each budget."""
+    last = f"min-{model.name}" + "=N" * (model.helpers == "any") if model else "min-t=N"
+    options = (f"total={total!r},degree={degree},effort={_EFFORT}" for degree in _DEGREES)
+    return [given_route(f"approx{{{own}}},{last}") for own in options]
 
 
 def built_in_routes(function: Function, model: CostModel | None = None) -> list[RouteTemplate]:

@@ -20,7 +20,7 @@ from qpipe.ir.frontends.float_model import with_truncation
 from qpipe.ir.frontends.python.oracle import Oracle
 from qpipe.ir.gates.angle_code import AngleCode
 from qpipe.ir.host import Layout
-from qpipe.ir.module import Function, Module, OracleKind
+from qpipe.ir.module import MOST_GRADIENT, Function, Module, OracleKind
 from qpipe.ir.support.errors import NOWHERE, Location, UsageError
 from qpipe.ir.support.limits import PORT_BITS
 from qpipe.pipelines.manager import Check, Manager, Settings, reshaping
@@ -180,7 +180,7 @@ def _request(
 
 
 def _form(
-    oracle: OracleKind | None, controls: int, adjoint: bool, source: object = None
+    oracle: OracleKind | None, controls: int, adjoint: bool, gradient: int, source: object = None
 ) -> FormFlags:
     if oracle is None and _is_from_qiskit(source):
         from qpipe.interop.qiskit.expressions import oracle_kind
@@ -188,7 +188,8 @@ def _form(
         oracle = oracle_kind(source)
     _require_choice("oracle", oracle, (None, *get_args(OracleKind)))
     _require_range("controls", controls, 0, PORT_BITS.most)
-    return FormFlags(oracle, controls, adjoint)
+    _require_range("gradient", gradient, 0, MOST_GRADIENT)
+    return FormFlags(oracle, controls, adjoint, gradient)
 
 
 def _settings(check: Check, seed: int, jobs: int, time_limit: float | None) -> Settings:
@@ -261,11 +262,12 @@ def read(
     oracle: OracleKind | None = None,
     controls: int = 0,
     adjoint: bool = False,
+    gradient: int = 0,
     params: Params | None = None,
     float_model: FloatModel = "ieee",
 ) -> Module:
     """Reads a file, a Python function, a pyqir module or a Qiskit circuit, without compiling it."""
-    request = _request(function, bind, params, _form(oracle, controls, adjoint, source))
+    request = _request(function, bind, params, _form(oracle, controls, adjoint, gradient, source))
     return _read_with_floats(source, request, float_model)
 
 
@@ -278,6 +280,7 @@ def compile(
     oracle: OracleKind | None = None,
     controls: int = 0,
     adjoint: bool = False,
+    gradient: int = 0,
     params: Params | None = None,
     float_model: FloatModel = "ieee",
     unitary: bool = False,
@@ -301,7 +304,7 @@ def compile(
     if gates and not output.holds_a_host:
         message = f"--gates is for QIR, and the output is {output.name}"
         raise UsageError(NOWHERE, message, hint="drop it, or write .ll or .bc")
-    form, given = _form(oracle, controls, adjoint, source), _by_name(circuits)
+    form, given = _form(oracle, controls, adjoint, gradient, source), _by_name(circuits)
     request = _request(function, bind, params, form, frozenset(given))
     module = _read_for(source, request, steps, settings, float_model, profile)
     if given:
@@ -339,6 +342,7 @@ def check(
     oracle: OracleKind | None = None,
     controls: int = 0,
     adjoint: bool = False,
+    gradient: int = 0,
     params: Params | None = None,
     prove: bool = False,
     time_limit: float | None = None,
@@ -352,7 +356,7 @@ def check(
     request = replace(_request(function, None, params, FormFlags()), hosted=False, strict=False)
     sides = (side.module if isinstance(side, Result) else side for side in (first, second))
     a, b = (_read_alone(side, request, "a check") for side in sides)
-    return check_pair(a, b, effort, _form(oracle, controls, adjoint))
+    return check_pair(a, b, effort, _form(oracle, controls, adjoint, gradient))
 
 
 def decode(encoding: Mapping[str, Any], state: Sequence[complex]) -> list[float]:

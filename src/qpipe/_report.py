@@ -21,6 +21,7 @@ from qpipe.pipelines.manager import Timing
 VERSION = 1
 
 _MOST_LISTED = 12
+_UNPAID = "the rotations are still to be paid for in T gates; rotations=E synthesises them"
 _LIMITS = {
     "size": "the function is too large for exact",
     "effort": "exact gave up, and a higher 'effort' searches longer",
@@ -112,6 +113,9 @@ def _entry(function: Function, route: str | None) -> dict[str, Any]:
         "layout": _layout(function),
         "rotation_error": error._asdict() if (error := function[INEXACT]) else None,
         "approximations": list(map(asdict, function[CAVEATS].approximations)),
+        "total_error": asdict(total) | {"parts": list(map(asdict, total.parts))}
+        if (total := function[CAVEATS].total)
+        else None,
         "assumptions": [
             *["no loop outruns the promised bound"]
             * (function[CAVEATS].beyond_promise is not None),
@@ -142,6 +146,15 @@ def _short_of_minimum(at_least: int, limit: str | None) -> str:
 
 def _listed(qubits: list[int]) -> str:
     return " ".join(map(str, qubits[:_MOST_LISTED])) + " ..." * (len(qubits) > _MOST_LISTED)
+
+
+def _part(part: dict[str, Any]) -> str:
+    symmetry = {"none": "", "octaves": ", shared by octaves"}.get(part["symmetry"], ", mirrored")
+    how = "trying all" if part["shown_by"] == "all inputs" else "Taylor models"
+    return (
+        f"    {counted(part['pieces'], 'piece')} of degree {part['degree']}{symmetry} on "
+        f"{counted(part['argument_bits'], 'bit')}, within {part['bound']:.3g} by {how}"
+    )
 
 
 def summary(entry: dict[str, Any]) -> str:
@@ -179,6 +192,21 @@ def summary(entry: dict[str, Any]) -> str:
         ends = "there" if layout["initial"] == layout["final"] else f"on {end}"
         size = counted(layout["device_qubits"], "device qubit")
         lines.append(f"  of {size}, starts on {start} and ends {ends}")
+    if "achieved" in (encoding := entry["encoding"] or {}):
+        has_garbage = any(port["role"] == "garbage" for port in entry["ports"])
+        what = "each probability" if has_garbage else "the state"
+        lines.append(
+            f"  {what} is within {encoding['achieved']:.3g}, of {encoding['error']:g} allowed"
+        )
+    if entry["rotations"]:
+        lines.append(f"  {_UNPAID}")
+    if total := entry["total_error"]:
+        lines.append(
+            "  the result is within {achieved:.3g} on every input, of {bound:g} allowed".format(
+                **total
+            )
+        )
+        lines += map(_part, total["parts"])
     if error := entry["rotation_error"]:
         lines.append("  rotations: error {achieved:.3g} of {bound:g}".format(**error))
     if (compared := entry["compared"]) and not compared["agreed"]:
@@ -210,4 +238,5 @@ def summaries(module: Module, whole: dict[str, Any]) -> str:
         ]
         verdict = max((e["verification"] for e in runs), key=get_args(Verification).index)
         lines.append(f"{len(runs):,} runs of gates: {', '.join([*parts, verdict])}")
+        lines += [f"  {_UNPAID}"] * bool(totals["rotations"])
     return "\n".join(lines) or "the program has nothing that this pipeline changes"

@@ -4,6 +4,7 @@ Each qubit holds a term. A call acts on them as its callee's form and meaning sa
 term however many rounds it has.
 """
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import accumulate
 
@@ -12,12 +13,12 @@ import numpy as np
 from qpipe.ir.chain import chain_of
 from qpipe.ir.circuit import ARITY, BIT, KIND, NONE, TARGET, Circuit, Integers, Kind
 from qpipe.ir.composite.leaves import classical_qubits
-from qpipe.ir.equivalence.programs.forms import Forms
-from qpipe.ir.equivalence.programs.terms import Sample, Terms, TooManyTermsError
+from qpipe.ir.equivalence.programs.forms import Forms, Sums
+from qpipe.ir.equivalence.programs.terms import Place, Sample, Terms, TooManyTermsError
 from qpipe.ir.module import Call, Composite, Function
 from qpipe.ir.promises import is_promised
 from qpipe.ir.support.caching import per_object
-from qpipe.ir.word import Dataflow
+from qpipe.ir.word import Dataflow, Op
 from qpipe.ir.word.pieces import Bits
 
 _SAMPLED_OPS, _MOST_SAMPLES = 100_000, 8
@@ -67,6 +68,22 @@ def cnots_of(callee: Function) -> Integers | None:
     return np.column_stack([sources, gates[:, TARGET]])
 
 
+def _added(terms: Terms, held: Sequence[int], results: Sequence[Bits]) -> Bits:
+    pairs = zip(_split(held, [*map(len, results)]), results, strict=True)
+    ops = ((Op("add", len(result), (0, 1)), [own, result]) for own, result in pairs)
+    return _joined(terms.applied(op, own, Place(0, op.width, None)) for op, own in ops)
+
+
+def _turns(function: Function, results: Sequence[Bits]) -> Counter[tuple[int, float]]:
+    """Each bit of the angle with its weight. Only results in turns are known to add up."""
+    found = Counter[tuple[int, float]]()
+    for port, bits in zip(function.outputs, results, strict=True):
+        require(bool(port.numeral and port.numeral.is_in_turns), "an angle is not in turns")
+        weights = port.numeral.weights(port.width) if port.numeral else []
+        found.update(pair for pair in zip(bits, weights, strict=True) if pair[0])
+    return found
+
+
 class _Machine:
     """With `is_on`, all controls are 1. Otherwise one is 0, and it is not known which."""
 
@@ -74,10 +91,12 @@ class _Machine:
         self._terms, self._function, self._is_on = terms, function, is_on
         count, form = function.form.controls, function.form
         controls = (1,) * count if is_on else terms.made("controls", count)
-        outputs = terms.made("outputs", function.output_bits * (form.oracle == "xor"))
+        is_given = form.oracle == "xor" or form.acts
+        outputs = terms.made("outputs", sum(port.width for port in function.targets) * is_given)
         self.state = [*controls, *_joined(inputs), *outputs]
         self.state += [0] * (function.body_as(Composite).qubits - len(self.state))
-        self.sign, self._controls = 0, controls
+        self.sign, self._controls, self._targets = 0, controls, outputs
+        self.turns = Counter[tuple[int, float]]()
         self._classical = [
             bits for bits, p in zip(inputs, function.inputs, strict=True) if p.classical
         ]
@@ -110,7 +129,17 @@ class _Machine:
         if oracle == "in-place":
             return self._in_place(call, meaning, bits, backwards=backwards)
         given, held = bits[:count], bits[count:]
-        result = _joined(self._terms.run(meaning, _split(given, meaning.input_widths)))
+        results = self._terms.run(meaning, _split(given, meaning.input_widths))
+        if call.callee.form.acts:
+            require(not backwards, "it takes a result off where it should add one")
+        if oracle == "add":
+            return given + _added(self._terms, held, results)
+        if call.callee.form.turns:
+            forms = ((own.form.oracle, own.form.gradient) for own in (call.callee, self._function))
+            require(len({*forms}) == 1 and held == self._targets, "a call turns something else")
+            self.turns += _turns(call.callee, results)
+            return bits
+        result = _joined(results)
         if oracle == "phase":
             self.sign = self._terms.xor(self.sign, *result)
             return given
@@ -141,9 +170,8 @@ class _Machine:
             raise MismatchError("it is not known what a callee computes")
         require(not is_promised(callee), "a callee is right only for some inputs")
         if count and not self._is_on:
-            made = (
-                0 if callee.form.oracle == "xor" else callee.port_qubits - count - callee.input_bits
-            )
+            is_given = callee.form.oracle == "xor" or callee.form.acts
+            made = 0 if is_given else callee.port_qubits - count - callee.input_bits
             held = (state[qubit] for qubit in call.qubits[len(call.qubits) - made :])
             require(not any(held), "a result would go onto a qubit that is in use")
             return
@@ -169,23 +197,27 @@ def _loops_to_unroll(terms: Terms, source: Dataflow, calls: Sequence[Call]) -> s
     return {key for key in keys if key not in kept}
 
 
-def _follow(source: Dataflow, function: Function, terms: Terms) -> None:
+def _follow(source: Dataflow, function: Function, terms: Terms, settles: bool) -> None:
     form, calls = function.form, function.body_as(Composite).calls
     terms.unrolled = _loops_to_unroll(terms, source, calls)
     inputs = terms.symbols("input", source.input_widths)
-    result = _joined(terms.run(source, inputs, settles=True))
+    result = _joined(results := terms.run(source, inputs, settles=settles))
     # An adjoint is right if its mirror image is the oracle.
-    is_mirrored = form.adjoint and form.oracle in ("clean", "in-place")
+    is_mirrored = form.adjoint and form.oracle not in ("xor", "phase")
     for is_on in (True, False)[: 1 + (form.controls > 0)]:
         machine = _Machine(terms, function, inputs, is_on)
-        wanted, sign = list(machine.state), 0
+        wanted, sign, turns = list(machine.state), 0, Counter[tuple[int, float]]()
+        outputs = slice(form.controls + function.input_bits, function.port_qubits)
         if is_on and form.oracle == "phase":
             (sign,) = result
         elif is_on and form.oracle == "in-place":
             require(len(result) >= function.input_bits, "it has fewer outputs than inputs")
             wanted[form.controls : function.port_qubits] = result
+        elif is_on and form.turns:
+            turns = _turns(function, results)
+        elif is_on and form.oracle == "add":
+            wanted[outputs] = _added(terms, wanted[outputs], results)
         elif is_on:
-            outputs = slice(form.controls + function.input_bits, function.port_qubits)
             wanted[outputs] = map(terms.xor, wanted[outputs], result)
         for call in calls[::-1] if is_mirrored else calls:
             machine.run(call, is_mirrored=is_mirrored)
@@ -193,11 +225,14 @@ def _follow(source: Dataflow, function: Function, terms: Terms) -> None:
         require(machine.state[:ports] == wanted[:ports], "the ports end with other values")
         require(machine.state[ports:] == wanted[ports:], "a helper does not end at 0")
         require(machine.sign == sign, "the sign is another")
+        require(machine.turns == turns, "the angle is another")
 
 
-def _complaint(source: Dataflow, function: Function, terms: Terms) -> str | None:
+def _complaint(
+    source: Dataflow, function: Function, terms: Terms, *, settles: bool = True
+) -> str | None:
     try:
-        _follow(source, function, terms)
+        _follow(source, function, terms, settles)
     except TooManyTermsError:
         return "there are too many calls to follow"
     except MismatchError as error:
@@ -209,11 +244,15 @@ def mismatch(source: Dataflow, function: Function, seed: int = 0) -> str | None:
     """Why the calls were not found to be the function. They may be all the same."""
     if (complaint := _complaint(source, function, Terms())) is None:
         return None
-    if source.routines or any(call.rounds for call in function.body_as(Composite).calls):
+    if source.routines and _complaint(source, function, Terms(), settles=False) is None:
+        return None
+    has_loops = any(call.rounds for call in function.body_as(Composite).calls)
+    is_a_sum = function.form.oracle == "add"  # whose terms may come in any order
+    if has_loops or (source.routines and not is_a_sum):
         return complaint
     # Forms simplify, and the scheduler uses them too. A plain run shares none of that.
-    forms = Forms()
-    complaint = _complaint(source, function, forms)
+    forms = Sums() if is_a_sum else Forms()
+    complaint = _complaint(source, function, forms, settles=not source.routines)
     count = min(max(_SAMPLED_OPS // (forms.work + 1), 1), _MOST_SAMPLES)
     runs = (_complaint(source, function, Sample(seed + k)) for k in range(count))
     return complaint or next(filter(None, runs), None)

@@ -151,6 +151,9 @@ class Forms(Terms):
     def _sum(self, operands: Sequence[Bits], signs: tuple[int, ...], width: int) -> Bits:
         if min(signs) > 0 and not any(all(column) for column in zip(*operands, strict=True)):
             return tuple(map(self.xor, *operands))  # it has no carry
+        return self._of_all(operands, signs, width)
+
+    def _of_all(self, operands: Sequence[Bits], signs: tuple[int, ...], width: int) -> Bits:
         terms = self._terms(operands, signs, width)
         if terms.keys() <= {(1,)}:
             return tuple(unpack(terms.get((1,), 0), [1] * width))
@@ -197,3 +200,14 @@ class Forms(Terms):
         low = [bits[:width] if k in (modular or ()) else bits for k, bits in enumerate(operands)]
         bits = self._low_bits(op._replace(width=width, args=()), low)
         return bits + (0,) * (op.width - len(bits))
+
+
+class Sums(Forms):
+    """Also sees through a lowest place that only makes a carry, and splits no sum into bits."""
+
+    def _sum(self, operands: Sequence[Bits], signs: tuple[int, ...], width: int) -> Bits:
+        first, second = operands
+        if signs != (1, 1) or width < 2 or 1 not in (first[0], second[0]):
+            return self._of_all(operands, signs, width)
+        carry = (first[0] ^ second[0] ^ 1, *[0] * (width - 2))
+        return carry[0] ^ 1, *self._of_all([first[1:], second[1:], carry], (1, 1, 1), width - 1)

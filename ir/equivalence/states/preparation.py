@@ -7,9 +7,11 @@ basis states that are drawn by their probability. Only under controls does a glo
 import cmath
 import math
 import random
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from operator import or_
 
 import numpy as np
@@ -23,7 +25,7 @@ from qpipe.ir.circuit import Circuit
 from qpipe.ir.equivalence.circuits.methods import compare_circuits
 from qpipe.ir.equivalence.oracles import Verdict
 from qpipe.ir.equivalence.solvers.search import Effort
-from qpipe.ir.gates.encoding import ENCODING, ZEROS, Prepared
+from qpipe.ir.gates.encoding import ENCODING, ZEROS, Approximate, Prepared
 from qpipe.ir.module import Form, Function, Port
 from qpipe.ir.support.bits import mask
 from qpipe.ir.support.errors import counted
@@ -238,6 +240,32 @@ def _compare(specification: Function, function: Function, effort: Effort) -> Ver
     return _Preparation(function, effort).compare_samples(samples, backwards=False)
 
 
+def value_bits(function: Function) -> int:
+    """Of a prepared state, before any garbage."""
+    return sum(port.width for port in takewhile(lambda port: not port.garbage, function.outputs))
+
+
+def _by_probabilities(
+    wanted: StateVector, function: Function, error: float, effort: Effort
+) -> Verdict:
+    tested, chances = _Preparation(function, effort), defaultdict[int, float](float)
+    if tested.undoes or tested.controls:
+        raise TooDenseError
+    tested.run(state := SparseState([0], tested.circuit.qubits), tested.circuit, effort.seed)
+    for (_, basis), amplitude in state.terms().items():
+        if basis >> tested.ports:
+            return Verdict("different", "a helper does not end at 0")
+        chances[basis & mask(value_bits(function))] += abs(amplitude) ** 2
+    for value, amplitude in zip(wanted.states, wanted.amplitudes.tolist(), strict=True):
+        chances[value] -= abs(amplitude) ** 2
+    value = max(chances, key=lambda each: abs(chances[each]))
+    if abs(chances[value]) > error + 1e-12:
+        return Verdict(
+            "different", f"the probability of {_shown(value)} is off by {chances[value]:.3g}"
+        )
+    return Verdict("sampled")
+
+
 def as_preparation(function: Function, bits: int) -> Function:
     """Plain gates from a file start at |0>, and the state is on their first qubits."""
     if function.form.oracle != "none" or function.circuit.qubits < bits:
@@ -253,7 +281,7 @@ def check_state(specification: Function, function: Function, effort: Effort) -> 
     is_circuit = isinstance(specification.body, Circuit)
     wanted = specification.output_bits if is_circuit else register_bits(specification)
     function = as_preparation(function, wanted).having(ENCODING, function[ENCODING])
-    if (function.input_bits, function.output_bits) != (0, wanted) or (
+    if (function.input_bits, value_bits(function)) != (0, wanted) or (
         is_circuit and specification.inputs
     ):
         ports = (
@@ -263,6 +291,12 @@ def check_state(specification: Function, function: Function, effort: Effort) -> 
             "different", f"the state has {counted(wanted, 'qubit')}, and the circuit {ports}"
         )
     try:
+        if isinstance(encoding := function[ENCODING], Approximate) and not is_circuit:
+            state = state_of(specification, encoding.reading, effort.deadline).vector
+            if function.output_bits > wanted:
+                return _by_probabilities(state, function, encoding.error, effort)
+            if encoding.achieved > TOLERANCE / 2:
+                return Verdict("unknown", "the state is approximate, by more than a check allows")
         return _compare(specification, function, effort)
     except TooDenseError:
         return Verdict("unknown", "too many qubits are in superposition at once")

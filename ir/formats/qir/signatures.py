@@ -23,7 +23,7 @@ def _mirror(ports: Sequence[Port]) -> list[Layout]:
 def _guesses(function: Function) -> list[Signature]:
     """The usual signatures, for opaque pointers that nothing in the program explains."""
     inputs = _mirror(function.inputs)
-    outputs = [] if function.form.oracle == "phase" else _mirror(function.outputs)
+    outputs = _mirror(function.targets)
     if function.form.oracle == "in-place":
         return [(*inputs,), (*outputs,), (tuple(inputs),), (tuple(outputs),)]
     grouped = [side[0] if len(side) == 1 else tuple(side) for side in (inputs, outputs) if side]

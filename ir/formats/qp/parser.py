@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, get_args
 
 from qpipe.ir import logic
-from qpipe.ir.caveats import CAVEATS, INEXACT, Caveats, Inexact
+from qpipe.ir.caveats import CAVEATS, INEXACT, Caveats, Inexact, TotalError
 from qpipe.ir.composite.meanings import IS_FIXED, claimed
 from qpipe.ir.composite.rows import ROW, Action
 from qpipe.ir.ct import CliffordT
@@ -19,15 +19,27 @@ from qpipe.ir.formats.qp.tables import read_table
 from qpipe.ir.formats.source import Source
 from qpipe.ir.gates import angle_code
 from qpipe.ir.gates.angle_code import AngleCode
-from qpipe.ir.gates.encoding import ENCODING, PHASE, ZEROS, Prepared, Reading
+from qpipe.ir.gates.encoding import ENCODING, PHASE, ZEROS, Approximate, Prepared, Reading
 from qpipe.ir.gates.placement import PLACEMENT, Placement
 from qpipe.ir.host import Classical, ControlArray, Host, Layout, QubitArray, Run, Slot, qubits_in
-from qpipe.ir.module import Body, Dialect, Form, Function, Module, OracleKind, Port, Target
+from qpipe.ir.module import (
+    MOST_GRADIENT,
+    Body,
+    Dialect,
+    Form,
+    Function,
+    Module,
+    OracleKind,
+    Port,
+    Target,
+)
 from qpipe.ir.rev import Reversible
 from qpipe.ir.support.bits import mask
 from qpipe.ir.support.errors import CompileError, Location, UsageError
 from qpipe.ir.support.limits import NESTING, PORT_BITS
-from qpipe.ir.word import Routine
+from qpipe.ir.word import Routine, floats
+from qpipe.ir.word.numerals import FLOAT, Numeral
+from qpipe.ir.word.operations import MOST_WIDTH
 
 Reader = Callable[[Scanner], object]
 
@@ -110,9 +122,13 @@ _FUNCTION_SETTINGS: dict[str, Reader] = {
     "controls": lambda scanner: scanner.number(PORT_BITS.most),
     "adjoint": _FLAG,
     "gathered": _FLAG,
+    "gradient": lambda scanner: scanner.number(MOST_GRADIENT),
+    "total": lambda scanner: TotalError(*_inexact(scanner)),
     "helpers": lambda scanner: scanner.number(_MOST_HELPERS),
     "budget": Scanner.number,
     "prepared": _one_of({reading: Prepared(reading) for reading in get_args(Reading)}),
+    "within": _inexact,
+    "borrowed": lambda scanner: scanner.number(PORT_BITS.most),
     "angles": _code,
     "zeros": Scanner.attribute,
     "error": _inexact,
@@ -133,6 +149,23 @@ def _settings(scanner: Scanner, readers: Mapping[str, Reader]) -> dict[str, Any]
     return found
 
 
+def _numeral(scanner: Scanner, width: int) -> Numeral:
+    kind = scanner.choice(
+        {name: name for name in ("float", "signed", "unsigned")}, "a kind of number"
+    )
+    if kind == "float":
+        if width not in floats.LAYOUTS:
+            raise scanner.error("a float has 16, 32 or 64 bits")
+        return FLOAT
+    scanner.expect("(")
+    fraction = scanner.number(MOST_WIDTH)
+    unit = scanner.real() if (is_a_term := scanner.accept(",")) else 1
+    if not math.isfinite(unit):
+        raise scanner.error("the unit of a number must be finite")
+    scanner.expect(")")
+    return Numeral(False, kind == "signed", fraction, unit, is_a_term)
+
+
 def _ports(scanner: Scanner, marks: Sequence[str] = ()) -> Iterator[Port]:
     for _ in scanner.bracketed("(", ")"):
         name = scanner.name("%")
@@ -141,7 +174,8 @@ def _ports(scanner: Scanner, marks: Sequence[str] = ()) -> Iterator[Port]:
         bound = (
             scanner.number(mask(width)) if "below" in marks and scanner.accept("below") else None
         )
-        yield Port(name, width, mark == "garbage", mark == "classical", bound)
+        numeral = _numeral(scanner, width) if scanner.accept("as") else None
+        yield Port(name, width, mark == "garbage", mark == "classical", bound, numeral)
 
 
 def _routine(scanner: Scanner, name: str, routines: Scope[Routine]) -> Routine:
@@ -188,6 +222,7 @@ def _function(
     meanings, is_fixed = settings.pop("meaning", ()), settings.pop("fixed", False)
     action, promise = settings.pop("row", None), settings.pop("promise", None)
     texts = {key: settings.pop(key, ()) for key in ("promises", "theorems")}
+    total = settings.pop("total", None)
     if promise and (promise.input_widths, promise.output_widths) != (
         [p.width for p in inputs],
         [1],
@@ -202,6 +237,11 @@ def _function(
     encoding = settings.pop("prepared", None)
     if encoding and (inputs or settings.get("oracle") != "clean" or dialect not in _GATES):
         raise scanner.error("only gates with no inputs and oracle=clean can be 'prepared'")
+    within, borrowed = settings.pop("within", None), settings.pop("borrowed", 0)
+    if within or borrowed:
+        if not (encoding and within) or borrowed >= sum(port.width for port in outputs):
+            raise scanner.error("only a prepared state is 'within' an error, and may then borrow")
+        encoding = Approximate(encoding.reading, within.bound, within.achieved, borrowed)
     if code := settings.pop("angles", None):
         if encoding or settings.get("oracle") != "clean" or dialect not in _GATES:
             raise scanner.error("only gates with oracle=clean that prepare no state have 'angles'")
@@ -233,7 +273,7 @@ def _function(
         .having(PLACEMENT, placement)
         .having(INEXACT, inexact)
         .having(ROW, action)
-        .having(CAVEATS, Caveats(promise=promise, **texts))
+        .having(CAVEATS, Caveats(promise=promise, total=total, **texts))
     )
     scanner.expect("}")
     is_more_than_gates = encoding or placement or inexact or function[ZEROS]

@@ -14,17 +14,18 @@ from qpipe.ir.composite.rows import ROW
 from qpipe.ir.formats.qp.definitions import Definitions, Label, meanings, promise_of, values_of
 from qpipe.ir.formats.tables.pla import row_texts
 from qpipe.ir.gates.angle_code import AngleCode
-from qpipe.ir.gates.encoding import ENCODING, ZEROS, Prepared
+from qpipe.ir.gates.encoding import ENCODING, ZEROS, Approximate, Prepared
 from qpipe.ir.gates.marks import as_written, with_natives
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.host import Classical, Layout, QubitArray
 from qpipe.ir.logic import XOR, Network
 from qpipe.ir.luts import luts_of
-from qpipe.ir.module import Composite, Form, Function, Module, Port, Target
+from qpipe.ir.module import Composite, Dialect, Form, Function, Module, Port, Target
 from qpipe.ir.promises import is_promised
 from qpipe.ir.word import Dataflow, Routine
 from qpipe.ir.word.definitions.residues import ON_RESIDUES
 from qpipe.ir.word.definitions.structure import STRUCTURE
+from qpipe.ir.word.numerals import Numeral
 
 VERSION = 2  # the newest. A module that needs nothing of it is written as version 1.
 BARE_NAME = r"[A-Za-z0-9_.$]+"
@@ -50,11 +51,26 @@ def _type(width: int) -> str:
     return "bit" if width == 1 else f"bits<{width}>"
 
 
+def _numeral(numeral: Numeral) -> str:
+    if numeral.is_float:
+        return " as float"
+    unit = f", {numeral.unit!r}" * numeral.is_a_term
+    return f" as {'signed' if numeral.is_signed else 'unsigned'}({numeral.fraction}{unit})"
+
+
+def _shows_numerals(function: Function) -> bool:
+    """Where an angle needs them, or an approximation may."""
+    numerals = (port.numeral for port in (*function.inputs, *function.outputs))
+    has_reals = any(own and (own.is_float or own.fraction) for own in numerals)
+    return function.form.acts or (has_reals and not function.dialect.is_below(Dialect.WORD))
+
+
 def _typed(ports: Iterable[Port | cfg.Value]) -> str:
     def typed(port: Port | cfg.Value) -> str:
         marks = (f" {mark}" for mark in ("garbage", "classical") if getattr(port, mark, False))
         bound = f" below {_number(port.below)}" if isinstance(port, Port) and port.below else ""
-        return f"{_name('%', port.name)}: {_type(port.width)}{''.join(marks)}{bound}"
+        numeral = _numeral(port.numeral) if isinstance(port, Port) and port.numeral else ""
+        return f"{_name('%', port.name)}: {_type(port.width)}{''.join(marks)}{bound}{numeral}"
 
     return f"({', '.join(map(typed, ports))})"
 
@@ -250,8 +266,13 @@ def _function(function: Function, defined: Definitions) -> str:
         settings.append(f"budget={function.budget}")
     if isinstance(encoding := function[ENCODING], Prepared):
         settings.append(f"prepared={encoding.reading}")
+        if isinstance(encoding, Approximate):
+            settings.append(f"within=({encoding.error!r}, {encoding.achieved!r})")
+            settings += [f"borrowed={encoding.borrowed}"] * bool(encoding.borrowed)
     elif encoding:
         settings.append(f"angles={_code(encoding)}")
+    if total := function[CAVEATS].total:
+        settings.append(f"total=({total.bound!r}, {total.achieved!r})")
     if error := function[INEXACT]:
         settings.append(f"error=({error.bound!r}, {error.achieved!r})")
     if placement := function[PLACEMENT]:
@@ -259,7 +280,10 @@ def _function(function: Function, defined: Definitions) -> str:
         start, end = _numbers(placement.start), _numbers(placement.end)
         settings.append(f"device=({placement.qubits}, {start}, {end}, {{{edges}}})")
     inputs = function.inputs if label else [replace(p, classical=False) for p in function.inputs]
-    ports = f"{_typed(inputs)} -> {_typed(function.outputs)}"
+    sides = inputs, function.outputs
+    if not _shows_numerals(function):
+        sides = ([replace(port, numeral=None) for port in side] for side in sides)  # type: ignore[assignment]
+    ports = " -> ".join(map(_typed, sides))
     title = f"callee {_label(label)}" if label else f"func {_name('@', function.name)}"
     return _block(f"{title}{ports} [{', '.join(settings)}]", lines)
 
@@ -294,7 +318,12 @@ def _has_residues(function: Function) -> bool:
 def print_module(module: Module) -> str:
     blocks = _with_definitions(module.functions)
     is_new = len(blocks) > len(module.functions) or module.target.keep_calls
-    is_new |= any(is_promised(f) or _has_residues(f) for f in module.functions)
+    is_new |= any(
+        is_promised(f) or _has_residues(f) or _shows_numerals(f) for f in module.functions
+    )
+    is_new |= any(
+        f[CAVEATS].total or isinstance(f[ENCODING], Approximate) for f in module.functions
+    )
     parts = [f"qp {VERSION if is_new else 1}\n"]
     if settings := _settings(module.target, Target()):
         parts.append(f"target [{', '.join(settings)}]\n")

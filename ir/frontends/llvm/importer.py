@@ -21,7 +21,7 @@ from qpipe.ir.frontends.llvm.shortening import LlvmShortener
 from qpipe.ir.frontends.llvm.translator import Translator
 from qpipe.ir.frontends.llvm.types import Type
 from qpipe.ir.frontends.original import ORIGINAL, Original
-from qpipe.ir.module import Function, Port
+from qpipe.ir.module import Function
 from qpipe.ir.support.errors import CompileError, UnsupportedError
 
 _TUPLE, _ARRAY = types.Opaque("%Tuple"), types.Opaque("%Array")
@@ -170,7 +170,7 @@ class Importer:
         sizes.require_all_used(location, name, strict=request.strict)
         if output_names:
             outputs = [
-                Port(own, port.width) for own, port in zip(output_names, outputs, strict=True)
+                replace(port, name=own) for own, port in zip(output_names, outputs, strict=True)
             ]
         ports = distinct_ports(inputs, outputs)
         runner = LlvmRunner(self.file.normal, name, arguments, result, wrapped)

@@ -19,6 +19,7 @@ from qpipe.ir.support.bits import mask
 from qpipe.ir.support.errors import Location, UnsupportedError
 from qpipe.ir.support.limits import KEPT_ANDS, limits
 from qpipe.ir.word import floats
+from qpipe.ir.word.numerals import FLOAT
 
 _TRIAL_BYTES = 4096  # for a buffer of unknown length
 
@@ -108,8 +109,8 @@ class Wrapper:
                     raise
                 return executed(program, self._location, unroll=2)
 
-    def _input(self, name: str, width: int) -> Value:
-        self._inputs.append(Port(name, width))
+    def _input(self, name: str, width: int, *, is_float: bool = False) -> Value:
+        self._inputs.append(Port(name, width, numeral=FLOAT if is_float else None))
         return Value(f"in{len(self._inputs) - 1}", width)
 
     def _port_width(self, type_: Type, name: str) -> int:
@@ -125,9 +126,11 @@ class Wrapper:
 
     def _scalar(self, type_: Type, name: str) -> Operand:
         width, value = self._layout.bits(type_), self._sizes.get(name)
+        is_float = isinstance(type_, types.FloatType)
         if value is None:
-            return self._b.resize(self._input(name, self._port_width(type_, name)), width)
-        if isinstance(type_, types.FloatType):
+            given = self._input(name, self._port_width(type_, name), is_float=is_float)
+            return self._b.resize(given, width)
+        if is_float:
             value = floats.encode(float(value), width)
         elif not isinstance(value, int) or not -(1 << width - 1) <= value < 1 << width:
             raise UnsupportedError(f"'{name}' is an i{width}, so it cannot be {value}")
@@ -260,7 +263,10 @@ class Wrapper:
             raise UnsupportedError(
                 "it returns and writes nothing", "an oracle's function needs a result"
             )
-        ports = [Port(name, value.width) for name, value in outputs]
+        ports = [
+            Port(name, value.width, numeral=FLOAT if name in self._floats else None)
+            for name, value in outputs
+        ]
         program = self._program([value for _, value in outputs])
         floating = tuple(k for k, (name, _) in enumerate(outputs) if name in self._floats)
         return Wrapped(program, self._inputs, ports, self._constants, self._lengths, floating)

@@ -116,7 +116,10 @@ CASTS: dict[str, Rule] = {
 
 # These also serve for the functions of C's library, and Q#'s, that have the same name.
 LIBRARY: dict[str, Rule] = {
-    **{opcode[1:]: partial(plain, opcode) for opcode in ("fsqrt", *floats.FUNCTIONS)},
+    **{
+        floats.C_SPELLINGS.get(name, name): partial(plain, f"f{name}")
+        for name in ("sqrt", *floats.OF_ONE, *floats.OF_TWO)
+    },
     "fabs": _absolute,
     "copysign": _copy_sign,
     "floor": partial(_whole, -1),
@@ -144,7 +147,14 @@ _IN_QSHARP = {
     "Exp": "exp",
     "Sin": "sin",
     "Cos": "cos",
+    "Tan": "tan",
     "ArcSin": "asin",
+    "ArcCos": "acos",
+    "ArcTan": "atan",
+    "ArcTan2": "atan2",
+    "Sinh": "sinh",
+    "Cosh": "cosh",
+    "Tanh": "tanh",
 }
 
 # By the name that a module declares: the function, and the width of its floats.
@@ -161,7 +171,7 @@ _DECLARED = C_NAMES | {
 def library_name(callee: str, result: Type, parameters: Sequence[Type]) -> str | None:
     """The intrinsic that a function of C's library or Q#'s is, if it has that name and type."""
     name, width = _DECLARED.get(callee, ("", 0))
-    arity = 1 + (name in ("copysign", "fmin", "fmax"))
+    arity = 1 + (name in ("copysign", "fmin", "fmax", *floats.OF_TWO))
     if [result, *parameters] != [FloatType(width)] * (1 + arity):
         return None
     return _INTRINSIC_NAMES.get(name, name)

@@ -17,6 +17,7 @@ from qpipe.ir.frontends.python.values import (
 from qpipe.ir.support.bits import mask, pack, signed
 from qpipe.ir.support.errors import MalformedError, UnsupportedError
 from qpipe.ir.word import definitions, floats
+from qpipe.ir.word.numerals import FLOAT, Numeral
 from qpipe.ir.word.operations import Shape
 from qpipe.ir.word.unbounded import Unbounded
 from qpipe.ir.word.wires import Wire
@@ -34,6 +35,14 @@ def bound_of(kind: Kind) -> int | None:
     """What a value is promised to be below, unless its bits say as much."""
     modulus = int(getattr(kind, "modulus", 0) or 0)
     return modulus if modulus.bit_count() > 1 else None
+
+
+def numeral_of(kind: Kind) -> Numeral:
+    if isinstance(kind, FixedType):
+        return Numeral(is_signed=True, fraction=int(kind.fraction))
+    if isinstance(kind, IntegerType):
+        return Numeral(is_signed=kind.is_signed)
+    return Numeral() if kind is bool else FLOAT
 
 
 def labels_of(kind: Kind, name: str, count: int) -> list[str]:

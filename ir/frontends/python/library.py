@@ -27,7 +27,6 @@ from qpipe.ir.frontends.python.values import (
     FLOAT_TYPES,
     Computed,
     DictView,
-    Floating,
     List,
     Maybe,
     OneOf,
@@ -101,9 +100,9 @@ class Library:
             math.isqrt: self._integer_root,
             math.trunc: partial(numbers.cast, int),
         }
-        reals = floats.FUNCTIONS | {"flog": math.log, "fsqrt": math.sqrt}
+        reals = ("sqrt", *floats.OF_ONE, *floats.OF_TWO)
         return {
-            **{f: partial(self._real, f, opcode) for opcode, f in reals.items()},
+            **{getattr(math, name): partial(operators.real, name) for name in reals},
             **{f: partial(self._of_number, f, rule) for f, rule in of_one_number.items()},
             **{f: partial(binary, f) for f in _operators(_BINARY)},
             **{f: partial(self.comparisons.relation, f) for f in _operators(_RELATIONS)},
@@ -212,14 +211,6 @@ class Library:
         if is_constant(value) or kind.__name__ == "bool" or not wraps_as_known(value, kind(0)):
             return self.cases.run(kind, value)
         return self.operators.wrapped(kind, value)
-
-    def _real(self, function: Value, opcode: str, x: Value, /, *more: Value) -> Value:
-        numbers = self._numbers
-        if isinstance(x, OneOf):
-            x = numbers.unified(x, FLOAT_TYPES[64]())
-        if more or is_constant(x) or not is_number(x):
-            return self.cases.run(function, x, *more)
-        return Floating(numbers.make(opcode, 64, numbers.floating(x)), plain=True)
 
     def _floor(self, x: Value) -> Value:
         return self._numbers.settled(self._numbers.whole(x, floor=True))

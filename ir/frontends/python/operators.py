@@ -2,6 +2,8 @@
 
 import math
 import operator
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 from qpipe.ir.frontends.python.arithmetic import Operator
@@ -11,11 +13,14 @@ from qpipe.ir.frontends.python.mappings import SET_UPDATES, Mappings
 from qpipe.ir.frontends.python.numbers import Fixed
 from qpipe.ir.frontends.python.sequences import Sequences, is_index
 from qpipe.ir.frontends.python.values import (
+    FLOAT_TYPES,
     MOST_ITEMS,
     Computed,
+    Floating,
     List,
     OneOf,
     RaisedError,
+    Scaled,
     Table,
     Value,
     base_of,
@@ -29,11 +34,13 @@ from qpipe.ir.frontends.python.values import (
 )
 from qpipe.ir.support.errors import UnsupportedError
 from qpipe.ir.support.primes import is_prime
+from qpipe.ir.word import floats
 from qpipe.ir.word.unbounded import Unbounded
 
 _WINDOW = 8  # bits of an exponent that one table covers
 _BITS_PER_STEP = 1 << 15  # pairs of them, that Python multiplies in the time of a step
 _WIDEST_SHIFT = 256
+_FEW_CASES = 256
 _JOINED = list, tuple, bytes, bytearray
 _ALWAYS_SAFE = operator.add, operator.sub, operator.mul, operator.and_, operator.or_, operator.xor
 _SETS = set, frozenset
@@ -242,6 +249,37 @@ class Operators:
         power = number.unsigned().modulo("powmod", modulus, exponent.unsigned())
         return numbers.settled(Unbounded.of(power, signed=False))
 
+    def _is_better_listed(self, name: str, args: Sequence[Value]) -> bool:
+        """An operation keeps the function for `approx`, but has a table only for one operand."""
+        varying = [x for x in args if not is_constant(x)]
+        if name in floats.NEVER_LISTED and len(args) == 1:
+            return False
+        if len(args) != 1 + (name in floats.OF_TWO) or len(varying) != 1:
+            return True
+        if not isinstance(varying[0], Unbounded | Scaled):
+            return True
+        low, high = self._numbers.scaled(varying[0]).raw.range
+        return high - low < _FEW_CASES
+
+    def real(self, name: str, /, *args: Value, function: Value = None) -> Value:
+        """A function of `math`."""
+        numbers, function = self._numbers, function or getattr(math, name)
+        if is_constant(args) or self._is_better_listed(name, args):
+            with suppress(UnsupportedError):
+                return self._cases.run(function, *args)
+        operands = [
+            numbers.unified(x, FLOAT_TYPES[64]()) if isinstance(x, OneOf) else x for x in args
+        ]
+        if all(map(is_number, operands)) and not is_constant(args):
+            if len(args) == 1 + (name in floats.OF_TWO):
+                made = numbers.make(f"f{name}", 64, *map(numbers.floating, operands))
+                return Floating(made, plain=True)
+            if name == "log" and len(args) == 2:
+                return self.binary(operator.truediv, *(self.real(name, x) for x in operands))
+            if name == "hypot" and len(args) > 2:
+                return self.real(name, self.real(name, *operands[:2]), *operands[2:])
+        return self._cases.run(function, *args)
+
     def power(self, base: Value, exp: Value, mod: Value = None) -> Value:
         numbers, operands = self._numbers, (base, exp) if mod is None else (base, exp, mod)
         if is_constant(operands):
@@ -249,10 +287,9 @@ class Operators:
         if isinstance(base, OneOf):
             among = self._state.each if mod is None else self._state.split  # it may make a promise
             return among(base, lambda option: self.power(option, exp, mod))
-        if any(base_of(operand) is float and not is_constant(operand) for operand in operands):
-            raise UnsupportedError(
-                "a power of floats is not supported", "multiply, or use math.sqrt"
-            )
+        has_a_float = any(base_of(operand) is float for operand in operands)
+        if has_a_float and mod is None and base_of(base) is not Fixed:
+            return self.real("pow", base, exp, function=pow)
         has_rule = base_of(base) in (int, Fixed) and all(map(is_integer, operands[1:]))
         if not has_rule:
             return self._cases.run(pow, *operands)

@@ -24,6 +24,7 @@ from qpipe.ir.frontends.python.kinds import (
     from_wire,
     labels_of,
     leaves_of,
+    numeral_of,
     packed,
     scalars_of,
     to_wire,
@@ -215,7 +216,12 @@ class _Importer:
 
     def _ports(self) -> list[Port]:
         return [
-            Port(name, width_of(kind), below=self._bounds.get(k, bound_of(kind)))
+            Port(
+                name,
+                width_of(kind),
+                below=self._bounds.get(k, bound_of(kind)),
+                numeral=numeral_of(kind),
+            )
             for k, (kind, name) in enumerate(self.inputs)
         ]
 
@@ -308,7 +314,7 @@ class _Importer:
         body = builder.finish(results)
         ports = distinct_ports(
             self._ports(),
-            [Port(name, width_of(kind)) for kind, name, _ in outputs],
+            [Port(name, width_of(kind), numeral=numeral_of(kind)) for kind, name, _ in outputs],
         )
         beyond = None if outruns is None else builder.finish([outruns])
         caveats = Caveats(beyond, runner.state.raises, assumptions=_assumptions(runner))

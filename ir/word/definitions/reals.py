@@ -84,7 +84,10 @@ def _convert(b: "Builder", op: "Op", x: int) -> int | None:
 
 FADD, FMUL = _real("fadd", 2, float.__add__), _real("fmul", 2, float.__mul__)
 FDIV, FSQRT = _real("fdiv", 2, floats.divide), _real("fsqrt", 1, partial(floats.total, math.sqrt))
-FUNCTIONS = [_real(name, 1, partial(floats.total, f)) for name, f in floats.FUNCTIONS.items()]
+FUNCTIONS = [
+    _real(opcode, 1 + (opcode[1:] in floats.OF_TWO), partial(floats.total, function))
+    for opcode, function in floats.FUNCTIONS.items()
+]
 FEQ = _real_comparison("feq", float.__eq__)
 FLT, FLE = _real_comparison("flt", float.__lt__), _real_comparison("fle", float.__le__)
 FCONVERT = replace(

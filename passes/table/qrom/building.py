@@ -38,7 +38,10 @@ class LookupBuilder:
         return iterator.finish()
 
     def unary(self, words: Words) -> Iterator[Reversible]:
-        yield (circuit := self._built(lookups.unary, words))
+        circuits = [self._built(lookups.unary, words)]
+        if len({*words.values()}) < len(words):
+            circuits += filter(self.fits, [self._built(lookups.branching, words)])
+        yield (circuit := min(circuits, key=toffolis))
         if not self.fits(circuit) and self._downstream.measures and (self._budget or 0) >= 2:
             yield self._built(lookups.narrow_unary, words)
 

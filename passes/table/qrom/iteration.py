@@ -1,7 +1,7 @@
 """Visits the addresses of a table, with an AND for each step and a helper for each level."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from copy import copy
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from qpipe.passes.rev.frame import FrameBuilder
 
 Words = Mapping[int, int]  # by address, without those that are 0
 Flag = int | None  # a control, or None for one that always fires
+Walk = Callable[[Words, Sequence[int], Flag], Iterator[tuple[int, Flag]]]
 
 
 def _halves(words: Words, count: int) -> tuple[Words, Words, Words]:
@@ -145,7 +146,7 @@ class AddressIterator:
             low, high, change = parts
             burdens = [_burden(part, len(qubits)) for part in parts]
             if change and (flag is not None or not low or not high) and burdens[2] >= max(burdens):
-                yield from self._both(low, high, top, qubits, flag)
+                yield from self._both(low, high, top, qubits, flag, self.addresses)
                 return
             words, top = (low, top) if burdens[0] <= burdens[1] else (high, top ^ 1)
             if change:
@@ -154,15 +155,36 @@ class AddressIterator:
         if words:
             yield words[0], flag
 
+    def branches(
+        self, words: Words, qubits: Sequence[int], flag: Flag
+    ) -> Iterator[tuple[int, Flag]]:
+        """As `addresses`, but it takes no differences, which would spoil halves that repeat."""
+        while words and qubits:
+            (low, high, change), top, qubits = (
+                _halves(words, len(qubits)),
+                control(qubits[-1]),
+                qubits[:-1],
+            )
+            if change and flag is None:
+                yield from self.branches(low, qubits, top ^ 1)
+                words, flag = high, top
+            elif change:
+                yield from self._both(low, high, top, qubits, flag, self.branches)
+                return
+            else:
+                words = low
+        if words:
+            yield words[0], flag
+
     def _both(
-        self, low: Words, high: Words, top: int, qubits: Sequence[int], flag: Flag
+        self, low: Words, high: Words, top: int, qubits: Sequence[int], flag: Flag, walk: Walk
     ) -> Iterator[tuple[int, Flag]]:
         with self.product(flag, top if high else top ^ 1) as inner:
-            yield from self.addresses(high or low, qubits, inner)
+            yield from walk(high or low, qubits, inner)
             if low and high:
                 assert inner is not None
                 self.flip([inner >> 1], flag)
-                yield from self.addresses(low, qubits, inner)
+                yield from walk(low, qubits, inner)
                 self.flip([inner >> 1], flag)
 
     def visits(self, words: Words, qubits: Sequence[int]) -> Iterator[tuple[int, Flag]]:

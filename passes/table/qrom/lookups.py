@@ -54,6 +54,13 @@ def unary(iterator: AddressIterator, words: Words) -> None:
             iterator.write(word, flag)
 
 
+def branching(iterator: AddressIterator, words: Words) -> None:
+    """For a table with halves that repeat."""
+    with iterator.product(*iterator.controls) as enabled:
+        for word, flag in iterator.branches(words, iterator.address, enabled):
+            iterator.write(word, flag)
+
+
 def narrow_unary(iterator: AddressIterator, words: Words) -> None:
     for word, flag in iterator.visits(words, iterator.address):
         iterator.write(word, flag)

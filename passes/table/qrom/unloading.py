@@ -28,6 +28,13 @@ def _by_address(
         yield from iterator.addresses(blocks, qubits, enabled)
 
 
+def _by_branch(
+    iterator: AddressIterator, blocks: Words, qubits: Sequence[int]
+) -> Iterator[tuple[int, Flag]]:
+    with iterator.product(*iterator.controls) as enabled:
+        yield from iterator.branches(blocks, qubits, enabled)
+
+
 def _by_monomial(
     iterator: AddressIterator, blocks: Words, qubits: Sequence[int]
 ) -> Iterator[tuple[int, Flag]]:
@@ -95,6 +102,8 @@ def _plans(
 ) -> Iterator[_Plan]:
     low, high = address[:low_bits], address[low_bits:]
     blocks, walks = _blocks(words, width, low_bits), list[_Walk]([_by_address])
+    if len({*blocks.values()}) < len(blocks):
+        walks.append(_by_branch)
     if 1 << len(high) <= 4 * len(blocks):
         walks.append(_by_monomial)
     products = mask(low_bits) - low_bits

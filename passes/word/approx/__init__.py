@@ -10,6 +10,7 @@ from qpipe.ir.caveats import CAVEATS, Approximation
 from qpipe.ir.chain import Relation, with_hints
 from qpipe.ir.equivalence.programs.substitutes import Substitute, Substitutes
 from qpipe.ir.module import Dialect, Function
+from qpipe.ir.support.errors import NOWHERE, UsageError
 from qpipe.ir.word import Dataflow, Op, floats, pruned
 from qpipe.ir.word.builder import Builder, rebuilt
 from qpipe.ir.word.wires import Wire
@@ -21,6 +22,7 @@ from qpipe.passes.word.identities import before_widening, exact_fixed
 Span = tuple[float, float]
 
 _MOST_DEPTH = 8
+_MOST_DEGREE = 12
 
 
 class _Use(NamedTuple):
@@ -66,17 +68,38 @@ def _span(b: Builder, value: int, results: dict[int, Span], depth: int = 0) -> S
 
 @dataclass(frozen=True, kw_only=True)
 class Approx(Pass):
-    """Replace 1/x, sqrt, 1/sqrt, exp, log, sin, cos and asin by polynomials, within a bound."""
+    """Replace real functions by polynomials, within a bound on each or on the whole result."""
 
     name = "approx"
     consumes = Dialect.WORD
     relation = Relation.APPROXIMATES
+    reshapes = True
 
     error: float = option(
-        default=1e-3, primary=True, minimum=1e-14, help="the largest absolute error"
+        default=1e-3,
+        primary=True,
+        minimum=1e-14,
+        help="the largest absolute error of each function",
     )
     low: float | None = option(default=None, help="the least argument; else that of its type")
     high: float | None = option(default=None, help="the greatest argument; else that of its type")
+    total: float | None = option(
+        default=None, minimum=1e-14, help="the largest absolute error of the whole real result"
+    )
+    degree: int | None = option(default=None, minimum=0, help="with total: that of the polynomials")
+    effort: int = option(default=2, minimum=0, help="with total: how long to search")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.total is None and (self.degree is not None or self.effort != Approx.effort):
+            raise UsageError(NOWHERE, "approx takes degree and effort only with total")
+        if self.total is not None and self.error != Approx.error:
+            hint = "error bounds each function, and total the whole result"
+            raise UsageError(NOWHERE, "approx takes either error or total", hint=hint)
+        if not math.isfinite(self.total or 0) or (self.degree or 0) > _MOST_DEGREE:
+            raise UsageError(
+                NOWHERE, f"approx needs a finite total, and a degree of at most {_MOST_DEGREE}"
+            )
 
     def _task(
         self, b: Builder, name: str, operand: int, result: NumberFormat, results: dict[int, Span]
@@ -98,6 +121,14 @@ class Approx(Pass):
         return task, x
 
     def run(self, function: Function, context: PassContext) -> Function:
+        if self.total is None:
+            return self._each_function(function)
+        from qpipe.passes.word.approx.total import approximated
+
+        floats = self.low, self.high
+        return approximated(function, context, self.total, floats, self.degree, self.effort)
+
+    def _each_function(self, function: Function) -> Function:
         body, found = function.body_as(Dataflow), list[Approximation]()
         ops, readers, image = body.ops, body.readers(), dict[int, int]()
         results: dict[int, Span] = {}

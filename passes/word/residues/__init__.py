@@ -13,7 +13,7 @@ from qpipe.ir.word import Dataflow, euclid
 from qpipe.ir.word.moduli import moduli_of
 from qpipe.passes.base import Pass, PassContext
 from qpipe.passes.budgets import budget_of, budget_option, over_budget
-from qpipe.passes.word.residues.building import ANY_ROOM, Library, toffolis_of
+from qpipe.passes.word.building import ANY_ROOM, Library, toffolis_of
 from qpipe.passes.word.residues.chains import NoUnitError
 from qpipe.passes.word.residues.formulas import Formulas
 

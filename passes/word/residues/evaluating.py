@@ -8,8 +8,8 @@ from qpipe.ir.analysis.residues.polynomials import ONE, Monomial, Polynomial, Ri
 from qpipe.ir.analysis.residues.reading import Tabled
 from qpipe.ir.module import Call
 from qpipe.ir.support.errors import UnsupportedError
+from qpipe.passes.word.building import Caller, Qubits
 from qpipe.passes.word.residues import multiples, quotients, sums
-from qpipe.passes.word.residues.building import Caller, Qubits
 from qpipe.passes.word.residues.lookups import stored
 from qpipe.passes.word.residues.multiples import Factor
 from qpipe.passes.word.residues.products import add_product

@@ -11,8 +11,8 @@ from qpipe.ir.chain import CHAIN
 from qpipe.ir.module import Function
 from qpipe.ir.support.errors import UnsupportedError
 from qpipe.ir.word.definitions.residues import residue_width
+from qpipe.passes.word.building import Caller, Library, Qubits
 from qpipe.passes.word.residues import sums
-from qpipe.passes.word.residues.building import Caller, Library, Qubits
 from qpipe.passes.word.residues.chains import Planner, Step
 from qpipe.passes.word.residues.evaluating import Evaluator
 

@@ -12,24 +12,18 @@ from typing import Literal, NamedTuple
 from qpipe.ir.composite.rows import Action, row_leaf
 from qpipe.ir.logic import TRUE
 from qpipe.ir.module import Form, Function, Port
-from qpipe.ir.rev import Reversible
-from qpipe.ir.word import Dataflow
 from qpipe.ir.word.blasting import Bits
 from qpipe.ir.word.wires import Wire
-from qpipe.passes.downstream import Downstream
-from qpipe.passes.table.qrom.building import LookupBuilder, load, unload
-from qpipe.passes.table.qrom.iteration import Shape
-from qpipe.passes.table.qrom.lookups import nonzero
 from qpipe.passes.word.arith.tape import Tape
-from qpipe.passes.word.residues.building import (
+from qpipe.passes.word.building import (
     Caller,
     Cell,
     Library,
     construction,
     header,
-    meaning_that,
 )
 from qpipe.passes.word.residues.sums import equals
+from qpipe.passes.word.stored import table_leaf
 
 MOST_ADDRESS_BITS = 12
 
@@ -225,21 +219,9 @@ def look_up(library: Library, table: Table, room: int) -> Function:
 def stored(library: Library, entries: tuple[int, ...], address_bits: int, room: int) -> Function:
     """A table of the source, by the look-ups of `qrom`. Takes the address, and makes the row."""
 
-    def meaning(address: Wire) -> list[Wire]:
-        row = address.builder.make("lookup", library.bits, [address.value], entries)
-        return [Wire(address.builder, row)]
-
-    def leaf(circuit: Reversible | None, form: Form) -> Function:
-        assert circuit is not None
-        gates = replace(source, body=circuit, form=form, budget=circuit.qubits - shape.ports)
-        return meaning_that(gates, source.body_as(Dataflow))
-
-    source = header(library, "table", [Port("address", address_bits)], meaning, "clean")
-    shape, rows = Shape(0, address_bits, 0, library.bits), (*entries, *[0] * (1 << address_bits))
-    rows, budget = rows[: 1 << address_bits], min(max(room, address_bits), 1 << address_bits)
-    if not library.downstream.takes_measurements:
-        builder = LookupBuilder(shape, budget, Downstream())
-        return leaf(next(builder.unary(nonzero(rows))), source.form)
-    loading = leaf(load(rows, shape, budget), source.form)
-    library.pair(loading, leaf(unload(rows, shape, budget), Form("clean", adjoint=True)))
+    fields, room = [(library.bits, entries)], min(room, 1 << address_bits)
+    loading = table_leaf(library, address_bits, fields, room, Form("clean"))
+    library.pair(
+        loading, table_leaf(library, address_bits, fields, room, Form("clean", adjoint=True))
+    )
     return loading

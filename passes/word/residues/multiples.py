@@ -12,8 +12,8 @@ from typing import NamedTuple
 from qpipe.ir.module import Function, Port
 from qpipe.ir.support.bits import ones
 from qpipe.ir.word.wires import Wire
+from qpipe.passes.word.building import Caller, Library, Qubits, construction, header
 from qpipe.passes.word.residues import lookups, sums
-from qpipe.passes.word.residues.building import Caller, Library, Qubits, construction, header
 from qpipe.passes.word.residues.lookups import MOST_ADDRESS_BITS, Table, look_up, weights
 
 Factor = tuple[int, int]  # a qubit, and the unit to multiply by if it is set

@@ -11,7 +11,7 @@ from qpipe.ir.word.blasting import Bits
 from qpipe.ir.word.wires import Wire
 from qpipe.passes.word.arith import adders
 from qpipe.passes.word.arith.tape import Tape
-from qpipe.passes.word.residues.building import Caller, Cell, Library, Qubits, construction, header
+from qpipe.passes.word.building import Caller, Cell, Library, Qubits, construction, header
 from qpipe.passes.word.residues.multiples import add_multiple, scale
 
 _MOST_TAPERED_BITS = 600  # rows that grow shorter take a leaf each

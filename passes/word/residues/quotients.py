@@ -17,8 +17,8 @@ from qpipe.ir.word.wires import Wire
 from qpipe.passes.word.arith import adders
 from qpipe.passes.word.arith.switches import swap_if
 from qpipe.passes.word.arith.tape import Tape
+from qpipe.passes.word.building import Caller, Cell, Library, Qubits, construction, header
 from qpipe.passes.word.residues import sums
-from qpipe.passes.word.residues.building import Caller, Cell, Library, Qubits, construction, header
 
 _PACKED = 6  # qubits of decisions, which are those of three rounds and fit into five
 

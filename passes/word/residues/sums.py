@@ -9,7 +9,7 @@ from qpipe.passes.word.arith import adders
 from qpipe.passes.word.arith.modular import add_modulo
 from qpipe.passes.word.arith.switches import swap_if, write_all
 from qpipe.passes.word.arith.tape import Tape
-from qpipe.passes.word.residues.building import Cell, Library, construction, header
+from qpipe.passes.word.building import Cell, Library, construction, header
 
 
 def adder_toffolis(library: Library, width: int, room: int) -> int:

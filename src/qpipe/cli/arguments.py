@@ -120,10 +120,17 @@ class Parser(argparse.ArgumentParser):
 
     def add_form(self) -> None:
         add = self.add_argument
-        kinds = ["xor", "clean", "phase", "in-place"]
+        kinds = ["xor", "clean", "phase", "in-place", "add", "angle", "amplitude"]
         add("--oracle", choices=kinds, help="the kind of oracle; xor by default")
         add("--controls", type=int, default=0, metavar="N", help="add control qubits")
         add("--adjoint", action="store_true", help="take the inverse of the oracle")
+        add(
+            "--gradient",
+            type=int,
+            default=0,
+            metavar="N",
+            help="turn by adding into a phase gradient of N qubits",
+        )
 
     def add_oracle(self) -> None:
         add = self.add_argument

@@ -139,7 +139,7 @@ def passes(args: Namespace) -> int:
 
 
 def compared(first: _api.Input, second: _api.Input, args: Namespace) -> Verdict:
-    names = "function", "oracle", "controls", "adjoint", "time_limit", "seed", "jobs"
+    names = "function", "oracle", "controls", "adjoint", "gradient", "time_limit", "seed", "jobs"
     search = {name: getattr(args, name) for name in names}
     with doing("comparing"):
         prove = args.check == "prove"

@@ -26,6 +26,7 @@ examples:
   qpipe draw majority.ll -p default -o majority.svg
   qpipe draw adder.v --view network -p xag-opt,lut-map=4 -o luts.png
   qpipe draw basics.py -f gcd --view helpers -p min-t=60
+  qpipe draw reals.py -f bell --view error -p "approx{total=1e-5}" -o error.svg
   qpipe draw circuit.qasm --part 1000:1050
 """
 
@@ -38,7 +39,9 @@ def add_picture_flags(parser: Parser) -> None:
 
 
 def parser() -> argparse.ArgumentParser:
-    parser = Parser("draw", "Draw a circuit, its logic network, or its helpers in use.", _EXAMPLES)
+    parser = Parser(
+        "draw", "Draw a circuit, its logic network, its helpers in use, or its error.", _EXAMPLES
+    )
     add = parser.add_argument
     add("-p", "--pipeline", help="the passes to run; by default it stops at Toffoli gates")
     add("--view", choices=VIEWS, help="by default, whatever the pipeline ends in")
@@ -69,7 +72,7 @@ def _compiled(args: argparse.Namespace, view: str | None) -> Module:
         source = _api.read(source, **reading)
         options = {key: value for key, value in options.items() if key not in reading}
         options["pipeline"] = _readable(source, wants_network=view == "network")
-        needs_gates = view != "network"
+        needs_gates = view not in ("network", "error")
     result = _api.compile(source, **options, emit="qp")
     module = (result._with_calls(output_format("qasm")) if needs_gates else result).module
     if not module.functions:  # a program of gates alone

@@ -17,6 +17,7 @@ def explore_parser() -> argparse.ArgumentParser:
     parser = Parser("explore", description, _EXAMPLES)
     add = parser.add_argument
     add("--cost", metavar="MODEL", help="rank by qubits and this: ccz, volume, t, depth or nisq")
+    add("--total", type=float, metavar="E", help="search the approximations within this error")
     add("--plot", metavar="FILE", help="draw the front, as .svg, .png or .pdf")
     add("--report", metavar="FILE.json", help="write the points of the front")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")

@@ -29,7 +29,12 @@ from qpipe.ir.support.errors import (
 from qpipe.ir.support.extras import require_package
 from qpipe.pipelines.explore.front import Failure, Point, Refusal
 from qpipe.pipelines.explore.job import Job
-from qpipe.pipelines.explore.routes import RouteTemplate, built_in_routes, given_route
+from qpipe.pipelines.explore.routes import (
+    RouteTemplate,
+    approximating_routes,
+    built_in_routes,
+    given_route,
+)
 from qpipe.pipelines.explore.runners import Runner, available_cores, local_processes
 from qpipe.pipelines.explore.saved import SavedSearch, default_path
 from qpipe.pipelines.explore.search import Search
@@ -141,6 +146,10 @@ def explore(args: Namespace) -> int:
     for plugin in args.load:
         load_plugin(plugin)
     routes, model = list(map(given_route, args.pipeline)), _cost_model(args.cost)
+    if args.total is not None:
+        if routes:
+            raise UsageError(NOWHERE, "give --total or -p", hint="a route can start with approx")
+        routes = approximating_routes(args.total, model)
     require_outputs(args, ("save", "report", "plot"), args.input)
     runner = _runner(args, jobs)
     job = _job(args, settings)

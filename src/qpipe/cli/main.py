@@ -10,10 +10,11 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 from qpipe.cli.interrupts import interruptibly
-from qpipe.cli.progress import is_quiet, showing_progress
+from qpipe.cli.progress import is_quiet, remark, showing_progress
 from qpipe.cli.streams import guard_standard_streams
-from qpipe.ir.support.errors import NOWHERE, UsageError, did_you_mean
+from qpipe.ir.support.errors import NOWHERE, UsageError, did_you_mean, printable
 from qpipe.ir.support.limits import limits
+from qpipe.ir.support.progress import advised
 
 if TYPE_CHECKING:
     from qpipe.cli.failures import Invocation
@@ -58,7 +59,12 @@ def _dispatch(run: "Invocation", owns_process: bool) -> int:
         resolve_name("qpipe.cli.crashes:report_crashes")(run)
     is_quiet.set(args.quiet)
     # The shell waits for its user, so it shows progress command by command.
-    with limits(**dict(args.limit)), nullcontext() if name == "shell" else showing_progress():
+    progress = nullcontext() if name == "shell" else showing_progress()
+    with (
+        limits(**dict(args.limit)),
+        advised(lambda text: remark(f"note: {printable(text)}")),
+        progress,
+    ):
         status: int = resolve_name(f"qpipe.cli.{command}")(args)
     return status
 

@@ -28,7 +28,7 @@ from qpipe.ir.analysis.views import places_at_end, unplaced
 from qpipe.ir.chain import chain_of
 from qpipe.ir.composite.flat import flattened
 from qpipe.ir.equivalence.solvers.sat import NEVER
-from qpipe.ir.equivalence.states.preparation import as_preparation
+from qpipe.ir.equivalence.states.preparation import as_preparation, value_bits
 from qpipe.ir.formats.base import only_function
 from qpipe.ir.formats.qir.program import QirProgram
 from qpipe.ir.formats.qir.reader import has_empty_oracles
@@ -187,7 +187,7 @@ def _drawn_from_the_end(prepared: Function, shots: int, seed: int) -> Counter[in
     chances = np.abs([*terms.values()]) ** 2
     drawn = random.multinomial(shots, chances / chances.sum()).tolist()
     for (_, basis), count in zip(terms, drawn, strict=True):
-        counts[basis & mask(prepared.output_bits)] += count
+        counts[basis & mask(value_bits(prepared))] += count
     return +counts
 
 
@@ -200,8 +200,8 @@ def _sample(source: Source, args: Namespace, is_program: bool) -> None:
     prepared = result.module.functions[0] if result else None
     specification, reading = (against, reading_of(against)) if against else _source_of(prepared)
     probabilities, bits = _probabilities(specification, reading), register_bits(specification)
-    if prepared and prepared.output_bits != bits:
-        message = f"the gates have {prepared.output_bits} qubits of state, and --against {bits}"
+    if prepared and value_bits(prepared) != bits:
+        message = f"the gates have {value_bits(prepared)} qubits of state, and --against {bits}"
         raise CompileError(prepared.location, message, hint="set --param address_bits=N")
     gates = len(prepared.circuit) if prepared else 2 * len(probabilities)
     affordable = _WORK / ((gates + bits) * (len(probabilities) + 20))

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from qpipe.ir.analysis.domains import promised_input
-from qpipe.ir.analysis.signs import known_sign
+from qpipe.ir.analysis.signs import known_angle, known_sign
 from qpipe.ir.analysis.sparse import SparseState, TooDenseError
 from qpipe.ir.analysis.state_vectors import state_of
 from qpipe.ir.analysis.views import unplaced
@@ -66,6 +66,18 @@ def _correction(function: Function, chain: Chain) -> float:
             return source[PHASE] or 0.0
         end, wanted = _amplitude(forwards(source), 0, "any")
         wanted *= cmath.exp(1j * (source[PHASE] or 0.0))
+    elif form.turns:
+        start, angle = known_angle(function)
+        end, wanted = start, cmath.exp(1j * (angle or 0))
+        if form.oracle == "amplitude" and not form.gradient:
+            is_small = abs(wanted.real) < abs(wanted.imag)
+            end, wanted = (
+                (start | 1 << function.input_bits, wanted.imag)
+                if is_small
+                else (start, wanted.real)
+            )
+        elif form.gradient:
+            end = "any"
     elif form.oracle == "phase":
         known = known_sign(function)
         start, wanted = known or (0, 1)
@@ -80,7 +92,7 @@ def _is_lost(function: Function, chain: Chain) -> bool:
     form, source = function.form, chain.source
     if form.controls or chain.specification or not isinstance(source.body, Circuit):
         return False
-    return form.oracle == "phase" or bool(function[ENCODING]) or source[PHASE] is None
+    return form.oracle == "phase" or form.turns or bool(function[ENCODING]) or source[PHASE] is None
 
 
 def _warn(function: Function, reason: str) -> None:

@@ -16,7 +16,7 @@ from qpipe.pictures.listings import ListingView
 from qpipe.pictures.networks import NetworkView
 from qpipe.pictures.view import View, wrapped
 
-VIEWS = "circuit", "network", "helpers"
+VIEWS = "circuit", "network", "helpers", "error"
 _KINDS = "txt", "svg", "png", "pdf", "dot"
 
 
@@ -34,6 +34,10 @@ def _view(function: Function, name: str | None, part: str | None) -> View:
         raise UsageError(NOWHERE, f"there is no view '{name}'", hint=suggest(str(name), VIEWS))
     if name == "helpers":
         return HelpersView(function, part)
+    if name == "error":
+        from qpipe.pictures.errors import ErrorView
+
+        return ErrorView(function, part)
     if name == "circuit" or (name is None and has_gates):
         return circuit_view(function, part)
     if function.dialect in (Dialect.WORD, Dialect.LOGIC):

@@ -9,7 +9,7 @@ from contextlib import suppress
 from fractions import Fraction
 from itertools import chain
 
-from qpipe.ir.analysis.signs import known_sign
+from qpipe.ir.analysis.signs import known_angle, known_sign
 from qpipe.ir.chain import chain_of
 from qpipe.ir.circuit import NONE
 from qpipe.ir.composite.flat import is_unitary, visits_of
@@ -59,6 +59,9 @@ class _Shot:
 
 def _wanted(function: Function) -> tuple[int, Fraction | None]:
     """A start, and the exponent of its phase where that is known."""
+    if function.form.oracle == "angle" and not function.form.controls:
+        start, angle = known_angle(function)
+        return start, None if angle is None else exponent_of(angle)
     if function.form.oracle != "none" and not function[ENCODING]:
         form = function.form
         needs_a_result = not form.controls and (form.adjoint or form.oracle == "phase")

@@ -19,6 +19,7 @@ from qpipe.ir.frontends.original import CannotRunError, numbers_in
 from qpipe.ir.support.bits import mask, unpack
 from qpipe.ir.support.errors import UnsupportedError
 from qpipe.ir.support.limits import LLVM_SECONDS, STEPS
+from qpipe.ir.word import floats
 
 TALLY = "qpipe.tally"  # a global, in a module that was rewritten to count its rounds
 
@@ -28,6 +29,23 @@ _MOST_PORTS = 1 << 14
 _IN_MEMORY = re.compile(
     r"(?<![-\w$.%@])(?:getelementptr|alloca|load|store|global|constant) (?=(.*))"
 )
+
+
+def _through_double(name: str) -> str:
+    """C does not say how it rounds. qpipe takes the float nearest to the double's result."""
+    own, places = floats.C_SPELLINGS.get(name, name), range(1 + (name in floats.OF_TWO))
+    narrow, wide = (", ".join(f"{kind} %{kind}{k}" for k in places) for kind in ("float", "double"))
+    lines = [
+        f"declare double @{own}({wide})",
+        f"define float @{own}f({narrow}) {{",
+        *(f"%double{k} = fpext float %float{k} to double" for k in places),
+        f"%exact = call double @{own}({wide})",
+        "%result = fptrunc double %exact to float\nret float %result\n}\n",
+    ]
+    return "\n".join(lines)
+
+
+_FLOATS = "".join(map(_through_double, (*floats.OF_ONE, *floats.OF_TWO)))
 
 
 def _asked(function: str, *arguments: Any) -> Any:  # noqa: ANN401
@@ -129,7 +147,14 @@ class LlvmRunner:
             f"%all = load {words}, ptr @{TALLY}\n"
             f"store {words} %all, ptr %out, align 1\nret void\n}}"
         )
-        order = text, list(cases), (given, 8 * cells), (_BLOCKS_IN_ALL,) * 2, LLVM_SECONDS.most
+        order = (
+            text,
+            _FLOATS,
+            list(cases),
+            (given, 8 * cells),
+            (_BLOCKS_IN_ALL,) * 2,
+            LLVM_SECONDS.most,
+        )
         found = _asked("run", *order) if self._runs_here else []
         return [unpack(own, [64] * cells) for own in found if own]
 
@@ -142,7 +167,7 @@ class LlvmRunner:
             results = results if set(results) != {None} else []
         else:
             fuel = 4 * STEPS.most, _BLOCKS_IN_ALL
-            results = _asked("run", text, list(cases), sizes, fuel, LLVM_SECONDS.most)
+            results = _asked("run", text, _FLOATS, list(cases), sizes, fuel, LLVM_SECONDS.most)
             obstacle = "LLVM cannot make machine code of it, or not in time"
         if not results:
             raise CannotRunError(obstacle)

@@ -36,15 +36,6 @@ define void @qpipe.step() {
   ret void
 }
 """
-# C does not say how these round. qpipe takes the float that is nearest to the double's result.
-_THROUGH_DOUBLE = """
-define float @{0}f(float %x) {{
-  %wide = fpext float %x to double
-  %exact = call double @llvm.{0}.f64(double %wide)
-  %result = fptrunc double %exact to float
-  ret float %result
-}}
-"""
 
 llvm.initialize_native_target()
 llvm.initialize_native_asmprinter()
@@ -144,12 +135,16 @@ def _run_confined(module: Any, machine: Any, arguments: list[int], seconds: floa
 
 
 def run(
-    text: str, cases: list[int], sizes: tuple[int, int], fuel: tuple[int, int], seconds: float
+    text: str,
+    floats: str,
+    cases: list[int],
+    sizes: tuple[int, int],
+    fuel: tuple[int, int],
+    seconds: float,
 ) -> list[int | None]:
     """`sizes` are the bytes of a case and a result. `fuel` is the blocks for one and for all."""
     machine, row = _machine(), 1 + sizes[1]
     driver = Path(__file__).with_name("driver.ll").read_text()
-    floats = "".join(map(_THROUGH_DOUBLE.format, ("exp", "log", "sin", "cos", "asin")))
     module = _linked([text, driver, floats], str(machine.target_data))
     inputs = ctypes.create_string_buffer(b"".join(c.to_bytes(sizes[0], "little") for c in cases))
     with mmap.mmap(-1, row * len(cases)) as shared:

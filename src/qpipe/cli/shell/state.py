@@ -42,7 +42,7 @@ class Input:
 
     def _read(self, steps: Sequence[Step], settings: Settings) -> Module:
         flags, given = self.flags, options_for(_api.read, self.flags)
-        form = _api._form(flags.oracle, flags.controls, flags.adjoint)
+        form = _api._form(flags.oracle, flags.controls, flags.adjoint, flags.gradient)
         request = _api._request(flags.function, given["bind"], given["params"], form)
         profile = flags.profile
         module = _api._read_for(self.source, request, steps, settings, flags.float_model, profile)

@@ -44,7 +44,7 @@ _RESERVES = 0, 1, 2, 4, 8  # a block cannot know what is live when it is undone
 
 @dataclass(eq=False)
 class Library:
-    """The callees for one modulus, each built once."""
+    """The callees for one modulus, each built once. Plain sums wrap at a power of two."""
 
     modulus: int
     downstream: Downstream
@@ -124,13 +124,25 @@ def header(
     return made.having(CHAIN, Chain(made)) if meaning else made
 
 
+def source_of(library: Library, name: str, meaning: Dataflow, controls: int = 0) -> Function:
+    """As `header`, for a callee in place whose dataflow is there."""
+    inputs = (Port(f"x{k}", width) for k, width in enumerate(meaning.input_widths))
+    outputs = (Port(f"y{k}", width) for k, width in enumerate(meaning.output_widths))
+    form = Form("in-place", controls)
+    made = Function(name, (*inputs,), (*outputs,), meaning, form, None, library.location)
+    return made.having(CHAIN, Chain(made))
+
+
 def _finished(source: Function, gates: Function) -> Function:
     return meaning_that(gates, source.body_as(Dataflow)) if source[CHAIN] else gates
 
 
 @dataclass(frozen=True)
 class Cell:
-    """A leaf for any room. `gates` takes a tape and each input's bits, and gives the outputs'."""
+    """A leaf for any room. `gates` takes a tape and each input's bits, and gives the outputs'.
+
+    Any controls come first in both.
+    """
 
     library: Library
     source: Function
@@ -140,7 +152,8 @@ class Cell:
     def _recorded(self, room: int) -> tuple[Tape, Bits, Bits]:
         source = self.source
         tape = Tape(source.port_qubits + room)
-        registers = [tape.unknowns(port.width) for port in source.inputs]
+        widths = [source.form.controls] * bool(source.form.controls)
+        registers = list(map(tape.unknowns, widths + [port.width for port in source.inputs]))
         starts = [bit for register in registers for bit in register]
         ends = [bit for result in self.gates(tape, *map(list, registers)) for bit in result]
         ends = starts + ends if source.form.oracle == "clean" else ends
@@ -162,7 +175,7 @@ class Cell:
         """Most budgets do not bind, and share one leaf."""
         source, known = self.source, self.library.known
         for tried in ANY_ROOM, max(room, 0):
-            if (key := (source.name, source.inputs, source.body, tried)) not in known:
+            if (key := (source.name, source.inputs, source.form, source.body, tried)) not in known:
                 known[key] = self._built(tried)
             if known[key].helpers <= room:
                 break

@@ -1,0 +1,1 @@
+"""Real functions: as formulas, as evaluators in fixed point, and the error between the two."""
