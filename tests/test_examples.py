@@ -79,3 +79,17 @@ def test_the_factors_of_21(run):
 @pytest.mark.parametrize("key", [11, thorough(6)])
 def test_a_private_key(run, key):
     assert numbers(run("shor/logarithm.py", key))[-1] == key
+
+
+def decimals(text):
+    return [float(word) for word in re.findall(r"\d+\.\d+", text)]
+
+
+def test_the_price_of_an_option(run):
+    estimated, exact = decimals(run("reals/option.py"))
+    assert exact == pytest.approx(8.85, abs=0.01) and estimated == pytest.approx(exact, abs=0.1)
+
+
+def test_a_wave_packet_in_a_potential(run):
+    start, moved, exact, gap = decimals(run("reals/trotter.py"))
+    assert abs(moved - exact) < abs(start - exact) / 10 and gap < 0.05

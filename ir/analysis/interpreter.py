@@ -29,7 +29,11 @@ def _is_open(opcode: str, shape: Shape, args: Sequence[int], result: int) -> boo
     if opcode in ("udiv", "urem", "sdiv", "srem"):
         overflows = opcode[0] == "s" and [*args] == [1 << shape.width - 1, mask(shape.width)]
         return overflows or args[1] == 0
-    if opcode not in definitions.FLOAT_OPERATIONS or opcode == "itof":
+    if (
+        opcode not in definitions.FLOAT_OPERATIONS
+        or opcode == "itof"
+        or (shape.attribute and opcode in floats.FUNCTIONS)
+    ):
         return False
     numbers = list(map(floats.decode, args, shape.operands))
     if opcode == "ftoi":  # to a signed or an unsigned type

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 TRUNCATE = (1,)  # the attribute of an arithmetic operation in the truncating model
@@ -51,6 +51,7 @@ OF_ONE = (
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
 OF_TWO = "pow", "atan2", "hypot"
+MOST_LISTED_BITS = 17
 C_SPELLINGS = {"gamma": "tgamma"}
 NEVER_LISTED = "sqrt", "exp", "log", "sin", "cos", "asin"  # as a table of all results
 _POLES = {"log": 0, "log2": 0, "log10": 0, "log1p": -1}
@@ -58,6 +59,13 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     **{f"f{name}": getattr(math, name) for name in (*OF_ONE, *OF_TWO)},
     **{f"f{name}": _with_a_pole(getattr(math, name), pole) for name, pole in _POLES.items()},
 }
+
+
+def with_the_other(operand: int, attribute: Sequence[int], made: Callable[[int], int]) -> list[int]:
+    """The arguments of a function that a table gives. `made` takes the bits of a constant one."""
+    arguments = [made(bits) for bits in attribute[2:]]
+    arguments.insert(attribute[1] if arguments else 0, operand)
+    return arguments
 
 
 def decode(bits: int, width: int) -> float:

@@ -1,16 +1,12 @@
 """Operations on floats, written out in operations on integers, with as few ANDs as we know how."""
 
-from collections.abc import Sequence
 from functools import reduce
 
 from qpipe.ir.support.errors import NOWHERE, CompileError
 from qpipe.ir.word import floats
 from qpipe.ir.word.floats import LAYOUTS
 from qpipe.ir.word.operations import Shape
-from qpipe.ir.word.unbounded import Unbounded
 from qpipe.ir.word.wires import Wire
-
-_MOST_LISTED = 1 << 16
 
 
 class _Float:
@@ -229,27 +225,6 @@ def _to_fixed(x: Wire, width: int, fraction: int, floor: int) -> Wire:
     return (moved[size:] ^ a.sign.sext(width)) + (a.sign & ~inexact).zext(width)
 
 
-def _listed(opcode: str, shape: Shape, operands: Sequence[Wire]) -> Wire | None:
-    """A table of all results, if one operand is an integer of few values and any other fixed."""
-    b = operands[0].builder
-    varying = {x.value for x in operands if b.constant(x.value) is None}
-    if len(varying) != 1 or (source := b.ops[min(varying)]).opcode != "itof":
-        return None
-    number = Unbounded.of(Wire(b, source.args[0]), signed=bool(source.attribute[1]))
-    low, high = number.range
-    if high - low >= _MOST_LISTED:
-        return None
-
-    def entry(whole: int) -> int:
-        given = floats.from_fixed(whole, source.attribute[0], source.width)
-        codes = (given if x.value in varying else b.constant(x.value) or 0 for x in operands)
-        arguments = (floats.decode(code, shape.width) for code in codes)
-        return floats.encode(floats.total(floats.FUNCTIONS[opcode], *arguments), shape.width)
-
-    index, entries = (number - low).unsigned(), tuple(map(entry, range(low, high + 1)))
-    return Wire(b, b.make("lookup", shape.width, [index.value], entries))
-
-
 def expand(opcode: str, shape: Shape, *operands: Wire) -> Wire:
     x, y = operands[0], operands[-1]
     match opcode:
@@ -266,8 +241,6 @@ def expand(opcode: str, shape: Shape, *operands: Wire) -> Wire:
             return _from_fixed(x, shape.width, *shape.attribute)
         case "ftoi":
             return _to_fixed(x, shape.width, *shape.attribute)
-    if opcode[1:] not in floats.NEVER_LISTED and (table := _listed(opcode, shape, operands)):
-        return table
     raise CompileError(
         NOWHERE,
         f"{opcode[1:]} has no exact circuit, so it needs an error bound",

@@ -128,7 +128,9 @@ class Rotations(Pass):
 
     @property
     def rotation_price(self) -> float | None:
-        return t_per_rotation(self.error / _USUAL_ROTATIONS) if self.error else None
+        return (
+            t_per_rotation(self.error / _USUAL_ROTATIONS) if self.error and self.error < 1 else None
+        )
 
     def run(self, function: Function, context: PassContext) -> Function:
         given = function.body_as(CliffordT)

@@ -15,6 +15,7 @@ from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.chain import chain_of
 from qpipe.ir.equivalence.circuits.methods import compare_along
 from qpipe.ir.equivalence.oracles import Verdict, compare, describe, weakest
+from qpipe.ir.equivalence.programs.terms import have_equal_terms
 from qpipe.ir.equivalence.solvers.search import Effort, random_case
 from qpipe.ir.logic import XOR
 from qpipe.ir.module import Composite, Form, Function
@@ -180,9 +181,12 @@ def _passes_on(use: Function, value: Function) -> bool:
         for port in value.outputs
     ]
     numerals = [[port.numeral for port in own.outputs] for own in (use, value)]
-    return chain_of(use).start.body == builder.finish(parts) and (
-        numerals[0] == numerals[1] or not use.form.turns
+    body = chain_of(use).start.body
+    is_shaped = isinstance(body, Dataflow) and body.input_widths == [value.output_bits]
+    is_cut = is_shaped and have_equal_terms(
+        builder.finish(parts), chain_of(use).start.body_as(Dataflow)
     )
+    return is_cut and (numerals[0] == numerals[1] or not use.form.turns)
 
 
 def by_its_shape(source: Function, function: Function, seed: int) -> Iterator[Verdict]:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from qpipe.ir.analysis.behaviour import behaviour_of, starts_from_a_result
+from qpipe.ir.analysis.views import as_gates
 from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.chain import CHAIN, chain_of
 from qpipe.ir.circuit import BIT, TARGET, Circuit, Kind
@@ -18,7 +19,7 @@ from qpipe.ir.equivalence.networks.refinement import is_loose
 from qpipe.ir.equivalence.oracles import Verdict, settled, weakest
 from qpipe.ir.equivalence.programs.terms import have_equal_terms
 from qpipe.ir.equivalence.solvers.search import Effort
-from qpipe.ir.formats.base import FormFlags, as_flagged, verified
+from qpipe.ir.formats.base import FormFlags, as_flagged, in_form, verified
 from qpipe.ir.gates.angle_code import AngleCode
 from qpipe.ir.gates.encoding import ENCODING, ZEROS, Prepared
 from qpipe.ir.module import Composite, Dialect, Form, Function, Module, Port, Target, is_state
@@ -220,6 +221,8 @@ def _compared(first: Function, second: Function, effort: Effort, flags: FormFlag
         return verdict
     sides = [off_the_device(flattened(side)) for side in (first, second)]
     sides = [s if s.form.oracle == "none" else verified(as_flagged(s, flags)) for s in sides]
+    if any(side.form.acts for side in sides):
+        return _as_acts(sides, effort)
     has_angles = any(isinstance(side[ENCODING], AngleCode) for side in sides)
     if has_angles and not all(isinstance(side.body, Circuit) for side in sides):
         return Verdict("unknown", "an angle QROM can be compared only with other gates")
@@ -231,6 +234,35 @@ def _compared(first: Function, second: Function, effort: Effort, flags: FormFlag
             "unknown", "only one is an adjoint, and don't-cares or garbage leave it open"
         )
     return _paired(sides, flags.over(Form()) if any(flags) else None, effort)
+
+
+def _as_acts(sides: list[Function], effort: Effort) -> Verdict:
+    """A side that has no form of its own takes that of the other."""
+    from qpipe.pipelines.check.acting import of_flat_gates
+
+    model = max(sides, key=lambda side: (side.form.acts, side.has_gates))
+    other = sides[model is sides[0]]
+    if not _has_a_form(other):
+        other = verified(in_form(other, model.form))
+    elif other.form.oracle == "none":
+        other = _as_oracle(other, model, model.form)
+    if other.port_qubits != model.port_qubits or (other.has_gates and other.helpers < 0):
+        return Verdict(
+            "different", f"they differ in the qubits that the {model.form.oracle} oracle takes"
+        )
+    source, gates = sorted((model, other), key=lambda side: side.has_gates)
+    gates = flattened(_compiled(gates, effort))
+    if source.has_gates or source.form != gates.form:
+        made = flattened(_compiled(source, effort))
+        verdict = compare_circuits(
+            *(as_gates(own, own.port_qubits) for own in (made, gates)), effort
+        )
+    else:
+        verdict = of_flat_gates(source, [gates], effort)
+    if verdict.status == "different" and any(side[CAVEATS].total for side in sides):
+        return Verdict("unknown", "an approximation differs from its function, within its bound")
+    is_sampled = chain_of(gates).verification == "sampled"
+    return weakest([verdict, Verdict("sampled" if is_sampled else "proved")])
 
 
 def _paired(sides: list[Function], form: Form | None, effort: Effort) -> Verdict:

@@ -29,10 +29,12 @@ from qpipe.passes.word.acting.angles import checked_angles, require_an_amplitude
 from qpipe.passes.word.acting.turning import turning
 from qpipe.passes.word.acting.uses import use_of
 from qpipe.passes.word.approx.evaluated import EVALUATORS
+from qpipe.passes.word.arith import Arith
 from qpipe.passes.word.building import ANY_ROOM, Library
 from qpipe.passes.word.inline import Inline
+from qpipe.passes.word.word_opt import WordOpt
 from qpipe.pipelines.composing.composer import Execute, budget_in, with_any_helpers
-from qpipe.pipelines.steps import Planner, Recipe, Step, built_in, passes_in
+from qpipe.pipelines.steps import Planner, Recipe, Step, built_in, goal_of, passes_in
 
 _FEW_LISTED_BITS = 10  # up to which a table of angles may beat other routes
 _MOST_RAISES = 8  # of a budget, to name one that works
@@ -95,7 +97,15 @@ class Actor:
         return made.having(CHAIN, chain_of(function).then(link))
 
     def _in_place(self, function: Function, budget: int | None) -> Function:
-        update, ports = self.compiled(afresh(as_an_update(function)), budget), function.port_qubits
+        """With few helpers, a search for steps in place takes long, and seldom beats `arith`."""
+        source, ports, update = afresh(as_an_update(function)), function.port_qubits, None
+        wanted = self.downstream.cost_model.helpers
+        if goal_of(self._steps) and (budget is not None or wanted != "any"):
+            arith = Arith(helpers=0 if budget is None and wanted == "fewest" else budget)
+            actor = Actor([WordOpt(), arith, *self._on_gates], self._execute, self.downstream)
+            with suppress(CompileError):
+                update = actor.compiled(source, budget)
+        update = update or self.compiled(source, budget)
         if update.port_qubits != ports:
             raise CompileError(
                 function.location, f"the pipeline gives @{function.name} other ports"

@@ -9,7 +9,7 @@ from qpipe.ir.composite import classical_widths, composed, own_qubits
 from qpipe.ir.composite.meanings import CIRCUITS
 from qpipe.ir.equivalence.programs.calls import mismatch
 from qpipe.ir.equivalence.programs.terms import TooManyTermsError
-from qpipe.ir.module import Call, Dialect, Form, Function
+from qpipe.ir.module import Call, Dialect, Form, Function, is_state
 from qpipe.ir.support.errors import CompileError
 from qpipe.ir.support.limits import FLAT_ANDS, KEPT_ANDS, PORT_BITS
 from qpipe.ir.support.progress import doing
@@ -50,7 +50,7 @@ def steps_for_an_actor(function: Function, plan: Sequence[Step]) -> Sequence[Ste
 
     They end in gates, and stop before a step that needs those flat.
     """
-    if function.has_gates or function.dialect == Dialect.CFG:
+    if function.has_gates or function.dialect == Dialect.CFG or is_state(function):
         return ()
     if not (function.form.acts or function[EVALUATORS]):
         return ()

@@ -1,7 +1,7 @@
 """Formulas in exact real arithmetic, whose leaves are values of some dataflow."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
@@ -140,7 +140,9 @@ class Formula:
             return self.make("abs", otherwise)
         return self.make("select", condition, then, otherwise)
 
-    def terms(self, node: int) -> tuple[dict[int, Fraction], Fraction]:
+    def terms(
+        self, node: int, stays_whole: Callable[[int], bool] = lambda node: False
+    ) -> tuple[dict[int, Fraction], Fraction]:
         """As a constant plus multiples of nodes that are no sums."""
         factors, constant = defaultdict(Fraction, {node: Fraction(1)}), Fraction(0)
         for each in reversed(self.cone(node)):
@@ -152,8 +154,12 @@ class Formula:
                 continue
             if op == "const":
                 constant += factors.pop(each) * detail
-            elif op == "add" or rest != each:
+            elif rest != each or (op == "add" and not stays_whole(each)):
                 factor = factors.pop(each) * own
                 for arg in args if op == "add" else [rest]:
                     factors[arg] += factor
         return {each: factor for each, factor in sorted(factors.items()) if factor}, constant
+
+    def are_equal(self, first: int, second: int) -> bool:
+        """As sums."""
+        return self.terms(first) == self.terms(second)

@@ -124,6 +124,12 @@ class Analysis:
         op = self.formula[term.node].op
         if term.evaluator:
             return self.part(term).bound
+        if term.is_regrouped:
+            (other,) = term.operands
+            is_equal = (
+                self.formula.are_equal(term.node, other.node) and term.fraction == other.fraction
+            )
+            return self.error(other) if is_equal else math.inf
         if not self.formula.leaves[term.node]:
             rounded = self.terms.rounded_constant(term) / Fraction(2) ** term.fraction
             if (known := self.formula.constant(term.node)) is not None:
@@ -159,7 +165,7 @@ class Analysis:
 
     def total_error(self, terms: tuple[Term, ...]) -> float:
         f, form = self.formula, self.function.form
-        if any(f.terms(f.sub(f.sum(term.node for term in terms), self.goal))):
+        if not f.are_equal(f.sum(term.node for term in terms), self.goal):
             return math.inf
         error = math.fsum(map(self.error, terms)) * self.unit * _SAFETY
         if form.turns:

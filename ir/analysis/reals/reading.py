@@ -7,7 +7,7 @@ float.
 
 import math
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from qpipe.ir.analysis.reals.formulas import Formula
@@ -302,12 +302,17 @@ class Reader:
                 return self._with_a_sign(*op.args)
         return None
 
+    def _constant(self, width: int, bits: int) -> int:
+        number = floats.decode(bits, width)
+        return (
+            self.formula.const(number) if math.isfinite(number) else self.formula.make("undefined")
+        )
+
     def _real(self, value: int) -> int:
         op, f = self.builder.ops[value], self.formula
         match op.opcode:
             case "const":
-                number = floats.decode(op.attribute[0], op.width)
-                return f.const(number) if math.isfinite(number) else f.make("undefined")
+                return self._constant(op.width, op.attribute[0])
             case "itof":
                 whole = self.integer(op.args[0], is_signed=bool(op.attribute[1]))
                 return f.scaled(Fraction(1, 1 << op.attribute[0]), whole.node)
@@ -318,6 +323,13 @@ class Reader:
                 return combine(*map(self.real, op.args))
             case "select":
                 return f.select(self.condition(op.args[0]), *map(self.real, op.args[1:]))
+            case opcode if opcode in floats.FUNCTIONS and op.attribute:
+                whole = self.integer(op.args[0], is_signed=True).node
+                operand = f.scaled(Fraction(1, 1 << op.attribute[0]), whole)
+                arguments = floats.with_the_other(
+                    operand, op.attribute, partial(self._constant, 64)
+                )
+                return applied(f, opcode[1:], *arguments)
             case opcode if opcode in _FUNCTIONS:
                 return applied(f, opcode[1:], *map(self.real, op.args))
         found = self._from_bits(value)

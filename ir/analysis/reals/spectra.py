@@ -27,6 +27,7 @@ MOST_LISTED_BITS = 16
 
 _MOST_SUPPORT, _MOST_GATES = 8, 1 << 16  # of a bit that is expanded, and of its logic
 _MOST_PRODUCTS = 1 << 16
+_MOST_FRACTION = 32  # bits of a sum that is worked out whole, and not turned by term by term
 _NEGLIGIBLE = 1e-14
 
 # The factor of (-1)**parity for each set of input bits.
@@ -70,9 +71,17 @@ def as_integers(function: Function) -> Function | None:
     if not _numerals(function)[0].is_float:
         return function
     terms = Terms(reader := Reader(function))
-    factors, constant = reader.formula.terms(reader.result())
+    f, groups = reader.formula, defaultdict[Fraction, list[int]](list)
+
+    def is_short(node: int) -> bool:
+        return bool((term := terms.exact(node)) and term.fraction <= _MOST_FRACTION)
+
+    factors, constant = f.terms(reader.result(), is_short)
+    for node, factor in factors.items():
+        groups[abs(factor)].append(f.scaled(1 if factor > 0 else -1, node))
+    sums = [(f.sum(nodes), factor) for factor, nodes in groups.items()]
     ports, values = list[Port](), list[int]()
-    for node, factor in [*factors.items(), (reader.formula.const(1), constant)]:
+    for node, factor in sums + [(f.const(1), constant)] * bool(constant or not sums):
         if (term := terms.exact(node)) is None:
             return None
         raw, unit = terms.number(term).raw, math.ldexp(factor, -term.fraction)

@@ -35,6 +35,7 @@ class Term:
     operands: tuple["Term", ...] = ()
     evaluator: Evaluator | None = None
     width: int = 0  # that a float is converted to
+    is_regrouped: bool = False  # its one operand is the same sum, in another order
 
 
 class Placed(NamedTuple):
@@ -136,6 +137,8 @@ class Terms:
             low, high = term.evaluator.value_range
             width = max(signed_width(low, high) - (low >= 0), 1)
             raw = Unbounded.of(self.placed(term, width, term.fraction), signed=low < 0)
+        elif term.is_regrouped:
+            raw = self.number(term.operands[0]).at(term.fraction)
         elif not self.formula.leaves[term.node]:
             raw = Unbounded.const(builder, self.rounded_constant(term))
         elif op == "integer":

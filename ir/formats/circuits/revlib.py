@@ -226,7 +226,7 @@ def _read(source: Source, request: Request) -> Module:
 def _require_writable(function: Function, circuit: Circuit) -> None:
     """`circuit` is all of it, or one of its leaves."""
     unwritable = ~circuit.of_kind(*_LETTERS)
-    if function.form.oracle == "phase" or unwritable.any():
+    if function.form.oracle == "phase" or function.form.turns or unwritable.any():
         what = "phases"
         if not circuit.is_unitary:
             what = "measurements"

@@ -40,7 +40,7 @@ from qpipe.ir.word.unbounded import Unbounded
 _WINDOW = 8  # bits of an exponent that one table covers
 _BITS_PER_STEP = 1 << 15  # pairs of them, that Python multiplies in the time of a step
 _WIDEST_SHIFT = 256
-_FEW_CASES = 256
+_FEW_BITS = 8
 _JOINED = list, tuple, bytes, bytearray
 _ALWAYS_SAFE = operator.add, operator.sub, operator.mul, operator.and_, operator.or_, operator.xor
 _SETS = set, frozenset
@@ -249,22 +249,33 @@ class Operators:
         power = number.unsigned().modulo("powmod", modulus, exponent.unsigned())
         return numbers.settled(Unbounded.of(power, signed=False))
 
-    def _is_better_listed(self, name: str, args: Sequence[Value]) -> bool:
-        """An operation keeps the function for `approx`, but has a table only for one operand."""
-        varying = [x for x in args if not is_constant(x)]
-        if name in floats.NEVER_LISTED and len(args) == 1:
-            return False
-        if len(args) != 1 + (name in floats.OF_TWO) or len(varying) != 1:
-            return True
-        if not isinstance(varying[0], Unbounded | Scaled):
-            return True
-        low, high = self._numbers.scaled(varying[0]).raw.range
-        return high - low < _FEW_CASES
+    def _by_a_table(self, name: str, args: Sequence[Value]) -> Value | None:
+        """For one short exact number. Unlike a list of its cases, it keeps the function for `approx`."""
+        numbers, places = self._numbers, [k for k, x in enumerate(args) if not is_constant(x)]
+        if (
+            len(args) != 1 + (name in floats.OF_TWO)
+            or len(places) != 1
+            or not all(map(is_number, args))
+        ):
+            return None
+        if not isinstance(args[places[0]], Unbounded | Scaled):
+            return None
+        number, attribute = numbers.scaled(args[places[0]]), list[int]()
+        if not _FEW_BITS < len(number.raw.bits) <= floats.MOST_LISTED_BITS:
+            return None
+        if len(args) == 2:
+            attribute = [places[0], floats.encode(float(args[1 - places[0]]), 64)]
+        made = numbers.make(
+            f"f{name}", 64, number.raw.bits, attribute=(number.fraction, *attribute)
+        )
+        return Floating(made, plain=True)
 
     def real(self, name: str, /, *args: Value, function: Value = None) -> Value:
         """A function of `math`."""
         numbers, function = self._numbers, function or getattr(math, name)
-        if is_constant(args) or self._is_better_listed(name, args):
+        if name not in floats.NEVER_LISTED or len(args) != 1:
+            if (listed := self._by_a_table(name, args)) is not None:
+                return listed
             with suppress(UnsupportedError):
                 return self._cases.run(function, *args)
         operands = [

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import le
 from typing import TYPE_CHECKING
 
-from qpipe.ir.support.bits import signed
+from qpipe.ir.support.bits import mask, signed
 from qpipe.ir.word import floats
 from qpipe.ir.word.operations import MOST_WIDTH, Operation, Shape, is_comparison
 
@@ -41,6 +42,42 @@ def _real(opcode: str, count: int, function: Callable[..., float]) -> Operation:
         return floats.encode(function(*(floats.decode(x, s.width) for x in bits)), s.width)
 
     return _on_floats(opcode, fits, apply)
+
+
+def _function(opcode: str) -> Operation:
+    """With an attribute, its one operand is a short signed integer, and a table gives its results.
+
+    The attribute has the operand's fraction bits. For a function of two numbers, the place of the
+    operand and the bits of the other number follow.
+    """
+    count, function = (
+        1 + (opcode[1:] in floats.OF_TWO),
+        partial(floats.total, floats.FUNCTIONS[opcode]),
+    )
+    plain = _real(opcode, count, function)
+
+    def fits(s: Shape) -> bool:
+        if not s.attribute:
+            return plain.fits(s)
+        is_short = len(s.operands) == 1 and s.operands[0] <= floats.MOST_LISTED_BITS
+        limits = (MOST_WIDTH, 1, mask(64))[: 2 * count - 1]
+        is_in_range = len(s.attribute) == len(limits) and all(map(le, s.attribute, limits))
+        return is_short and s.width == 64 and is_in_range
+
+    def apply(s: Shape, *bits: int) -> int:
+        if not s.attribute:
+            return plain.apply(s, *bits)
+        number = floats.from_fixed(signed(bits[0], s.operands[0]), s.attribute[0], 64)
+        codes = floats.with_the_other(number, s.attribute, int)
+        return floats.encode(function(*(floats.decode(code, 64) for code in codes)), 64)
+
+    def expand(s: Shape, x: "Wire", *others: "Wire") -> "Wire":
+        if not s.attribute:
+            return _expand(opcode, s, x, *others)
+        entries = tuple(apply(s, bits) for bits in range(1 << len(x)))
+        return replace(x, value=x.builder.make("lookup", 64, [x.value], entries))
+
+    return replace(plain, fits=fits, apply=apply, expand=expand)
 
 
 def _real_comparison(name: str, holds: Callable[[float, float], bool]) -> Operation:
@@ -84,10 +121,7 @@ def _convert(b: "Builder", op: "Op", x: int) -> int | None:
 
 FADD, FMUL = _real("fadd", 2, float.__add__), _real("fmul", 2, float.__mul__)
 FDIV, FSQRT = _real("fdiv", 2, floats.divide), _real("fsqrt", 1, partial(floats.total, math.sqrt))
-FUNCTIONS = [
-    _real(opcode, 1 + (opcode[1:] in floats.OF_TWO), partial(floats.total, function))
-    for opcode, function in floats.FUNCTIONS.items()
-]
+FUNCTIONS = list(map(_function, floats.FUNCTIONS))
 FEQ = _real_comparison("feq", float.__eq__)
 FLT, FLE = _real_comparison("flt", float.__lt__), _real_comparison("fle", float.__le__)
 FCONVERT = replace(

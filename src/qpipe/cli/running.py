@@ -218,7 +218,13 @@ def _sample(source: Source, args: Namespace, is_program: bool) -> None:
     else:
         simulator = "qirrunner"
         program = Source(source.name, result.to_bytes()) if result else _filled(source, args)
-        counts = runner.sample(program, bits, shots=shots, seed=args.seed, entry=args.entry)
+        recorded = prepared.output_bits if prepared else bits
+        counts = runner.sample(program, recorded, shots=shots, seed=args.seed, entry=args.entry)
+    counts = (
+        sum((Counter({value & mask(bits): n}) for value, n in counts.items()), Counter[int]())
+        if prepared and prepared.output_bits > bits
+        else counts
+    )
     report = {
         "version": _report.VERSION,
         "name": specification.name,

@@ -254,7 +254,7 @@ define void @qpipe.case(ptr %in, ptr %out) {{
   store i32 %status, ptr %out, align 1
   ret void
 }}"""
-    (status,) = runner._asked("run", text, [0], (1, 4), (100, 100), 5)
+    (status,) = runner._asked("run", text, "", [0], (1, 4), (100, 100), 5)
     assert ctypes.c_int32(status).value == -1
     assert not path.exists()
 

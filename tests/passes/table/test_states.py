@@ -410,7 +410,7 @@ def test_compiling_on_from_a_saved_state(wide, cli, csv, predicate, tmp_path):
     first, second = tmp_path / "first.qp", tmp_path / "second.qp"
     assert cli("-p", "state-prep", source, "-o", first).status == 0
     outcome = cli("-p", "cx-basis", first, "-o", second)
-    assert outcome.err.endswith("sampled\n" if wide else "proved\n")
+    assert outcome.err.splitlines()[0].endswith("sampled" if wide else "proved")
     assert cli("check", source, second).status == cli("check", first, second).status == 0
     other = predicate(12, "a <= b + 50") if wide else csv(scattered(6, 9, 2, True))
     assert cli("check", other, second).status == 1

@@ -14,6 +14,7 @@ from qpipe.passes.word.approx.total.targets import NODES, Target
 _MARGIN = 0.994  # of the error, as samples can miss the very worst point
 _MOST_TRIED_ROWS = 9
 _NUDGES = 0, 1, -1  # of the slope, in its steps
+_MOST_UNUSED = 12  # low bits that are 0, or dropped
 _LARGEST = 2.0**50
 
 
@@ -33,8 +34,14 @@ class Shape(NamedTuple):
 
     @property
     def is_valid(self) -> bool:
-        are_counts = min(self.top, self.drop, self.constant_zeros, self.slope_zeros) >= 0
-        return are_counts and self.step > 0 and all(0 < rows <= self.top for rows in self.rows)
+        are_counts = self.top >= 0 and all(
+            0 <= bits <= _MOST_UNUSED for bits in (self.drop, self.constant_zeros, self.slope_zeros)
+        )
+        return (
+            are_counts
+            and 0 < self.step <= _MOST_UNUSED
+            and all(0 < rows <= self.top for rows in self.rows)
+        )
 
 
 def polynomials(t: Reals, values: Reals, steps: list[float]) -> tuple[list[Reals], Reals]:

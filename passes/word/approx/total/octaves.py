@@ -29,6 +29,7 @@ class Octaves(Target):
     doubling: int  # the function, less `base`, is 2**doubling times as large so many pages on
     base: float
     growth: float  # or else it is this much larger an octave on
+    share = 0.6  # as the bias is rounded, and no piece can be halved
 
     @property
     def bits(self) -> int:

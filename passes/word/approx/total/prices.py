@@ -14,6 +14,7 @@ from qpipe.passes.downstream import Downstream
 from qpipe.passes.word.approx.total.tiling import branches
 
 _CNOTS_PER_TOFFOLI = 9
+_FEWEST_CARRIES = 3  # that an adder takes, where its addend has constant bits
 _ANY_ROOM = 1 << 20
 
 
@@ -127,10 +128,10 @@ def _priced(size: Size, setting: Setting, direct: int | None) -> Price:
     repairs = min(size.pieces, 1.1 * math.sqrt(size.pieces) + 0.7 * 2 ** (size.address_bits / 2))
     repairs = repairs * (1 + (direct is not None)) if later.takes_measurements else size.pieces
     fixed = setting.toffolis + size.pieces + repairs + 2 * (size.branches + size.swaps)
-    loading = max(size.depth, sum(size.stored) + size.address_bits - 1)
-    least = max(size.segment_bits + loading, *(adder.live + 1 for adder in adders))
+    loading = max(size.depth, sum(size.stored) + size.address_bits)
+    least = max(size.segment_bits + loading, *(adder.live + _FEWEST_CARRIES for adder in adders))
     roomy = max(least, *(adder.live + adder.width for adder in adders))
-    rotations = (size.widths[0] - 1 - size.drop) * (setting.use == "turn")
+    rotations = max(size.widths[0] - 1 - size.drop, 0) * (setting.use == "turn")
     keepable = sum(adder.width for adder in adders if adder.is_undone) * (direct is not None)
 
     def at(helpers: int) -> Price:

@@ -30,7 +30,8 @@ _FEW_LEAVES, _MOST_LEAVES = 1 << 11, 1 << 17
 _LEAVES_PER_TOFFOLI = 3
 _FINALISTS = 3  # for each unit of effort, and so many again among the neighbours of the best
 _NEIGHBOURS = 10
-_MOST_REPAIRS = 4
+_LEEWAY = 1.3  # by which an estimate may be too high
+_MOST_REPAIRS, _MOST_REFINEMENTS = 4, 6
 
 
 class Candidate(NamedTuple):
@@ -106,7 +107,10 @@ class Search:
         if not shape.is_valid or (finest is not None and shape.unit - shape.drop > finest):
             return None
         if isinstance(target, Octaves):
-            size = survey.size(shape, uniform=True) if shape.top <= target.lowest else None
+            is_fine = 2.0 ** (shape.drop - shape.unit) <= self.error * (1 - target.share)
+            size = (
+                survey.size(shape, uniform=True) if is_fine and shape.top <= target.lowest else None
+            )
             size = size and target.resized(size)
         else:
             size = survey.size(shape)
@@ -115,7 +119,13 @@ class Search:
     def _descents(self, survey: Survey, estimate: Estimate) -> Iterator[Candidate]:
         """Where each ends."""
         for shape in survey.first_shapes(self.setting.finest):
-            best = estimate(shape)
+            for _ in range(_MOST_REFINEMENTS):
+                if best := estimate(shape):
+                    break
+                rows = tuple(min(count + 1, shape.top) for count in shape.rows)
+                shape = shape._replace(
+                    unit=shape.unit + 1, drop=shape.drop + (shape.drop > 0), rows=rows
+                )
             while not (best and self.deadline.passed):
                 priced = (
                     (price[:2], own) for own in _neighbours(shape) if (price := estimate(own))
@@ -137,7 +147,10 @@ class Search:
             )
             with suppress(TooManyPiecesError):
                 estimate = cache(
-                    partial(self._estimate, survey := Survey(target, degree, self.error, leaves))
+                    partial(
+                        self._estimate,
+                        survey := Survey(target, degree, self.error * target.share, leaves),
+                    )
                 )
                 ends = list(self._descents(survey, estimate))
                 found.update(dict.fromkeys(ends, estimate))
@@ -198,7 +211,13 @@ class Search:
                 dict.fromkeys(c for c in candidates if c not in fitted),
                 key=lambda c: c.estimate[:2],
             )
-            fitted.update(zip(new[:count], self.spread(fit, new[:count]), strict=True))
+            leader = min((c.estimate[:2] for c in (*ranked(), *new)), default=(0, (0,)))
+            hopeful = [
+                c
+                for c in new
+                if (c.estimate.missing, c.estimate.rank[0] / _LEEWAY) <= (leader[0], leader[1][0])
+            ][:count]
+            fitted.update(zip(hopeful, self.spread(fit, hopeful), strict=True))
 
         def ranked() -> list[Candidate]:
             prices = {c: found.price[:2] for c, found in fitted.items() if found}

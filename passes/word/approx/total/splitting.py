@@ -42,6 +42,7 @@ class Splitter:
         self._setting = setting
         self._inner = replace(setting, use="copy", finest=None, may_split=False)
         self._known: dict[int, list[Term]] = defaultdict(list)
+        self._regrouped: set[int] = set()
         self._count = cache(self._count_summands)
 
     def _count_summands(self, node: int) -> int:
@@ -125,16 +126,30 @@ class Splitter:
         rest = error - missed * analysis.size(last)
         return term, self.term(last, rest / (analysis.size(first) + missed + error))
 
+    def _groups(self, node: int) -> list[int]:
+        """Nodes that add up to it, each with all the terms that depend on the same values."""
+        f, groups = self._formula, defaultdict[frozenset[int], list[int]](list)
+        factors, constant = f.terms(node)
+        for own, factor in factors.items():
+            groups[f.leaves[own]].append(f.scaled(factor, own))
+        fixed = f.sum([*groups.pop(frozenset(), []), f.const(constant)])
+        *others, last = [f.sum(group) for group in groups.values()] or [f.const(0)]
+        return [*others, f.add(last, fixed)]
+
     def _is_a_part(self, node: int) -> bool:
-        """Shifting a value and adding a constant take no evaluator."""
+        """A shift takes no evaluator, and nor does a multiple of what is itself approximated."""
         f = self._formula
-        if not f.dominators(node):
+        if not (below := f.dominators(node)):
             return False
         factors, _ = f.terms(node)
-        if len(factors) != 1 or f.dominators(min(factors)) or f[node].op not in ARITHMETIC:
+        if f[node].op not in ARITHMETIC or any(
+            f.leaves[own] and f.dominators(own) for own in factors
+        ):
             return True
-        is_a_shift = all(abs(n).bit_count() == 1 for n in min(factors.values()).as_integer_ratio())
-        return not is_a_shift
+        is_a_shift = all(
+            abs(n).bit_count() == 1 for own in factors.values() for n in own.as_integer_ratio()
+        )
+        return not is_a_shift and self._analysis.terms.exact(below[0]) is not None
 
     def _new_term(self, node: int, error: float, setting: Setting) -> Term:
         analysis, op = self._analysis, self._formula[node].op
@@ -151,6 +166,10 @@ class Splitter:
             return Term(
                 node, fraction, width=max(math.frexp(analysis.size(node))[1], 0) + fraction + 1
             )
+        if not exact and len(groups := self._groups(node)) > 1 and node not in self._regrouped:
+            self._regrouped.add(other := self._formula.sum(groups))
+            term = self._new_term(other, error, setting)
+            return Term(node, term.fraction, (term,), is_regrouped=True) if other != node else term
         if self._is_a_part(node):
             return self._part(node, error, setting)
         if op not in (*ARITHMETIC, *DECISIONS):
@@ -168,20 +187,12 @@ class Splitter:
         return fitting[0]
 
     def _summands(self, error: float) -> list[int]:
-        """Those that depend on the same values are kept together."""
-        f, goal, finest = self._formula, self._analysis.goal, self._setting.finest
-        if self._setting.use == "copy" or f.dominators(goal):
+        goal, finest = self._analysis.goal, self._setting.finest
+        if self._setting.use == "copy" or self._analysis.terms.exact(goal):
             return [goal]
-        factors, constant = f.terms(goal)
-        groups = defaultdict[frozenset[int], list[int]](list)
-        for node, factor in factors.items():
-            groups[f.leaves[node]].append(f.scaled(factor, node))
-        fixed = f.sum([*groups.pop(frozenset(), []), f.const(constant)])
-        summands = [f.sum(group) for group in groups.values()]
-        is_roomy = finest is None or error >= math.ldexp(len(summands) + 1, -finest)
-        if not (1 < len(summands) <= _MOST_SUMMANDS and is_roomy):
-            return [goal]
-        return [*summands[:-1], f.add(summands[-1], fixed)]
+        groups = self._groups(goal)
+        is_roomy = finest is None or error >= math.ldexp(len(groups) + 1, -finest)
+        return groups if 1 < len(groups) <= _MOST_SUMMANDS and is_roomy else [goal]
 
     def _lifted(self, summands: list[int], error: float) -> list[int]:
         """An angle that starts at 0 needs no rotation for a sign. A constant is all but free."""

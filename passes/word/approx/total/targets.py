@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Target:
     atlas: Atlas
     mirror: Mirror = "none"
     centre: float = 0
+    share: ClassVar[float] = 1  # of the error, that an estimate may give to the pieces
 
     @property
     def bits(self) -> int:

@@ -175,7 +175,8 @@ class Compiled(Bloq):  # type: ignore[misc]
 
     def basis_state_phase(self, **vals: Any) -> complex | None:  # noqa: ANN401
         has_none = (
-            self.function.form.oracle not in ("phase", "none") and not self.function[ENCODING]
+            self.function.form.oracle not in ("phase", "angle", "none")
+            and not self.function[ENCODING]
         )
         return None if has_none or self._measures_for_itself else self._simulate(vals)[1]
 

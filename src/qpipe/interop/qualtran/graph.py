@@ -192,7 +192,7 @@ class Block(Wired):
         return self._simulate(vals)[0]
 
     def basis_state_phase(self, **vals: Any) -> complex | None:  # noqa: ANN401
-        has_one = self.function.form.oracle == "phase" and not self.uses
+        has_one = self.function.form.oracle in ("phase", "angle") and not self.uses
         return self._simulate(vals)[1] if has_one else None
 
     def _again(self, *, controls: int = 0, adjoint: bool = False) -> "Block":
