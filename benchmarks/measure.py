@@ -29,6 +29,12 @@ def measure(*command: str | Path) -> Usage:
     return Usage(output, usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1024)
 
 
+def time_of_dc2(data: str) -> float:
+    """On the EPFL circuit div, in CPU seconds."""
+    script = f"read {Path(data, 'epfl/div.aig')}; dc2"
+    return min(measure("berkeley-abc", "-c", script).cpu_seconds for _ in range(3))
+
+
 def print_row(*cells: object) -> None:
     shown = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells)
     print("|", " | ".join(shown), "|", flush=True)

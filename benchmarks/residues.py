@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import QPIPE, measure, print_header, print_row
+from measure import QPIPE, measure, print_header, print_row, time_of_dc2
 from qualtran import Bloq, QMontgomeryUInt
 from qualtran.bloqs import mod_arithmetic as theirs
 from qualtran.bloqs.cryptography.ecc import ECAdd
@@ -50,10 +50,7 @@ def toffolis_of(bloq: Bloq) -> int:
 
 
 if __name__ == "__main__":
-    dc2 = None
-    for data in sys.argv[1:]:
-        script = f"read {Path(data, 'epfl/div.aig')}; dc2"
-        dc2 = min(measure("berkeley-abc", "-c", script).cpu_seconds for _ in range(3))
+    dc2 = time_of_dc2(sys.argv[1]) if sys.argv[1:] else None
     titles = "Qualtran's Toffolis", "ours", "qubits", "check", "time / dc2" if dc2 else "CPU s"
     print_header("operation", *titles, "MiB")
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-"""Moves a wave packet in Morse's potential by Trotter steps, and compares that with the exact motion.
+"""Moves a wave packet in Morse's potential by Trotter steps, beside the exact motion.
 
 The potential is an approximated angle. The kinetic energy is a polynomial in the bits of the
 momentum, so its angle is exact.

@@ -254,9 +254,8 @@ def _as_acts(sides: list[Function], effort: Effort) -> Verdict:
     gates = flattened(_compiled(gates, effort))
     if source.has_gates or source.form != gates.form:
         made = flattened(_compiled(source, effort))
-        verdict = compare_circuits(
-            *(as_gates(own, own.port_qubits) for own in (made, gates)), effort
-        )
+        first, second = (as_gates(own, own.port_qubits) for own in (made, gates))
+        verdict = compare_circuits(first, second, effort)
     else:
         verdict = of_flat_gates(source, [gates], effort)
     if verdict.status == "different" and any(side[CAVEATS].total for side in sides):

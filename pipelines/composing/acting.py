@@ -73,6 +73,19 @@ class Actor:
         steps = list(map(with_any_helpers, self._steps))
         return Actor(steps, self._execute, replace(self.downstream, cost_model=model))
 
+    def _by_arith(self) -> "Actor":
+        return Actor([WordOpt(), Arith(), *self._on_gates], self._execute, self.downstream)
+
+    def _ways_within(self, function: Function, budget: int | None) -> list[Route]:
+        """A search for a callee's own least volume takes long, and says little of the whole."""
+        is_open = budget is None and self.downstream.cost_model.helpers == "best"
+        actors = (
+            [self.filling(), self._by_arith()]
+            if is_open and function.dialect == Dialect.WORD
+            else [self]
+        )
+        return [actor._within for actor in actors]
+
     def compiled(self, source: Function, room: int | None) -> Function:
         if room is not None and room < 0:
             raise over_budget(source, room, self.compiled(source, None).helpers, "")
@@ -99,12 +112,11 @@ class Actor:
     def _in_place(self, function: Function, budget: int | None) -> Function:
         """With few helpers, a search for steps in place takes long, and seldom beats `arith`."""
         source, ports, update = afresh(as_an_update(function)), function.port_qubits, None
-        wanted = self.downstream.cost_model.helpers
-        if goal_of(self._steps) and (budget is not None or wanted != "any"):
-            arith = Arith(helpers=0 if budget is None and wanted == "fewest" else budget)
-            actor = Actor([WordOpt(), arith, *self._on_gates], self._execute, self.downstream)
+        if goal_of(self._steps) and (
+            budget is not None or self.downstream.cost_model.helpers != "any"
+        ):
             with suppress(CompileError):
-                update = actor.compiled(source, budget)
+                update = self._by_arith().compiled(source, budget)
         update = update or self.compiled(source, budget)
         if update.port_qubits != ports:
             raise CompileError(
@@ -137,7 +149,7 @@ class Actor:
         parts = (load, made), (self.lowered(use), used), (unload, made)
         return self.with_calls(function, [call_of(*part, ports + bits) for part in parts], budget)
 
-    def _rotations(self, function: Function) -> Iterator[Route]:
+    def _rotations(self, function: Function, budget: int | None) -> Iterator[Route]:
         """Of an angle or an amplitude that has no gradient."""
         value, bits = spectra.as_integers(function), function.input_bits
         spectrum = spectra.spectrum_of_a_polynomial(function)
@@ -158,14 +170,14 @@ class Actor:
             and has_a_register
             and (spectrum is None or len(spectrum.weights) > value.output_bits)
         ):
-            yield self._within
+            yield from self._ways_within(function, budget)
         elif spectrum is None:
             raise UnsupportedError(
                 "an exact circuit would take a rotation for each of its inputs",
                 "allow an error, as in -p 'approx{total=1e-4},min-volume'",
             )
 
-    def _routes(self, function: Function) -> Iterator[Route]:
+    def _routes(self, function: Function, budget: int | None) -> Iterator[Route]:
         form, body = function.form, function.body
         if form.turns and not isinstance(body, Dataflow):
             spectra.angle_at(function, [0] * len(function.outputs))
@@ -182,13 +194,13 @@ class Actor:
                 "floats do not add as their bits do", "return a Fixed or an integer"
             )
         if not isinstance(body, Dataflow):
-            yield self._within
+            yield from self._ways_within(function, budget)
         elif not is_an_update(function):
-            yield from self._rotations(function)
+            yield from self._rotations(function, budget)
         else:
             if form.oracle != "amplitude" and size_of(body).ands <= FLAT_ANDS.most:
                 yield self._in_place
-            yield self._within
+            yield from self._ways_within(function, budget)
 
     def cheapest(self, function: Function, budget: int | None, routes: Iterator[Route]) -> Function:
         """Each route is tried. A refusal names the least budget that one of them asks for."""
@@ -208,7 +220,7 @@ class Actor:
         """With no regard for evaluators."""
         if not function.form.acts:
             return self.compiled(function.without(EVALUATORS), budget)
-        return self.cheapest(function, budget, self._routes(function))
+        return self.cheapest(function, budget, self._routes(function, budget))
 
     def _all_routes(self, function: Function, budget: int | None) -> Function:
         from qpipe.pipelines.composing.evaluators import has_evaluators, with_evaluators

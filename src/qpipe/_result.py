@@ -123,8 +123,7 @@ class Result:
                 # Another pipeline knows nothing of `approx`, or of a bound promised for a loop.
                 has_caveats = own[CAVEATS].approximations or own[CAVEATS].beyond_promise
                 # Each compile has an evaluator of its own, as those without measurements cost more.
-                had_a_choice = had_a_choice or own[CAVEATS].total
-                may_differ = had_a_choice or (pipeline and has_caveats)
+                may_differ = had_a_choice or own[CAVEATS].total or (pipeline and has_caveats)
                 effort = self._manager.settings.effort
                 if not may_differ or check_pair(own, other, effort, FormFlags()).status in _PASSED:
                     return other

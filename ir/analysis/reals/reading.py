@@ -324,8 +324,8 @@ class Reader:
             case "select":
                 return f.select(self.condition(op.args[0]), *map(self.real, op.args[1:]))
             case opcode if opcode in floats.FUNCTIONS and op.attribute:
-                whole = self.integer(op.args[0], is_signed=True).node
-                operand = f.scaled(Fraction(1, 1 << op.attribute[0]), whole)
+                whole = self.integer(op.args[0], is_signed=True)
+                operand = f.scaled(Fraction(1, 1 << op.attribute[0]), whole.node)
                 arguments = floats.with_the_other(
                     operand, op.attribute, partial(self._constant, 64)
                 )

@@ -250,7 +250,7 @@ class Operators:
         return numbers.settled(Unbounded.of(power, signed=False))
 
     def _by_a_table(self, name: str, args: Sequence[Value]) -> Value | None:
-        """For one short exact number. Unlike a list of its cases, it keeps the function for `approx`."""
+        """For one short exact number. Unlike its cases, it keeps the function for `approx`."""
         numbers, places = self._numbers, [k for k, x in enumerate(args) if not is_constant(x)]
         if (
             len(args) != 1 + (name in floats.OF_TWO)

@@ -1,4 +1,4 @@
-"""`approx{total=E}` keeps its bound, by mpmath and outside simulators, and says why if it cannot."""
+"""`approx{total=E}` keeps its bound, by mpmath and outside simulators, or says why not."""
 
 import math
 from dataclasses import replace
@@ -177,7 +177,8 @@ def test_a_float_for_an_input(function, options):
 
 def test_from_c(file):
     tool("clang")
-    source = "#include <math.h>\nfloat f(short x) { return tanhf(x / 9e3f) * erff(fabsf(x / 8e3f)) + powf(2, x / 3e4f); }"
+    source = """#include <math.h>
+    float f(short x) { return tanhf(x / 9e3f) * erff(fabsf(x / 8e3f)) + powf(2, x / 3e4f); }"""
     result = qpipe.compile(file("f.c", source), "approx{total=1e-3},min-volume", oracle="angle")
     cases = range(-32768, 32768, 61)
     for x, (_, phase) in zip(
@@ -342,7 +343,7 @@ def test_new_functions_of_few_inputs_still_compile_exactly():
 def test_an_exact_float_route_says_at_once_that_it_is_huge(cli, file):
     source = file(
         "f.py",
-        "import math\nfrom qpipe import UInt\ndef f(x: UInt[20]) -> float: return 1 / math.sqrt(x + 1)",
+        "import math, qpipe\ndef f(x: qpipe.UInt[20]) -> float: return 1 / math.sqrt(x + 1)",
     )
     done = cli(
         source,
