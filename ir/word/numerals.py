@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 from qpipe.ir.support.bits import signed
 from qpipe.ir.word import floats
@@ -27,6 +28,13 @@ class Numeral:
             return floats.decode(bits, width)
         whole = signed(bits, width) if self.is_signed else bits
         return whole / (1 << self.fraction) * self.unit
+
+    def exactly(self, bits: int, width: int) -> Fraction:
+        """Of a number that is finite."""
+        if self.is_float:
+            return Fraction(floats.decode(bits, width))
+        whole = signed(bits, width) if self.is_signed else bits
+        return Fraction(whole, 1 << self.fraction) * Fraction(self.unit)
 
     def weights(self, width: int) -> list[float]:
         """Of each bit of a number that is no float."""

@@ -24,6 +24,7 @@ from qpipe.ir.support.bits import mask, unpack
 from qpipe.ir.support.errors import UnsupportedError
 from qpipe.ir.word import Dataflow
 from qpipe.ir.word.builder import Builder
+from qpipe.ir.word.numerals import FLOAT
 from qpipe.ir.word.wires import Wire
 from qpipe.pipelines.check.comparing import comparable, dataflow_of
 
@@ -51,14 +52,18 @@ def _angles(function: Function, seed: int) -> tuple[dict[int, float], float]:
     """On some inputs, and how far the rounding of floats may have moved them."""
     from qpipe.ir.analysis.reals.spectra import angle_at
 
-    angles = {case: angle_at(function, own) for case, own in _cases(function, seed).items()}
+    cases = _cases(function, seed)
+    angles = {case: angle_at(function, own) for case, own in cases.items()}
     angles = {case: angle for case, angle in angles.items() if not math.isnan(angle)}
+    if function.outputs[0].numeral != FLOAT:
+        return angles, _TOLERANCE
+    sizes = (abs(FLOAT.value(cases[case][0], function.output_bits)) for case in angles)
     ops = function.body_as(Dataflow).ops
     rounding = max(
         (_ROUNDING[op.width] for op in ops if op.opcode in ("fadd", "fmul", "fdiv")),
         default=_ROUNDING[64],
     )
-    return angles, _TOLERANCE + rounding * max(map(abs, angles.values()), default=0)
+    return angles, _TOLERANCE + rounding * max(sizes, default=0)
 
 
 def _different(function: Function, case: int, complaint: str) -> Verdict:

@@ -17,6 +17,7 @@ from qpipe.ir.analysis.reals.bounds import errors_at
 from qpipe.ir.analysis.reals.domains import FaultError
 from qpipe.ir.analysis.reals.intervals import high_precision
 from qpipe.ir.analysis.reals.plans import Analysis, Part, Plan, analysis_of, parts_in
+from qpipe.ir.analysis.reals.reading import Reader
 from qpipe.ir.analysis.reals.spectra import angle_at
 from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.chain import Link
@@ -94,7 +95,7 @@ def _run(source: Function, case: int) -> tuple[list[int], float]:
 def _on_runs(source: Function, made: Function, cases: list[int], bound: float) -> Iterator[Verdict]:
     (port,), widths = source.outputs, [port.width for port in made.outputs]
     assert port.numeral is not None
-    cast = 0 if port.numeral.is_float else math.ldexp(1, -port.numeral.fraction)
+    cast = math.ldexp(1, -port.numeral.fraction) * Reader.is_cast(source)
     wrong = []
     for case, packed in zip(
         cases, logic.evaluate(blast(made.body_as(Dataflow)), cases), strict=True
@@ -103,7 +104,7 @@ def _on_runs(source: Function, made: Function, cases: list[int], bound: float) -
         wanted, results = port.numeral.value(bits, port.width), unpack(packed, widths)
         if source.form.oracle == "angle":
             gap = (
-                math.remainder(angle_at(made, results) - wanted, math.tau)
+                math.remainder(angle_at(made, results) - angle_at(source, [bits]), math.tau)
                 if math.isfinite(wanted)
                 else 0
             )

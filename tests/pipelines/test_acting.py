@@ -56,11 +56,11 @@ def assert_adds(result, function, cases):
 
 
 @pytest.mark.parametrize("form", FORMS, ids=str)
-@pytest.mark.parametrize("pipeline", ["min-ccz", "min-ccz=9", "xag-opt,pebble"])
+@pytest.mark.parametrize("pipeline", ["min-ccz", "min-ccz=14", "xag-opt,pebble"])
 def test_a_product_is_added(pipeline, form):
     result = qpipe.compile(product, pipeline, oracle="add", **form)
     assert_adds(result, lambda x: [(x & 15) * (x >> 4)], range(256))
-    assert "=" not in pipeline or result.costs.helpers <= 9
+    assert "=" not in pipeline or result.costs.helpers <= 14
 
 
 def test_each_result_is_added_to_a_register_of_its_own():

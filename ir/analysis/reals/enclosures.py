@@ -9,25 +9,23 @@ from typing import cast
 from flint import arb, arb_series
 
 from qpipe.ir.analysis.reals.formulas import Formula, Node
-from qpipe.ir.analysis.reals.intervals import FUNCTIONS, Interval, ball_of, image, root
+from qpipe.ir.analysis.reals.intervals import (
+    FUNCTIONS,
+    Interval,
+    as_a_float,
+    ball_of,
+    image,
+    last_place,
+    root,
+)
 
 Ranges = dict[int, Interval | None]  # None where a node may have no finite value
 
 _FALSE, _TRUE, _EITHER = (Interval(arb(a), arb(b)) for a, b in ((0, 0), (1, 1), (0, 1)))
-_DOUBLE = 53
-
-
-def _blurred(x: Interval, tolerance: float) -> Interval:
-    """With what rounding may do to it before a decision. A short number is taken to be exact."""
-    if not tolerance or (x.is_a_point and x.low.bits() <= _DOUBLE):
-        return x
-    return Interval(
-        (x.low - abs(x.low) * tolerance).lower(), (x.high + abs(x.high) * tolerance).upper()
-    )
 
 
 def _decided(node: Node, operands: Sequence[Interval]) -> Interval | None:
-    a, b = _blurred(operands[0], node.detail), _blurred(operands[-1], node.detail)
+    a, b = operands[0], operands[-1]
     if node.op == "floor":
         return Interval.around(a.low.floor(), a.high.floor())
     if node.op == "less":
@@ -54,6 +52,10 @@ def range_of(node: Node, operands: Sequence[Interval | None]) -> Interval | None
             return Interval.around(ball_of(node.detail))
         case "pi", _:
             return Interval.around(arb.pi())
+        case "about_one", _:
+            return Interval.around(arb(1, node.detail))
+        case "round", [a]:
+            return as_a_float(a, *node.detail)
         case "add", [a, b]:
             return Interval.around(a.low + b.low, a.high + b.high)
         case "mul", [a, b]:
@@ -142,7 +144,10 @@ class Enclosure:
                 combine = {"add": operator.add, "div": operator.truediv}.get(node.op, operator.mul)
                 return cast(arb_series, combine(x, y))
             case "floor":  # anything from there to 1 below
-                return x + arb(-0.5, 0.5 + node.detail * abs(x[0]).upper())
+                return x + arb(-0.5, 0.5)
+            case "round" if own := ranges[each]:
+                width, ulps = node.detail
+                return x + arb(0, (ulps + 1) * last_place(own.size, width))
             case "within" if ranges[each]:
                 return x
             case "power":

@@ -11,7 +11,7 @@ DECISIONS = "less", "equal", "floor"
 
 
 class Node(NamedTuple):
-    """`detail` is a constant, a leaf's value, an exponent, a range, a table or a tolerance."""
+    """`detail` is a constant, a leaf's value, an exponent, a range, a table or a rounding."""
 
     op: str
     args: tuple[int, ...] = ()
@@ -26,6 +26,7 @@ class Formula:
         self.leaves: list[frozenset[int]] = []  # that each node depends on
         self._gates: list[frozenset[int]] = []
         self._known: dict[Node, int] = {}
+        self.twins: dict[int, int] = {}  # for a node with roundings, the same without
 
     def __getitem__(self, node: int) -> Node:
         return self.nodes[node]
@@ -114,12 +115,11 @@ class Formula:
         square = self.mul(half := self.power(base, exponent // 2), half)
         return self.mul(square, base) if exponent & 1 else square
 
-    def less(self, a: int, b: int, tolerance: float = 0) -> int:
-        """The tolerance is how far, relative to its size, rounding may have moved an operand."""
-        return self.const(0) if a == b else self.make("less", a, b, detail=tolerance)
+    def less(self, a: int, b: int) -> int:
+        return self.const(0) if a == b else self.make("less", a, b)
 
-    def equal(self, a: int, b: int, tolerance: float = 0) -> int:
-        return self.const(1) if a == b else self.make("equal", a, b, detail=tolerance)
+    def equal(self, a: int, b: int) -> int:
+        return self.const(1) if a == b else self.make("equal", a, b)
 
     def negation(self, condition: int) -> int:
         return self.select(condition, self.const(0), self.const(1))
@@ -133,11 +133,13 @@ class Formula:
             return condition
         if op == "select" and [*map(self.constant, args[1:])] == [0, 1]:
             return self.select(args[0], otherwise, then)
-        if op == "less" and {*args} == {then, otherwise}:
-            return self.make("min" if then == args[0] else "max", *sorted(args))
-        is_by_sign = op == "less" and args == (otherwise, self.const(0))
-        if is_by_sign and then == self.scaled(-1, otherwise):
-            return self.make("abs", otherwise)
+        # Where the arms meet, it does not matter how a close comparison is decided.
+        twins = tuple(self.twins.get(arg, arg) for arg in args)
+        for compared in (args, twins) if op == "less" else ():
+            if {*compared} == {then, otherwise}:
+                return self.make("min" if then == compared[0] else "max", *sorted(compared))
+            if compared == (otherwise, self.const(0)) and then == self.scaled(-1, otherwise):
+                return self.make("abs", otherwise)
         return self.make("select", condition, then, otherwise)
 
     def terms(

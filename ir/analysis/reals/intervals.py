@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 from flint import arb, arb_series, ctx
 
+from qpipe.ir.word import floats
+
 TERMS = 8  # of a Taylor polynomial
 
 _PRECISION = 160
@@ -81,6 +83,32 @@ class Interval(NamedTuple):
         if self.low < arb(low) - slack or self.high > arb(high) + slack:
             return None
         return Interval(*(min(max(end, arb(low)), arb(high)) for end in self))
+
+
+def last_place(x: arb, width: int) -> arb:
+    """Of the floats of that width which lie around an exact number."""
+    layout, (mantissa, exponent) = floats.LAYOUTS[width], x.man_exp()
+    top = int(exponent) + int(mantissa).bit_length() if mantissa else -layout.bias
+    return arb(2) ** (max(top, 2 - layout.bias) - layout.precision)
+
+
+def _nearest_float(x: arb, width: int) -> arb:
+    unit = last_place(x, width)
+    below = (x / unit).floor()
+    middle, is_odd = (below + 0.5) * unit, not (below / 2).is_integer()
+    return (below + int(x > middle or (x == middle and is_odd))) * unit
+
+
+def as_a_float(x: Interval, width: int, ulps: int) -> Interval | None:
+    """None if it may overflow. A library is taken to give a true value that is a float."""
+    if not x.size < arb(2) ** floats.LAYOUTS[width].bias:
+        return None
+    nearest = Interval(*(_nearest_float(end, width) for end in x))
+    if not ulps or (x.is_a_point and x.low == nearest.low):
+        return nearest
+    low, high = nearest
+    low, high = low - ulps * last_place(low, width), high + ulps * last_place(high, width)
+    return Interval.around(max(low, arb(0)) if x.low >= 0 else low, high)
 
 
 class _Function(NamedTuple):

@@ -163,13 +163,17 @@ class Analysis:
             math.ldexp(1, exponent - layout.precision - 1) if exponent <= layout.bias else math.inf
         )
 
+    def turn_rounding(self) -> float:
+        """Of an angle, because the turn that divides it is a double."""
+        return math.ldexp(self.size(self.result), -54) * (self.function.form.oracle == "angle")
+
     def total_error(self, terms: tuple[Term, ...]) -> float:
         f, form = self.formula, self.function.form
         if not f.are_equal(f.sum(term.node for term in terms), self.goal):
             return math.inf
         error = math.fsum(map(self.error, terms)) * self.unit * _SAFETY
         if form.turns:
-            return error
+            return error + self.turn_rounding()
         if self.numeral.is_float:
             return error + self.float_rounding(error) if len(terms) == 1 else math.inf
         is_aligned = all(term.fraction <= self.numeral.fraction for term in terms)

@@ -1,17 +1,20 @@
 """Reads dataflow as a formula in exact real arithmetic.
 
-An operation on floats stands for the real one, without its rounding. An operation on integers does
-so where its range shows that it does not wrap. Any other integer is a leaf, and so is any other
-float.
+An operation on floats stands for the real one, without its rounding. Only a float that is compared
+or cut to an integer keeps its roundings, so that the formula decides as the source does. An
+operation on integers stands for the real one where its range shows that it does not wrap. Any other
+integer is a leaf, and so is any other float.
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cache, partial
 from typing import NamedTuple
 
 from qpipe.ir.analysis.reals.formulas import Formula
 from qpipe.ir.analysis.reals.library import applied
+from qpipe.ir.analysis.reals.roundings import LIBRARY_ULPS, Roundings
 from qpipe.ir.module import Function
 from qpipe.ir.promises import domain_of
 from qpipe.ir.support.bits import mask, signed
@@ -22,8 +25,11 @@ from qpipe.ir.word.definitions import apply
 from qpipe.ir.word.expansion import inlined
 from qpipe.ir.word.numerals import FLOAT, Numeral
 
-_ROUNDINGS = 32  # units in the last place by which a float may be off where it is compared
+_MOST_DRIFT = 2.0**-8
 _FUNCTIONS = {"fsqrt", *floats.FUNCTIONS}
+_ROUNDED = {"fadd", "fmul", "fdiv", "fconvert", "itof", *_FUNCTIONS}
+
+Read = Callable[[int], int]  # from a float to its node
 
 
 class Whole(NamedTuple):
@@ -38,10 +44,6 @@ def _window(width: int, is_signed: bool) -> tuple[int, int]:
     return (-(1 << width - 1), mask(width - 1)) if is_signed else (0, mask(width))
 
 
-def _tolerance(width: int) -> float:
-    return math.ldexp(_ROUNDINGS, -floats.LAYOUTS[width].precision)
-
-
 class Reader:
     """Its builder has the function and its promise, so the two share their values."""
 
@@ -53,10 +55,12 @@ class Reader:
         self.promise = b.inline(inlined(promise), b.inputs)[0] if promise else b.const(1, 1)
         self._signed = {op.args[0] for op in b.ops if op.opcode == "sext"}
         self._leaves: dict[int, tuple[bool, Whole]] = {}
-        self.real, self._congruent = cache(self._real), cache(self._congruent_to)
+        self._roundings, self._congruent = Roundings(self.formula), cache(self._congruent_to)
+        self.real: Read = cache(lambda value: self._operation(value, self.real))
+        self._floating = cache(self._with_roundings)
         for value, op in enumerate(b.ops):  # in order, so that long sums do not nest the calls
             if op.opcode in ("fadd", "fmul"):
-                self.real(value)
+                self._floating(value)
             elif op.opcode == "add":
                 self._congruent(value)
 
@@ -93,7 +97,7 @@ class Reader:
         op, f = self.builder.ops[value], self.formula
         first, last = _window(op.width, is_signed)
         if op.opcode == "ftoi":
-            node = self._rounded(self.unrounded(value), op)
+            node = self._rounded(self._converted(op, self._floating), op)
             return Whole(f.make("within", node, detail=(first, last)), first, last)
         if op.opcode == "select":
             arms = (self.integer(arg, is_signed=is_signed) for arg in op.args[1:])
@@ -104,17 +108,16 @@ class Reader:
                 return Whole(f.plus(found.node, -wraps), found.low - wraps, found.high - wraps)
         return self._leaf(value, is_signed)
 
-    def unrounded(self, value: int) -> int:
+    def _converted(self, op: Op, read: Read) -> int:
         """What an `ftoi` converts, in units of its result."""
-        op = self.builder.ops[value]
-        return self.formula.scaled(1 << op.attribute[0], self.real(op.args[0]))
+        return self.formula.scaled(1 << op.attribute[0], read(op.args[0]))
 
     def _rounded(self, node: int, op: Op) -> int:
-        f, tolerance = self.formula, _tolerance(self.builder.width(op.args[0]))
-        down = f.make("floor", node, detail=tolerance)
+        f = self.formula
+        down = f.make("floor", node)
         if op.attribute[1]:
             return down
-        up = f.scaled(-1, f.make("floor", f.scaled(-1, node), detail=tolerance))
+        up = f.scaled(-1, f.make("floor", f.scaled(-1, node)))
         return f.select(f.less(node, f.const(0)), up, down)
 
     def _chosen(self, condition: int, then: Whole, otherwise: Whole) -> Whole:
@@ -152,7 +155,7 @@ class Reader:
 
     def _shifted_down(self, value: int, places: int, is_signed: bool) -> Whole:
         x, f = self.integer(value, is_signed=is_signed), self.formula
-        node = f.make("floor", f.scaled(Fraction(1, 1 << places), x.node), detail=0)
+        node = f.make("floor", f.scaled(Fraction(1, 1 << places), x.node))
         return Whole(node, x.low >> places, x.high >> places)
 
     def _reads_as(self, value: int) -> bool | None:
@@ -187,16 +190,15 @@ class Reader:
                 return f.less(*(self.integer(x, is_signed=op.opcode == "slt").node for x in args))
             case "eq":
                 if self.builder.constant(args[1]) == 0 and (size := self._magnitude(args[0])):
-                    return f.equal(size[0], f.const(0), _tolerance(size[1]))
+                    return f.equal(self._floating(size[0]), f.const(0))
                 reading = self._reads_as(args[0])
                 is_signed = self._looks_signed(args[0]) if reading is None else reading
                 return f.equal(*(self.integer(x, is_signed=is_signed).node for x in args))
             case "feq" | "flt" | "fle":
-                a, b = map(self.real, args)
-                tolerance = _tolerance(self.builder.width(args[0]))
+                a, b = map(self._floating, args)
                 if op.opcode == "fle":
-                    return f.negation(f.less(b, a, tolerance))
-                return (f.less if op.opcode == "flt" else f.equal)(a, b, tolerance)
+                    return f.negation(f.less(b, a))
+                return (f.less if op.opcode == "flt" else f.equal)(a, b)
         return None
 
     def _congruent_to(self, value: int) -> Whole | None:
@@ -245,7 +247,7 @@ class Reader:
             return ports[value].numeral == FLOAT
         if op.opcode in ("select", "xor", "and"):
             return any(map(self._is_a_float, op.args))
-        return op.opcode in {"fadd", "fmul", "fdiv", "fconvert", "itof"} | _FUNCTIONS
+        return op.opcode in _ROUNDED
 
     def _magnitude(self, value: int) -> tuple[int, int] | None:
         """For all bits of a float but its sign: that float, and its width."""
@@ -253,14 +255,14 @@ class Reader:
         if op.opcode != "slice" or op.attribute != (0,) or not self._is_a_float(op.args[0]):
             return None
         width = self.builder.width(op.args[0])
-        return (self.real(op.args[0]), width) if width == op.width + 1 else None
+        return (op.args[0], width) if width == op.width + 1 else None
 
-    def _with_a_sign(self, size: int, sign: int | None) -> int | None:
+    def _with_a_sign(self, size: int, sign: int | None, read: Read) -> int | None:
         """The float of a magnitude and a sign bit. None for the sign stands for 0."""
         b, f = self.builder, self.formula
         if not (found := self._magnitude(size)):
             return None
-        x, own = found[0], b.slice(b.ops[size].args[0], found[1] - 1, 1)
+        x, own = read(found[0]), b.slice(found[0], found[1] - 1, 1)
         if sign is None or b.constant(sign) is not None:
             return f.scaled(-1 if sign is not None and b.constant(sign) else 1, f.make("abs", x))
         if sign == b.not_(own):
@@ -269,7 +271,7 @@ class Reader:
         if source.opcode != "slice" or not self._is_a_float(source.args[0]):
             return None
         # A real zero has no sign, so the result is known there only if it is 0 too.
-        other, zero = self.real(source.args[0]), f.const(0)
+        other, zero = self._floating(source.args[0]), f.const(0)
         at_zero = f.make("within", absolute, detail=(0, 0))
         signed_ = f.select(f.less(other, zero), f.scaled(-1, absolute), absolute)
         is_on_top = source.attribute == (b.width(source.args[0]) - 1,)
@@ -284,7 +286,7 @@ class Reader:
         shape = shape_of(op, self.builder.ops)
         return found and (found[0], [apply(op.opcode, shape, [entry]) for entry in found[1]])
 
-    def _from_bits(self, value: int) -> int | None:
+    def _from_bits(self, value: int, read: Read) -> int | None:
         """A float that is made by operations on its bits."""
         b, f = self.builder, self.formula
         op = b.ops[value]
@@ -293,13 +295,13 @@ class Reader:
             return f.make("table", self.integer(table[0]).node, detail=numbers)
         match op.opcode, [b.constant(arg) for arg in op.args]:
             case "xor", [_, flips] if flips == 1 << op.width - 1:
-                return f.scaled(-1, self.real(op.args[0]))
+                return f.scaled(-1, read(op.args[0]))
             case "and", [_, kept] if kept == mask(op.width - 1):
-                return f.make("abs", self.real(op.args[0]))
+                return f.make("abs", read(op.args[0]))
             case "zext", _ if b.width(op.args[0]) == op.width - 1:
-                return self._with_a_sign(op.args[0], None)
+                return self._with_a_sign(op.args[0], None, read)
             case "concat", [_, _] if b.width(op.args[1]) == 1:
-                return self._with_a_sign(*op.args)
+                return self._with_a_sign(op.args[0], op.args[1], read)
         return None
 
     def _constant(self, width: int, bits: int) -> int:
@@ -308,7 +310,7 @@ class Reader:
             self.formula.const(number) if math.isfinite(number) else self.formula.make("undefined")
         )
 
-    def _real(self, value: int) -> int:
+    def _operation(self, value: int, read: Read) -> int:
         op, f = self.builder.ops[value], self.formula
         match op.opcode:
             case "const":
@@ -317,12 +319,12 @@ class Reader:
                 whole = self.integer(op.args[0], is_signed=bool(op.attribute[1]))
                 return f.scaled(Fraction(1, 1 << op.attribute[0]), whole.node)
             case "fconvert":
-                return self.real(op.args[0])
+                return read(op.args[0])
             case "fadd" | "fmul" | "fdiv":
                 combine = {"fadd": f.add, "fmul": f.mul, "fdiv": f.div}[op.opcode]
-                return combine(*map(self.real, op.args))
+                return combine(*map(read, op.args))
             case "select":
-                return f.select(self.condition(op.args[0]), *map(self.real, op.args[1:]))
+                return f.select(self.condition(op.args[0]), *map(read, op.args[1:]))
             case opcode if opcode in floats.FUNCTIONS and op.attribute:
                 whole = self.integer(op.args[0], is_signed=True)
                 operand = f.scaled(Fraction(1, 1 << op.attribute[0]), whole.node)
@@ -330,23 +332,76 @@ class Reader:
                     operand, op.attribute, partial(self._constant, 64)
                 )
                 return applied(f, opcode[1:], *arguments)
+            case "fatan2" if not all(map(self._has_its_sign, op.args)):
+                return self._off_the_cut(op, applied(f, "atan2", *map(read, op.args)))
             case opcode if opcode in _FUNCTIONS:
-                return applied(f, opcode[1:], *map(self.real, op.args))
-        found = self._from_bits(value)
+                return applied(f, opcode[1:], *map(read, op.args))
+        found = self._from_bits(value, read)
         return f.make("float", detail=value) if found is None else found
 
-    def _before_the_cast(self, value: int, is_signed: bool) -> int:
-        """In units of the last place. It may lie beyond the range of the type."""
+    def _with_roundings(self, value: int) -> int:
+        op, f, real = self.builder.ops[value], self.formula, self.real(value)
+        node = self._operation(value, self._floating)
+        if op.opcode in _ROUNDED:
+            node = self._roundings.rounded(
+                node, op.width, LIBRARY_ULPS * (op.opcode in floats.FUNCTIONS)
+            )
+        joins_values = op.opcode == "fadd" and not f.dominators(real)
+        if joins_values and 0 < (drift := self._roundings.drift(node)) < _MOST_DRIFT:
+            node = f.mul(
+                real, f.make("about_one", detail=2 * drift)
+            )  # so that a promise narrows it
+        if node != real:
+            f.twins[node] = real
+        return node
+
+    def _is_never_minus_zero(self, value: int) -> bool:
+        op = self.builder.ops[value]
+        if op.opcode in ("fmul", "fdiv"):
+            factors = [self.formula.constant(self.real(arg)) or 0 for arg in op.args]
+            kept = op.args[0] if factors[1] > 0 else op.args[1] if factors[0] > 0 else None
+            return kept is not None and self._is_never_minus_zero(kept)
+        if op.opcode in ("fadd", "fconvert"):
+            return any(map(self._is_never_minus_zero, op.args))
+        return op.opcode == "itof" or (
+            op.opcode == "const" and op.attribute[0] != 1 << op.width - 1
+        )
+
+    def _has_its_sign(self, value: int) -> bool:
+        """Whether a float is negative just where its real number is."""
+        return self._is_never_minus_zero(value) and self._roundings.drift(self._floating(value)) < 1
+
+    def _off_the_cut(self, op: Op, angle: int) -> int:
+        """An `atan2` has no known value where rounding or the sign of a zero would choose it."""
+        f, zero = self.formula, self.formula.const(0)
+        y, x = (f.mul(self.real(arg), self._floating(arg)) for arg in op.args)
+        is_right = f.select(f.less(zero, x), f.less(zero, self.real(op.args[1])), zero)
+        return f.select(f.select(is_right, f.const(1), f.less(zero, y)), angle, f.make("undefined"))
+
+    def _before_the_cast(self, value: int, is_signed: bool, *, is_widened: bool = False) -> int:
+        """In units of the last place. It may lie beyond the range of the result's type."""
         op, f = self.builder.ops[value], self.formula
         if op.opcode == "ftoi":
-            return self.unrounded(value)
+            node = self._converted(op, self.real)
+            return (
+                f.make("within", node, detail=_window(op.width, is_signed)) if is_widened else node
+            )
         if op.opcode == "select":
-            arms = (self._before_the_cast(arg, is_signed) for arg in op.args[1:])
+            arms = (
+                self._before_the_cast(arg, is_signed, is_widened=is_widened) for arg in op.args[1:]
+            )
             return f.select(self.condition(op.args[0]), *arms)
-        if op.opcode in ("zext", "sext"):
-            return self._before_the_cast(op.args[0], op.opcode == "sext")
+        if op.opcode == "zext" or (op.opcode == "sext" and is_signed):
+            return self._before_the_cast(op.args[0], op.opcode == "sext", is_widened=True)
         node = self.integer(value, is_signed=is_signed).node
-        return f[node].args[0] if f[node].op == "floor" else node
+        is_cut = f[node].op == "floor" and self.numeral_of(self.function).fraction > 0
+        return f[node].args[0] if is_cut else node
+
+    @staticmethod
+    def is_cast(function: Function) -> bool:
+        """Whether the last rounding of its result is left out. A whole angle is meant as it is."""
+        numeral = Reader.numeral_of(function)
+        return not numeral.is_float and (numeral.fraction > 0 or not function.form.turns)
 
     @staticmethod
     def numeral_of(function: Function) -> Numeral:
@@ -364,5 +419,8 @@ class Reader:
         numeral = self.numeral_of(self.function)
         if numeral.is_float:
             return self.real(self.outputs[0])
-        units = self._before_the_cast(self.outputs[0], numeral.is_signed)
+        if self.is_cast(self.function):
+            units = self._before_the_cast(self.outputs[0], numeral.is_signed)
+        else:
+            units = self.integer(self.outputs[0], is_signed=numeral.is_signed).node
         return self.formula.scaled(Fraction(numeral.unit) / (1 << numeral.fraction), units)

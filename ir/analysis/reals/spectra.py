@@ -1,6 +1,7 @@
 """The angle of a function that is not approximated: by its integers, or by parities of its bits."""
 
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
@@ -10,8 +11,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb, ctx
 
 from qpipe.ir import logic, word
+from qpipe.ir.analysis.reals.intervals import ball_of
 from qpipe.ir.analysis.reals.reading import Reader
 from qpipe.ir.analysis.reals.terms import Terms
 from qpipe.ir.module import Function, Port
@@ -29,6 +32,8 @@ _MOST_SUPPORT, _MOST_GATES = 8, 1 << 16  # of a bit that is expanded, and of its
 _MOST_PRODUCTS = 1 << 16
 _MOST_FRACTION = 32  # bits of a sum that is worked out whole, and not turned by term by term
 _NEGLIGIBLE = 1e-14
+_LARGE = 1 << 16  # a smaller angle keeps its whole turns, which leaves a polynomial one
+_SPARE_BITS = 80
 
 # The factor of (-1)**parity for each set of input bits.
 Walsh = dict[int, Fraction]
@@ -57,12 +62,23 @@ def _numerals(function: Function) -> list[Numeral]:
     return numerals if are_terms else [Reader.numeral_of(function)]
 
 
+def _reduced(angle: float | Fraction) -> float:
+    """By whole turns, which a double would miss by radians in a large angle."""
+    if -math.pi <= angle <= math.pi:
+        return float(angle)
+    with ctx.workprec(int(angle).bit_length() + _SPARE_BITS):
+        turn = 2 * arb.pi()
+        return float(ball_of(angle) - turn * (ball_of(angle) / turn + 0.5).mid().floor())
+
+
 def angle_at(function: Function, results: list[int]) -> float:
     """From the bits of each result. NaN if there is no such angle."""
-    ports = zip(_numerals(function), results, function.outputs, strict=True)
-    total = sum(numeral.value(bits, port.width) for numeral, bits, port in ports)
+    ports = [*zip(_numerals(function), results, function.outputs, strict=True)]
+    if any(n.is_float and not math.isfinite(n.value(bits, p.width)) for n, bits, p in ports):
+        return math.nan
+    total = sum((n.exactly(bits, port.width) for n, bits, port in ports), Fraction(0))
     if is_linear(function):
-        return total if math.isfinite(total) else math.nan
+        return float(total) if abs(total) < _LARGE else _reduced(total)
     return math.asin(total) if abs(total) <= 1 else math.nan
 
 
@@ -82,7 +98,7 @@ def as_integers(function: Function) -> Function | None:
     sums = [(f.sum(nodes), factor) for factor, nodes in groups.items()]
     ports, values = list[Port](), list[int]()
     for node, factor in sums + [(f.const(1), constant)] * bool(constant or not sums):
-        if (term := terms.exact(node)) is None:
+        if (term := terms.exact(node)) is None or abs(factor) > sys.float_info.max:
             return None
         raw, unit = terms.number(term).raw, math.ldexp(factor, -term.fraction)
         bits = raw.bits if raw.range[0] < 0 else raw.unsigned()
@@ -167,7 +183,9 @@ def _of_a_polynomial(function: Function) -> Walsh:
 
     numeral, (value,) = Reader.numeral_of(function), reader.outputs
     if numeral.is_float:
-        return expanded(reader.real(value))
+        if sum(map(abs, (found := expanded(reader.real(value))).values())) > sys.float_info.max:
+            raise _TooManyTermsError
+        return found
     whole = reader.integer(value, is_signed=numeral.is_signed).node
     return _product({0: Fraction(numeral.unit) / (1 << numeral.fraction)}, expanded(whole))
 
@@ -185,14 +203,9 @@ def listed_angles(function: Function) -> list[float]:
 
 
 def _spectrum(walsh: Mapping[int, float | Fraction]) -> Spectrum:
-    def reduced(angle: float) -> float:
-        return angle if abs(angle) <= math.pi else math.atan2(math.sin(angle), math.cos(angle))
-
-    weights = {
-        parity: reduced(-2 * float(factor)) for parity, factor in sorted(walsh.items()) if parity
-    }
+    weights = {parity: _reduced(-2 * factor) for parity, factor in sorted(walsh.items()) if parity}
     kept = {parity: weight for parity, weight in weights.items() if abs(weight) > _NEGLIGIBLE}
-    return Spectrum(reduced(float(sum(Fraction(own) for own in walsh.values()))), kept)
+    return Spectrum(_reduced(sum(Fraction(own) for own in walsh.values())), kept)
 
 
 def spectrum_of_a_polynomial(function: Function) -> Spectrum | None:

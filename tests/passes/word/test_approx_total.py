@@ -1,6 +1,7 @@
 """`approx{total=E}` keeps its bound, by mpmath and outside simulators, or says why not."""
 
 import math
+import random
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 import qpipe
 from qpipe import Fixed, Float32, UInt, assume
 from qpipe.ir.analysis.reals.bounds import rounding_error
+from qpipe.ir.analysis.reals.intervals import Interval, as_a_float, high_precision
 from qpipe.ir.analysis.reals.stages import swaps
 from qpipe.ir.word import floats
 from qpipe.passes.word.approx.total import search
@@ -245,7 +247,7 @@ def test_a_budget_that_is_too_small_names_one_that_works(tmp_path):
             Real([UNIT], "math.exp(40 * x)"),
             1e-3,
             {"oracle": "angle"},
-            "too small beside its values",
+            "too small beside its",
         ),
         (
             Real([UNIT, UNIT], "1.0 if math.sin(x) < y else 0.0"),
@@ -253,12 +255,34 @@ def test_a_budget_that_is_too_small_names_one_that_works(tmp_path):
             {},
             "it branches on a real function",
         ),
-        (Real([BYTE], "1.0 if x / 10 > 0.3 else 0.0"), 0.1, {}, "for x=3, it jumps"),
+        (Real([BYTE], "1.0 if math.log2(x + 1) > 3 else 0.0"), 0.1, {}, "for x=7, it jumps"),
+        (Real([BYTE, BYTE], "1.0 if x * 0.1 <= y else 0.0"), 0.1, {}, "it branches on a real"),
+        (Real([BYTE], "math.atan2(-(x / 100 - 1), -1.0)"), 0.1, {}, "for x=100, it has no"),
+        (Real([BYTE], "1e22"), 0.1, {"oracle": "angle"}, "too small beside its angles"),
+        (Real([BYTE], "x / 16", Type(8, 4)), 0.1, {"oracle": "angle"}, "beyond the range of its"),
     ],
 )
 def test_a_diagnostic(real, error, form, message, tmp_path):
     with pytest.raises(qpipe.CompileError, match=message):
         qpipe.compile(real.function(tmp_path), f"approx{{total={error}}},min-volume", **form)
+
+
+def test_a_promise_narrows_a_rounded_sum_of_several_values(tmp_path):
+    square = "((0.1 * x) ** 2 + (0.3 * y) ** 2)"
+    real = Real([Type(4), Type(4)], f"1 / math.sqrt({square})", Type(12, 8), f"{square} > 0.205")
+    assert_within(real, tmp_path, 0.05, "min-ccz", ",effort=0", oracle="add")
+
+
+@pytest.mark.parametrize("width", [16, 32, 64])
+def test_an_interval_rounds_as_floats_do(width):
+    draw, kind = random.Random(width), getattr(np, f"float{width}")
+    least = float(np.finfo(kind).smallest_subnormal)
+    numbers = [draw.uniform(-9, 9) * 10 ** draw.randint(-9, 3) for _ in range(300)]
+    ties = [1 + k * 2.0 ** -floats.LAYOUTS[width].precision for k in range(8)]
+    with high_precision():
+        for number in *numbers, *ties, *(least * k / 4 for k in range(12)):
+            rounded = as_a_float(Interval.between(number, number), width, 0)
+            assert rounded.ends == (float(kind(number)),) * 2
 
 
 def test_a_float_needs_a_range_and_the_result_must_be_one_number():

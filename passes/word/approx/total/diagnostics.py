@@ -43,12 +43,17 @@ def require_room(analysis: Analysis, bound: float) -> float:
     form, numeral, formula = analysis.function.form, analysis.numeral, analysis.formula
     analysis.domains.span(analysis.goal)
     if form.turns:
+        if analysis.turn_rounding() >= bound / 2:
+            raise UnsupportedError(
+                "that error is too small beside its angles", "take whole turns off"
+            )
         rounding = math.ldexp(math.pi, -form.gradient) if form.gradient else 0
         what, hint = f"a gradient of {form.gradient} qubits", "give it more qubits"
     elif numeral.is_float:
         rounding, what, hint = analysis.float_rounding(bound), "the result's type", "widen it"
     else:
         rounding, what, hint = math.ldexp(0.5, -numeral.fraction), "the result's type", "widen it"
+    if analysis.reader.is_cast(analysis.function):
         least, most = analysis.limits()
         limits = math.ldexp(least, -numeral.fraction), math.ldexp(most + 1, -numeral.fraction)
         below = math.nextafter(limits[1], 0)
@@ -57,4 +62,4 @@ def require_room(analysis: Analysis, bound: float) -> float:
         raise UnsupportedError(
             f"{what} rounds by up to {rounding:.3g}", f"{hint}, or allow more error"
         )
-    return bound - rounding * (numeral.is_float and not form.turns)
+    return bound - (analysis.turn_rounding() if form.turns else rounding * numeral.is_float)

@@ -223,24 +223,30 @@ class Search:
             prices = {c: found.price[:2] for c, found in fitted.items() if found}
             return sorted(prices, key=prices.__getitem__)
 
-        def around(candidate: Candidate) -> Iterator[Candidate]:
+        def around(candidate: Candidate) -> list[Candidate]:
+            """They join the estimates."""
             estimate = estimates[candidate]
-            for shape in _neighbours(candidate.shape):
-                if price := estimate(shape):
-                    estimates.setdefault(
-                        other := Candidate(candidate.target, shape, price), estimate
-                    )
-                    yield other
+            priced = ((shape, estimate(shape)) for shape in _neighbours(candidate.shape))
+            found = [Candidate(candidate.target, shape, price) for shape, price in priced if price]
+            estimates.update(dict.fromkeys(found, estimate))
+            return found
 
-        while not ranked() and len(fitted) < len(estimates):
-            try_(estimates, _FINALISTS * max(self.effort, 1))
+        def until_one_fits() -> None:
+            while not ranked() and len(fitted) < len(estimates):
+                try_(estimates, _FINALISTS * max(self.effort, 1))
+
+        until_one_fits()
+        if not ranked():  # each descent has ended just beyond what can be fitted
+            for candidate in [*estimates]:
+                around(candidate)
+            until_one_fits()
         visited = set[Candidate]()
         for _ in range(self.effort):
             if (
                 best := next((c for c in ranked() if c not in visited), None)
             ) and not self.deadline.passed:
                 visited.add(best)
-                try_(list(around(best)), _NEIGHBOURS * min(self.effort, 3))
+                try_(around(best), _NEIGHBOURS * min(self.effort, 3))
         return next(filter(None, (self._proved(c, fitted[c]) for c in ranked())), None)
 
     def run(self) -> Found | None:

@@ -149,7 +149,9 @@ class _Tiler:
 
     def _paged(self, stretches: list[_Stretch], blank: Evaluator) -> Evaluator | None:
         """A segment has no more pieces than a page has slots. Segments share a page if they fit."""
-        shift_bits = max(stretch.shift for stretch in stretches).bit_length()
+        if (most := max(stretch.shift for stretch in stretches)) * blank.step > blank.folded_bits:
+            return None
+        shift_bits = most.bit_length()
         pages: dict[int, dict[int, Word]] = {}
         segments: dict[Block, Segment] = {}
         for block, shift, pieces in stretches:
