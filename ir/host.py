@@ -55,6 +55,8 @@ class Run:
     calls: tuple[int, ...]  # by their place among all direct calls of the text
     qubits: tuple[int | str, ...]  # static numbers, or the names of values
     was: rev.Reversible | None = field(default=None, compare=False)  # if the calls may also stay
+    # The two-qubit gates that `was` has more than the calls, as it holds some gates in parts.
+    surplus: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ class Host:
     slots: tuple[Slot, ...]
     file: str = field(default=NOWHERE.file, compare=False)
     runs: tuple[Run, ...] = ()
+    # The functions whose calls could be gates, and were left out of the runs.
+    not_understood: tuple[str, ...] = field(default=(), compare=False)
 
 
 def leaves(layout: Layout) -> Iterator[Layout]:

@@ -85,7 +85,11 @@ def with_runs(module: Module, host: Host) -> Module:
     from qpipe.ir.formats.qir.program import program_of
     from qpipe.ir.formats.qir.runs import runs_of
 
-    return module if host.runs else _with(module, host, runs_of(program_of(host)))
+    if host.runs:
+        return module
+    (found, others), filled = runs_of(program_of(host)), {slot.operation for slot in host.slots}
+    left = tuple(name for name in others if name not in filled)
+    return _with(module, replace(host, not_understood=left), found)
 
 
 def without_runs(module: Module, host: Host) -> Module:
@@ -123,9 +127,16 @@ def without_idle_changes(module: Module, steps: Sequence[Step]) -> Module:
         return module
     measures = marked.measures_of(own)
 
+    def undoes_natives(circuit: Circuit, was: Circuit, surplus: int) -> bool:
+        if not surplus or "two_qubit" not in measures:
+            return False
+        return marked.price_of(circuit)["two_qubit"] > marked.price_of(was)["two_qubit"] - surplus
+
     def settled(function: Function) -> Function:
-        was = runs[function.name].was if function.name in runs else None
-        if was is None or marked.is_cheaper(function.circuit, was, measures):
+        if (run := runs.get(function.name)) is None or (was := run.was) is None:
+            return function
+        is_cheaper = marked.is_cheaper(function.circuit, was, measures)
+        if is_cheaper and not undoes_natives(function.circuit, was, run.surplus):
             return function
         return function.with_body(was).without(CHAIN)
 

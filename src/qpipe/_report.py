@@ -133,6 +133,7 @@ def report(module: Module, timings: Sequence[Timing], routes: Mapping[str, str])
     return {
         "version": VERSION,
         "functions": [_entry(f, routes.get(f.name)) for f in module.functions],
+        "not_understood": list(module.host.not_understood) if module.host else [],
         "passes": [timing._asdict() for timing in timings],
     }
 
@@ -239,4 +240,9 @@ def summaries(module: Module, whole: dict[str, Any]) -> str:
         verdict = max((e["verification"] for e in runs), key=get_args(Verification).index)
         lines.append(f"{len(runs):,} runs of gates: {', '.join([*parts, verdict])}")
         lines += [f"  {_UNPAID}"] * bool(totals["rotations"])
-    return "\n".join(lines) or "the program has nothing that this pipeline changes"
+    lines = lines or ["the program has nothing that this pipeline changes"]
+    if left := module.host.not_understood if module.host else ():
+        shown = ", ".join(f"@{printable(name)}" for name in left[:_MOST_LISTED])
+        more = ", ..." * (len(left) > _MOST_LISTED)
+        lines.append(f"  calls that were not understood, and stay as they are: {shown}{more}")
+    return "\n".join(lines)

@@ -16,6 +16,13 @@ from qpipe.ir.composite.flat import bits_of
 from qpipe.ir.formats.qir.gate_sets import GATES, SPELLINGS
 from qpipe.ir.formats.qir.numbering import Numbering
 from qpipe.ir.formats.qir.outline import QIS, RT
+from qpipe.ir.formats.qir.producers import (
+    AS_INVOKED,
+    CATALYST_GATES,
+    CATALYST_QIS,
+    INVOKE,
+    is_catalyst,
+)
 from qpipe.ir.formats.qir.program import value_of
 from qpipe.ir.frontends.llvm.listing import Listing
 from qpipe.ir.gates.marks import as_written, condition_of
@@ -23,6 +30,14 @@ from qpipe.ir.host import Classical, ControlArray, Layout, QubitArray
 from qpipe.ir.module import Function
 from qpipe.ir.support.errors import UnsupportedError
 from qpipe.ir.word import floats
+
+_IN_CATALYST = {gate: CATALYST_QIS + name for name, gate in CATALYST_GATES.items()}
+_ADJOINTS = {"sdg": -math.pi / 2, "tdg": -math.pi / 4}  # as phases, which need no modifier
+_ONLY_GATES = "qpipe adds no helper, measurement or reset to a program of Catalyst"
+
+
+def _double(angle: float) -> str:
+    return f"double 0x{floats.encode(angle, 64):016X}"
 
 
 class Wires(NamedTuple):
@@ -43,6 +58,8 @@ class Emitter:
         self.has_classic_arrays = True
         self.results: Sequence[str] = ()  # dynamic ones that the function has allocated already
         self._listing = listing
+        self._is_catalyst = is_catalyst(listing.functions)
+        self._has_invoke = INVOKE in listing.functions and not listing.functions[INVOKE].body
         self._arity = cache(lambda name: len(listing.signature(name).parameters))
         self._declarations: dict[str, str] = {}
         self._types: set[str] = set()
@@ -211,6 +228,8 @@ class Emitter:
     def _measure(
         self, qubit: str, into: str | None, outcome: str, *, is_tested: bool
     ) -> Iterator[str]:
+        if self._is_catalyst:
+            raise UnsupportedError(_ONLY_GATES)
         result = self.pointer("%Result")
         if into is not None:
             yield self.mz(qubit, into)
@@ -231,12 +250,47 @@ class Emitter:
         if mark.name == BARRIER:
             sized = f"{QIS}barrier{len(own)}__body"
             name, own = (sized, own) if self.declares(sized, len(own)) else (name, [])
-        angles = [f"double 0x{floats.encode(angle, 64):016X}" for angle in mark.angles]
+        angles = list(map(_double, mark.angles))
         types = ["double"] * len(angles) + [self.qubit] * len(own)
         call = self.callee(SPELLINGS.get(mark.name, [name]), "void", *types)
         return f"{call}({', '.join([*angles, *own])})"
 
+    def _in_catalyst(self, name: str, angles: Sequence[float], qubits: Sequence[str]) -> str:
+        if name in _ADJOINTS:
+            name, angles = "p", [_ADJOINTS[name]]
+        if name not in _IN_CATALYST:
+            raise UnsupportedError(_ONLY_GATES)
+        types = ["double"] * len(angles) + ["ptr"] * (len(qubits) + 1)
+        call = self.callee([_IN_CATALYST[name]], "void", *types)
+        return f"{call}({', '.join([*map(_double, angles), *qubits, 'ptr null'])})"
+
+    def _invoked(self, name: str, angles: Sequence[float], qubits: Sequence[str]) -> str:
+        """CUDA-Q's runtime has most controlled gates only in this form."""
+        base, controls = AS_INVOKED[name]
+        targets, raw, function = len(qubits) - controls, self.pointer("i8"), f"{QIS}{base}__ctl"
+        types = ["double"] * len(angles) + [self.pointer("%Array")] + [self.qubit] * targets
+        self.callee([function], "void", *types)
+        gate = f"bitcast (void ({', '.join(types)})* @{function} to {raw})"
+        counts = [f"i64 {count}" for count in (len(angles), 0, controls, targets)]
+        arguments = [*counts, f"ptr @{function}" if raw == "ptr" else f"{raw} {gate}"]
+        arguments += [*map(_double, angles), *qubits]
+        return f"call void (i64, i64, i64, i64, {raw}, ...) @{INVOKE}({', '.join(arguments)})"
+
+    def _foreign(self, gate: Gate | Mark, qubits: Sequence[str]) -> str | None:
+        """For a runtime that lacks the usual name."""
+        if isinstance(gate, Mark):
+            name, places = gate.name, gate.qubits
+        else:
+            name = GATES[gate.kind, len(gate.controls)]
+            places = (*(control >> 1 for control in gate.controls), gate.target)
+        own = [qubits[place] for place in places]
+        if self._is_catalyst:
+            return self._in_catalyst(name, gate.angles, own)
+        return self._invoked(name, gate.angles, own) if name in AS_INVOKED else None
+
     def _gate(self, gate: Gate | Mark, qubits: Sequence[str]) -> str:
+        if (self._is_catalyst or self._has_invoke) and (line := self._foreign(gate, qubits)):
+            return line
         if isinstance(gate, Mark):
             return self._marked(gate, qubits)
         key = gate.kind, len(gate.controls)
@@ -247,12 +301,14 @@ class Emitter:
             parameters = ["double"] * len(gate.angles) + [self.qubit] * (1 + key[1])
             self._names[key] = self.callee(names, "void", *parameters)
         if gate.angles:
-            angle = f"double 0x{floats.encode(gate.angles[0], 64):016X}"
+            angle = _double(gate.angles[0])
             return f"{self._names[key]}({angle}, {qubits[gate.target]})"
         controls = "".join([f"{qubits[control >> 1]}, " for control in gate.controls])
         return f"{self._names[key]}({controls}{qubits[gate.target]})"
 
     def _helpers(self, number: int, lines: list[str], after: int = 0) -> list[str]:
+        if number and self._is_catalyst:
+            raise UnsupportedError(_ONLY_GATES)
         if (first := self.numbering.first_helper) is not None:
             return [self.static(self.qubit, first + after + k) for k in range(number)]
         flag = [] if self.numbering.is_classic else [self.pointer("i1")]  # for an error

@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 from qpipe.ir.formats.qir.outline import ENTRY_MARKS, Outline, Resource, Routine, outline_of
 from qpipe.ir.formats.qir.outline import QIS as QIS
 from qpipe.ir.formats.qir.outline import RT as RT
+from qpipe.ir.formats.qir.pointers import Pointers
 from qpipe.ir.formats.qir.roles import named_counts
 from qpipe.ir.frontends.llvm.loading import LlvmFile, load_text
 from qpipe.ir.frontends.llvm.tokens import NAME
@@ -95,6 +96,11 @@ class QirProgram:
                 arguments = list(self.split(match.end(), close - 1))
                 found.append(WrittenCall(caller, listing.name(match, 1), span, arguments))
         return found
+
+    @cached_property
+    def pointers(self) -> Callable[[str], Pointers]:
+        """Of a function, in the text as it was written."""
+        return cache(partial(Pointers, self.file.written))
 
     def split(self, start: int, stop: int) -> Iterator[str]:
         """The items of a list of arguments or parameters."""

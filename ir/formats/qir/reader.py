@@ -2,12 +2,21 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 
 from qpipe.ir.formats.base import Request, choose
+from qpipe.ir.formats.qir.instructions import has_a_meaning
 from qpipe.ir.formats.qir.numbering import require_stated_count
 from qpipe.ir.formats.qir.probe import as_function, is_probe
-from qpipe.ir.formats.qir.program import QIS, QirProgram, is_entry_point
+from qpipe.ir.formats.qir.producers import (
+    CATALYST,
+    CATALYST_START,
+    is_catalyst,
+    is_instruction,
+    takes_only_gates,
+)
+from qpipe.ir.formats.qir.program import RT, QirProgram, is_entry_point
 from qpipe.ir.formats.qir.slots import Filler, Template, is_empty
 from qpipe.ir.formats.qir.whole import circuit_of
 from qpipe.ir.formats.source import Source
@@ -26,14 +35,35 @@ def _operation_for(function: str) -> str | None:
     return found[1] + found[2] if found else None
 
 
-def _open_operations(file: LlvmFile) -> list[str]:
-    """The declarations and empty definitions that an oracle could fill."""
+def _empty_operations(file: LlvmFile) -> list[str]:
+    """The declarations and empty definitions that give no result."""
     return [
         name
         for name in file.normal.functions
-        if not name.startswith(("__quantum__", "llvm.")) and is_empty(QirProgram(file), name)
+        if not name.startswith("llvm.") and is_empty(QirProgram(file), name)
         if file.normal.signature(name).result == types.VOID
     ]
+
+
+def _open_operations(file: LlvmFile) -> list[str]:
+    """Those that no runtime will provide, to judge by their names."""
+    names = _empty_operations(file)
+    return [name for name in names if not (name.startswith("__quantum__") or has_a_meaning(name))]
+
+
+def _bound_operation(file: LlvmFile, name: str) -> str:
+    """The program's own operations go before the instructions of that name."""
+    here, what = Location(file.name), "empty operation"
+    with suppress(CompileError):
+        return choose(name, {own: own for own in _open_operations(file)}, here, what)
+    found = choose(name, {own: own for own in _empty_operations(file)}, here, what)
+    if has_a_meaning(found):
+        raise CompileError(
+            file.location(found),
+            f"@{found} has a meaning of its own, so no oracle can take its place",
+            hint="if it is your operation, give it another name in the program",
+        )
+    return found
 
 
 def _defined(file: LlvmFile) -> list[str]:
@@ -57,13 +87,37 @@ def _could_give_a_result(file: LlvmFile, name: str, quantum: Collection[str]) ->
     return result != types.VOID or (may_write and name not in quantum)
 
 
+def _leading_to(file: LlvmFile, found: set[str]) -> set[str]:
+    mentions = {name: file.normal.mentions(name) for name in _defined(file)}
+    while more := {name for name in mentions.keys() - found if mentions[name] & found}:
+        found = found | more
+    return found & mentions.keys()
+
+
+def _with_unknown_gates(file: LlvmFile) -> set[str]:
+    """A file with qubits and no classical function is a program, whatever it calls its gates."""
+    functions = file.normal.functions
+    declared = {name for name, definition in functions.items() if not definition.body}
+    calls = {name for name in declared if not name.startswith("llvm.")}
+    if not (found := _leading_to(file, calls)) or _pairs(file):
+        return set()
+    has_qubits = "%Qubit" in file.written.type_definitions or any(
+        name.startswith((f"{RT}qubit_", CATALYST)) for name in declared
+    )
+    is_program = any(
+        is_entry_point(file, n) or not _could_give_a_result(file, n, ()) for n in found
+    )
+    if not (has_qubits or is_program):
+        return set()
+    found = _leading_to(file, declared.intersection(_open_operations(file)))
+    others = [name for name in _defined(file) if name not in found]
+    return set() if any(_could_give_a_result(file, name, found) for name in others) else found
+
+
 def _quantum(file: LlvmFile) -> set[str]:
     """The functions from which a call can lead to a gate."""
-    mentions = {name: file.normal.mentions(name) for name in _defined(file)}
-    found = {name for name in file.normal.functions if name.startswith(QIS)}
-    while more := {name for name in mentions.keys() - found if mentions[name] & found}:
-        found |= more
-    return found & mentions.keys()
+    instructions = set(filter(is_instruction, file.normal.functions))
+    return _leading_to(file, instructions) if instructions else _with_unknown_gates(file)
 
 
 def _means_gates(file: LlvmFile, request: Request) -> bool:
@@ -74,6 +128,8 @@ def _means_gates(file: LlvmFile, request: Request) -> bool:
         function = _named_function(file, request.function)
         operation = None if "Classical" in request.function else _operation_for(function)
         return not request.hosted and (operation or function) in quantum
+    if is_catalyst(file.normal.functions):  # whose circuits return what they observe
+        return True
     is_program = any(is_entry_point(file, name) for name in quantum)
     others = [name for name in _defined(file) if not (is_program and name in quantum)]
     has_a_function = any(_could_give_a_result(file, name, quantum) for name in others)
@@ -85,7 +141,10 @@ def main_function(file: LlvmFile) -> str:
     quantum = sorted(_quantum(file))
     called = {used for name in quantum for used in file.normal.mentions(name) - {name}}
     outermost = [name for name in quantum if name not in called]
-    found = [name for name in quantum if is_entry_point(file, name)] or outermost or quantum
+    starts = [name for name in quantum if CATALYST_START in file.normal.mentions(name)]
+    found = (
+        [name for name in quantum if is_entry_point(file, name)] or starts or outermost or quantum
+    )
     if len(found) != 1:
         message = f"there are {len(found)} functions whose gates could be meant"
         raise CompileError(Location(file.name), message, note=", ".join(found[:20]))
@@ -159,7 +218,6 @@ def _require_unfilled(file: LlvmFile, function: str) -> None:
 def _requested(importer: Importer, request: Request) -> dict[str, Template]:
     """The function for each operation that is to be filled."""
     file = importer.file
-    here = Location(file.name)
     pairs = _pairs(file)
     empty = {
         operation: name
@@ -169,11 +227,7 @@ def _requested(importer: Importer, request: Request) -> dict[str, Template]:
     if request.function is not None:
         wanted = _named_function(file, request.function)
         empty = {operation: name for operation, name in empty.items() if name == wanted}
-    open_operations = {name: name for name in _open_operations(file)} if request.bindings else {}
-    bound = {
-        choose(name, open_operations, here, "empty operation"): function
-        for name, function in request.bindings.items()
-    }
+    bound = {_bound_operation(file, name): function for name, function in request.bindings.items()}
     strict = len(empty | bound) == 1  # otherwise a parameter may be meant for another function
 
     def paired(name: str) -> Template:
@@ -204,7 +258,8 @@ def _alone(importer: Importer, request: Request) -> Function:
 
 def read_file(file: LlvmFile, request: Request) -> Module:
     importer, program = Importer(file), QirProgram(file)
-    target = Target(measurement=not program.is_base_profile)
+    is_unitary = program.is_base_profile or takes_only_gates(file.normal.functions)
+    target = Target(measurement=not is_unitary)
     if not (request.hosted and (requested := _requested(importer, request))):
         if request.function is None and request.hosted and not request.gates:
             _require_nothing_unbound(program)

@@ -1,23 +1,28 @@
 """Finds the straight runs of gates in a QIR program, and makes each a circuit.
 
 Two operands may be one qubit, unless both are static, both were allocated, or one gate has both.
+The elements of an allocated array count as allocated.
 So a run ends before an operand that could be another name for one that it has.
 """
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 
 from qpipe.ir.formats.qir.instructions import (
     ALLOCATE,
+    NO_GATES,
     RESETS,
     Operand,
     QuantumInstruction,
     gate_of,
     operand,
 )
+from qpipe.ir.formats.qir.pointers import Element
+from qpipe.ir.formats.qir.producers import CATALYST_QIS, CATALYST_RT, has_native, is_instruction
 from qpipe.ir.formats.qir.program import QIS, RT, QirProgram, WrittenCall
 from qpipe.ir.frontends.llvm.tokens import NAME
 from qpipe.ir.gates.encoding import PHASE, ZEROS
@@ -32,18 +37,35 @@ _LEAVES_THE_BLOCK = re.compile(
 _ASSIGNED = re.compile(rf"(%{NAME})\s*=\s*$")
 _TOUCHES_NO_QUBIT = re.compile(
     rf"{RT}(\w+_record_output|\w+_update_\w+_count|result_\w+|array_get_\w+)|"
-    rf"({RT}|{QIS})read_result(__body)?|llvm\.dbg\..*"
+    rf"({RT}|{QIS})read_result(__body)?|llvm\.dbg\..*|{CATALYST_RT}array_get_\w+"
 )
+_CLASSICAL = (RT, CATALYST_RT, "llvm.", "_mlir_")
+
+
+def _needs_a_helper(call: WrittenCall, gate: QuantumInstruction) -> bool:
+    """To be taken apart, in a program that can be given none."""
+    return call.callee.startswith(CATALYST_QIS) and bool(gate.fires_on) and len(gate.qubits) > 3
+
+
+def _surplus(instruction: QuantumInstruction, expansion: Expansion) -> int:
+    """A call on two qubits is one two-qubit gate, however many its parts have."""
+    if len(instruction.qubits) != 2:
+        return 0
+    parts = [len(gate.controls) for gate in expansion.gates]
+    spared = sum(sum(parts[m.start : m.stop]) - (len(m.qubits) - 1) for m in expansion.marks)
+    return max(sum(parts) - spared - 1, 0)
 
 
 class _Finder:
     def __init__(self, program: QirProgram) -> None:
         self.found: list[tuple[Function, Run]] = []
+        self.not_understood: dict[str, None] = {}
         self._program = program
         self._stretch: list[
             tuple[int, QuantumInstruction]
         ] = []  # gates with nothing quantum in between
         self._allocated: set[Operand] = set()
+        self._names: dict[Element, Operand] = {}  # the first that each has in the stretch
         self._zeros: set[Operand] = set()  # at the start of the stretch
         self._counts: dict[str, int] = defaultdict(int)
 
@@ -74,6 +96,8 @@ class _Finder:
 
     def _add(self, run: list[tuple[int, QuantumInstruction]]) -> None:
         used = dict.fromkeys(qubit for _, gate in run for qubit in gate.qubits)
+        if not used:  # only global phases
+            return
         qubits = sorted(used, key=lambda qubit: qubit if isinstance(qubit, int) else -1)
         places, out = {qubit: k for k, qubit in enumerate(qubits)}, Reversible.builder(len(qubits))
 
@@ -81,7 +105,9 @@ class _Finder:
         def expansion(instruction: QuantumInstruction) -> Expansion:
             found = Expansion(instruction.steps([places[q] for q in instruction.qubits]))
             declared = self._program.file.written.functions  # only those can be called again
-            found.marks = [mark for mark in found.marks if f"{QIS}{mark.name}__body" in declared]
+            found.marks = [
+                mark for mark in found.marks if not mark.negated and has_native(declared, mark.name)
+            ]
             return found
 
         for _, instruction in run:
@@ -97,13 +123,36 @@ class _Finder:
             PHASE, None
         )
         function = function.having(ZEROS, zeros)
-        self.found.append((function, Run(name, tuple(k for k, _ in run), tuple(qubits), circuit)))
+        if first.callee.startswith(CATALYST_QIS):  # whose results cover all of its qubits
+            function = replace(function, budget=0)
+        surplus = sum(_surplus(own, expansion(own)) for _, own in run)
+        numbers = tuple(k for k, _ in run)
+        self.found.append((function, Run(name, numbers, tuple(qubits), circuit, surplus)))
         self._forget(set(qubits))
 
     def _end_stretch(self) -> None:
         for run in self._runs():
             self._add(run)
-        self._stretch = []
+        self._stretch, self._names = [], {}
+
+    def _with_one_name_each(self, gate: QuantumInstruction, caller: str) -> QuantumInstruction:
+        """An element of an array may be loaded many times."""
+        if not (elements := self._program.pointers(caller).elements):
+            return gate
+        qubits = [
+            self._names.setdefault(elements[q], q) if isinstance(q, str) and q in elements else q
+            for q in gate.qubits
+        ]
+        self._allocated.update(qubit for qubit in qubits if qubit in elements)
+        return gate._replace(qubits=(*qubits,))
+
+    def _could_be_a_gate(self, call: WrittenCall) -> bool:
+        if self._is_defined(call) or NO_GATES.fullmatch(call.callee):
+            return False
+        has_pointer = any(re.match(r"ptr\b|\S+\*", argument) for argument in call.arguments)
+        return is_instruction(call.callee) or (
+            has_pointer and not call.callee.startswith(_CLASSICAL)
+        )
 
     def _other(self, call: WrittenCall, before: str) -> None:
         if call.callee == ALLOCATE and (assigned := _ASSIGNED.search(before)):
@@ -112,10 +161,14 @@ class _Finder:
         elif not _TOUCHES_NO_QUBIT.fullmatch(call.callee):
             self._end_stretch()
             is_reset = RESETS.fullmatch(call.callee) and not self._is_defined(call)
-            if is_reset and call.arguments and (qubit := operand(call.arguments[0])) is not None:
-                self._zeros.add(qubit)
-            else:
+            qubit = operand(call.arguments[0]) if is_reset and call.arguments else None
+            # An element could be changed under another name.
+            if qubit is None or qubit in self._program.pointers(call.caller).elements:
                 self._zeros.clear()
+            else:
+                self._zeros.add(qubit)
+            if self._could_be_a_gate(call):
+                self.not_understood[call.callee] = None
 
     def _is_defined(self, call: WrittenCall) -> bool:
         definition = self._program.file.written.functions.get(call.callee)
@@ -132,16 +185,18 @@ class _Finder:
             if call.caller != caller:
                 self._allocated.clear()
             position, caller = call.span.stop, call.caller
-            if (key := (call.callee, *call.arguments)) not in known:
+            key = caller, call.callee, *call.arguments
+            if key not in known or call.callee.startswith(CATALYST_QIS):  # those read memory
                 known[key] = gate_of(self._program, call)
-            if gate := known[key]:
-                self._stretch.append((number, gate))
+            if (gate := known[key]) and not _needs_a_helper(call, gate):
+                self._stretch.append((number, self._with_one_name_each(gate, caller)))
             else:
                 self._other(call, listing.bare(slice(max(gap.start, gap.stop - 400), gap.stop)))
         self._end_stretch()
 
 
-def runs_of(program: QirProgram) -> list[tuple[Function, Run]]:
+def runs_of(program: QirProgram) -> tuple[list[tuple[Function, Run]], list[str]]:
+    """Also gives the functions whose calls could be gates, and are in no run."""
     finder = _Finder(program)
     finder.scan()
-    return finder.found
+    return finder.found, list(finder.not_understood)

@@ -13,6 +13,7 @@ from qpipe.ir.formats.qir.filling import filled, parameter_types
 from qpipe.ir.formats.qir.instructions import MEASURES
 from qpipe.ir.formats.qir.numbering import Numbering, numbering_of
 from qpipe.ir.formats.qir.outline import Resource
+from qpipe.ir.formats.qir.producers import INVOKE
 from qpipe.ir.formats.qir.program import QirProgram
 from qpipe.ir.frontends.llvm.loading import load_text
 from qpipe.ir.host import Host, Run
@@ -29,7 +30,8 @@ def _qubit_type(program: QirProgram, host: Host) -> str:
             if layout is None:
                 return parameter
     for run in host.runs:
-        return program.calls[run.calls[0]].arguments[-1].split()[0].replace("Result", "Qubit")
+        if (call := program.calls[run.calls[0]]).callee != INVOKE:  # which takes any pointer
+            return call.arguments[-1].split()[0].replace("Result", "Qubit")
     return "%Qubit*"
 
 

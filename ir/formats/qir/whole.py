@@ -4,8 +4,19 @@ import re
 from typing import NamedTuple
 
 from qpipe.ir.circuit import Kind
-from qpipe.ir.formats.qir.instructions import ALLOCATE, MEASURES, RESETS, Operand, gate_of, operand
-from qpipe.ir.formats.qir.program import QIS, RT, QirProgram, WrittenCall
+from qpipe.ir.formats.qir.instructions import (
+    ALLOCATE,
+    BARRIERS,
+    MEASURES,
+    OBSERVES,
+    READS,
+    RESETS,
+    Operand,
+    gate_of,
+    operand,
+)
+from qpipe.ir.formats.qir.producers import CATALYST_RT, CATALYST_START, is_instruction
+from qpipe.ir.formats.qir.program import RT, QirProgram, WrittenCall
 from qpipe.ir.frontends.llvm import types
 from qpipe.ir.frontends.llvm.runtime import is_bookkeeping
 from qpipe.ir.frontends.llvm.tokens import NAME, unquote
@@ -20,12 +31,12 @@ from qpipe.ir.support.limits import PORT_BITS
 
 _CALL = re.compile(rf"(?:(%{NAME}) = )?(?:\w+ )?call [^@]*@{NAME}\(")
 _BRANCH = re.compile(rf"br (?:i1 (\S+), label %({NAME}), )?label %({NAME})")
-_READS = re.compile(rf"({RT}|{QIS})read_result(__body)?")
-_BARRIERS = re.compile(rf"{QIS}barrier\d*(__body)?")
 _NEGATION = re.compile(rf"(%{NAME}) = (?:icmp eq i1 (\S+), false|xor i1 (\S+), true)")
 _LEAVES_QUBITS_ALONE = re.compile(
     rf"{RT}(\w+_record_output|result_(allocate|release)|message|(tuple|array|string|bigint)_\w+"
     r"|qubit_(allocate|release)_array|(qubit|result)_array_(allocate|release))|llvm\.(?!trap).*"
+    rf"|{CATALYST_RT}(array_get_\w+|qubit_(allocate|release)_array|device_release)"
+    r"|_mlir_memref_to_llvm_(alloc|free)"
 )
 
 
@@ -49,13 +60,15 @@ def _blocks(program: QirProgram, name: str) -> dict[str, list[_Line]]:
 
 
 def _is_quantum(call: WrittenCall) -> bool:
-    return call.callee.startswith(QIS) and not _READS.fullmatch(call.callee)
+    return is_instruction(call.callee) and not READS.fullmatch(call.callee)
 
 
 class _CircuitReader:
     def __init__(self, program: QirProgram, name: str) -> None:
         self._program, self._blocks = program, _blocks(program, name)
-        is_entry = name in program.entry_points
+        is_entry = name in program.entry_points or name in program.outline.callers.get(
+            CATALYST_START, ()
+        )
         parameters = [] if is_entry else program.file.normal.signature(name).parameters
         if any(not isinstance(parameter.type, types.Pointer) for parameter in parameters):
             raise UnsupportedError("it takes other things than qubits")
@@ -69,6 +82,8 @@ class _CircuitReader:
                 PORT_BITS.hint,
             )
         self._places = {port.name: k for k, port in enumerate(self.ports)}
+        self._pointers = program.pointers(name)
+        self._arrays: dict[str, int] = {}  # the first qubit of each
         self.out = Reversible.builder(len(self.ports) + self.static_qubits)
         self.phase = 0.0
         self.bits: dict[Operand, int] = {k: k for k in range(self.static_bits)}
@@ -78,7 +93,7 @@ class _CircuitReader:
         self._measured: dict[int, int] = {}
         self._recorded: set[int] = set()
         self._just_measured: set[int] = set()
-        self._has_gates = False
+        self._has_gates = self._is_observed = False
         self._unused_reads: dict[str, int] = {}
 
     def _qubit(self, qubit: Operand | None) -> int:
@@ -86,10 +101,17 @@ class _CircuitReader:
             return qubit
         if isinstance(qubit, str) and unquote(qubit[1:]) in self._places:
             return self._places[unquote(qubit[1:])]
+        if (element := self._pointers.elements.get(str(qubit))) and element.array in self._arrays:
+            return self._arrays[element.array] + element.position
         raise UnsupportedError(f"the qubit {qubit} is known only when the program runs")
 
     def _apply(self, call: WrittenCall, test: _Test | None) -> None:
-        if _BARRIERS.fullmatch(call.callee):
+        if OBSERVES.fullmatch(call.callee):
+            self._is_observed = True
+            return
+        if self._is_observed:
+            raise UnsupportedError(f"it calls @{call.callee} after it has looked at the state")
+        if BARRIERS.fullmatch(call.callee):
             steps = [barrier(self._qubit(operand(argument)) for argument in call.arguments)]
         elif gate := gate_of(self._program, call):
             places = list(map(self._qubit, gate.qubits))
@@ -132,14 +154,20 @@ class _CircuitReader:
             self.out.qubits = max(self.out.qubits, qubit + 1)
             if qubit in self._just_measured:
                 self._reset(qubit)
-        elif callee == f"{RT}initialize":
+        elif name in self._pointers.arrays:
+            self._arrays[name] = self.out.qubits
+            self.out.qubits += self._pointers.arrays[name]
+            if self.out.qubits > PORT_BITS.most:
+                message = f"it has more than the limit of {PORT_BITS.most:,} qubits"
+                raise UnsupportedError(message, PORT_BITS.hint)
+        elif callee in (f"{RT}initialize", CATALYST_START):
             if self._has_gates:
                 raise UnsupportedError("it initialises its qubits again")
-        elif not operands and (_READS.fullmatch(callee) or callee.endswith(("release", "output"))):
+        elif not operands and (READS.fullmatch(callee) or callee.endswith(("release", "output"))):
             raise UnsupportedError(f"it calls @{callee} with no argument")
         elif callee == f"{RT}qubit_release":
             self._released.append(self._qubit(operands[0]))
-        elif _READS.fullmatch(callee):
+        elif READS.fullmatch(callee):
             self._read(name, operands[0], wanted=True)
         elif callee in (f"{RT}result_get_one", f"{RT}result_get_zero"):
             self._constants[name] = callee.endswith("one")
@@ -167,7 +195,7 @@ class _CircuitReader:
             return
         name, operands = text.partition(" = ")[0], list(map(operand, call.arguments))
         measures, resets = MEASURES.fullmatch(call.callee), RESETS.fullmatch(call.callee)
-        if test and (measures or resets or not call.callee.startswith(QIS)):
+        if test and (measures or resets or not is_instruction(call.callee)):
             raise UnsupportedError(f"it calls @{call.callee} in a branch")
         self._has_gates |= _is_quantum(call)
         if not _is_quantum(call) or self._program.outline.routines[call.callee].blocks:

@@ -324,7 +324,8 @@ def _run(scanner: Scanner, functions: Mapping[str, Function], free_calls: set[in
 
 
 def _host(scanner: Scanner, file: str, functions: Mapping[str, Function]) -> Host:
-    from qpipe.ir.formats.qir.program import QIS, program_of
+    from qpipe.ir.formats.qir.producers import is_instruction
+    from qpipe.ir.formats.qir.program import program_of
 
     scanner.expect("{", "\n")
     lines, slots = [], list[Slot]()
@@ -334,7 +335,7 @@ def _host(scanner: Scanner, file: str, functions: Mapping[str, Function]) -> Hos
     text = "\n".join(lines)
     program, runs = program_of(Host(text, (), f"{file} (host)")), list[Run]()
     listing = program.file.normal
-    gates = {k for k, c in enumerate(program.calls) if c.callee.startswith(QIS) and c.arguments}
+    gates = {k for k, c in enumerate(program.calls) if is_instruction(c.callee) and c.arguments}
     scanner.expect("\n")
     while (functions and not slots and not runs) or scanner.next:
         if scanner.accept("replace"):

@@ -86,6 +86,11 @@ class _Columns:
         for row, cells in enumerate(self._sheet.rows):
             cell = cells[column]
             number = parse_number(cell) if isinstance(cell, str) else cell
+            if cell == "":
+                named = self._sheet.names[column][:40] if self._sheet.names else ""
+                where = f"'{named}'" if named else column + 1
+                hint = "write a number there, or delete the row"
+                raise self._error(row, f"the cell in column {where} is empty", hint)
             if not isinstance(number, int | float | complex):
                 raise self._error(row, f"expected a number, not '{str(cell)[:40]}'")
             if not isinstance(number, int) and not cmath.isfinite(number):

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Mapping
 
 from qpipe.ir.formats.source import Source
 from qpipe.ir.formats.tables.data.columns import Sheet, parse_number, require_few_rows, role_of
@@ -41,13 +42,22 @@ def _split(source: Source) -> tuple[list[Row], str]:
     return [(line, cells) for line, cells in rows if any(cells)], separator
 
 
-def _trimmed(rows: list[Row]) -> list[Row]:
-    """Without the empty cells at the ends, and the empty columns at the start."""
+def _trimmed(rows: list[Row]) -> tuple[list[Row], dict[int, int]]:
+    """Without the empty columns at the start, and then without the empty cells at the ends.
+
+    Also gives how many cells each line had before those went.
+    """
     indent = min((next(k for k, c in enumerate(cells) if c) for _, cells in rows), default=0)
+    written = {line: len(cells) - indent for line, cells in rows}
     for _, cells in rows:
         while not cells[-1]:
             cells.pop()
-    return [(line, cells[indent:]) for line, cells in rows]
+    return [(line, cells[indent:]) for line, cells in rows], written
+
+
+def _untrimmed(rows: list[Row], written: Mapping[int, int], width: int) -> list[Row]:
+    """With the empty cells that the rows have within the table, which are not missing ones."""
+    return [(line, cells + [""] * (min(written[line], width) - len(cells))) for line, cells in rows]
 
 
 def _with_points(source: Source, rows: list[Row], separator: str) -> list[list[str]]:
@@ -74,7 +84,7 @@ def _is_number(cell: str) -> bool:
 
 def read_csv(source: Source) -> Sheet:
     rows, separator = _split(source)
-    rows = _trimmed(rows)
+    rows, written = _trimmed(rows)
     start = next((k for k, (_, cells) in enumerate(rows) if any(map(_is_number, cells))), len(rows))
     above, rows = [cells for _, cells in reversed(rows[:start])], rows[start:]
     widest = max((len(cells) for _, cells in rows), default=0)
@@ -86,4 +96,5 @@ def read_csv(source: Source) -> Sheet:
         raise source.error(rows[0][0], f"{message} or the commas mark decimals", hint=hint)
     if len(names) == 1 < widest:  # a title
         names = []
+    rows = _untrimmed(rows, written, len(names) or widest)
     return Sheet(names, _with_points(source, rows, separator), [line for line, _ in rows])
