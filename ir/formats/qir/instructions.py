@@ -8,7 +8,7 @@ from typing import NamedTuple
 from qpipe.ir.circuit import control
 from qpipe.ir.formats.qir import producers
 from qpipe.ir.formats.qir.pointers import Modifiers
-from qpipe.ir.formats.qir.producers import CATALYST, CATALYST_QIS, CATALYST_RT, INVOKE
+from qpipe.ir.formats.qir.producers import CATALYST, CATALYST_QIS, CATALYST_RT, INVOKE, LABELLED
 from qpipe.ir.formats.qir.program import QIS, RT, QirProgram, WrittenCall, static_id
 from qpipe.ir.frontends.llvm import types
 from qpipe.ir.frontends.llvm.constants import Constants
@@ -28,7 +28,7 @@ READS = re.compile(rf"({RT}|{QIS})read_result(__body)?")
 # Catalyst's results, which look at the state and leave it as it is.
 OBSERVES = re.compile(rf"{CATALYST_QIS}(State|Probs|Sample|Counts|Expval|Variance|\w+Obs)")
 NO_GATES = re.compile(
-    "|".join(own.pattern for own in (RESETS, MEASURES, BARRIERS, READS, OBSERVES))
+    "|".join(own.pattern for own in (RESETS, MEASURES, LABELLED, BARRIERS, READS, OBSERVES))
     + f"|{CATALYST_QIS}Measure"
 )
 

@@ -1,6 +1,7 @@
 """What Quantinuum, CUDA-Q and Catalyst call their gates, and what those mean."""
 
 import math
+import re
 from collections.abc import Callable, Container, Sequence
 from functools import partial
 
@@ -12,6 +13,8 @@ CATALYST = "__catalyst__"
 CATALYST_QIS, CATALYST_RT = f"{CATALYST}qis__", f"{CATALYST}rt__"
 CATALYST_START = f"{CATALYST_RT}device_init"  # with which each of its circuits begins
 INVOKE = "generalizedInvokeWithRotationsControlsTargets"  # CUDA-Q's, for any gate with controls
+# CUDA-Q's measurements, which take a label and give their result.
+LABELLED = re.compile(rf"{QIS}mz(_handle)?__to__register")
 
 # Other names, after the usual prefix, for the gates of the library and of this file.
 ALIASES = {"cnot": "cx", "toffoli": "ccx", "ccnot": "ccx", "r1": "p", "i": "id"}

@@ -101,7 +101,7 @@ def _with_unknown_gates(file: LlvmFile) -> set[str]:
     calls = {name for name in declared if not name.startswith("llvm.")}
     if not (found := _leading_to(file, calls)) or _pairs(file):
         return set()
-    has_qubits = "%Qubit" in file.written.type_definitions or any(
+    has_qubits = "Qubit" in file.written.type_definitions or any(
         name.startswith((f"{RT}qubit_", CATALYST)) for name in declared
     )
     is_program = any(

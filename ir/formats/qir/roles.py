@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from functools import cache
 
 from qpipe.ir.formats.qir.outline import QIS, RT, Constant, Instruction, Outline, Resource, Routine
-from qpipe.ir.formats.qir.producers import CATALYST
+from qpipe.ir.formats.qir.producers import CATALYST, LABELLED
 
 Roles = tuple[Resource, ...]
 
@@ -24,7 +24,7 @@ def measures(routine: Routine) -> bool:
 def _roles(name: str, position: int, is_irreversible: bool) -> Roles:
     if _READS.fullmatch(name) or _RECORDS.get(name) == position:
         return ("results",)
-    if name.startswith((RT, CATALYST, "llvm.")):
+    if name.startswith((RT, CATALYST, "llvm.")) or (position and LABELLED.fullmatch(name)):
         return ()
     if _MEASURES.fullmatch(name):
         return ("results",) if position else ("qubits",)

@@ -15,7 +15,7 @@ from qpipe.ir.formats.qir.instructions import (
     gate_of,
     operand,
 )
-from qpipe.ir.formats.qir.producers import CATALYST_RT, CATALYST_START, is_instruction
+from qpipe.ir.formats.qir.producers import CATALYST_RT, CATALYST_START, LABELLED, is_instruction
 from qpipe.ir.formats.qir.program import RT, QirProgram, WrittenCall
 from qpipe.ir.frontends.llvm import types
 from qpipe.ir.frontends.llvm.runtime import is_bookkeeping
@@ -35,7 +35,7 @@ _NEGATION = re.compile(rf"(%{NAME}) = (?:icmp eq i1 (\S+), false|xor i1 (\S+), t
 _LEAVES_QUBITS_ALONE = re.compile(
     rf"{RT}(\w+_record_output|result_(allocate|release)|message|(tuple|array|string|bigint)_\w+"
     r"|qubit_(allocate|release)_array|(qubit|result)_array_(allocate|release))|llvm\.(?!trap).*"
-    rf"|{CATALYST_RT}(array_get_\w+|qubit_(allocate|release)_array|device_release)"
+    rf"|{CATALYST_RT}(array_get_\w+|qubit_(allocate|release)_array)"
     r"|_mlir_memref_to_llvm_(alloc|free)"
 )
 
@@ -93,7 +93,7 @@ class _CircuitReader:
         self._measured: dict[int, int] = {}
         self._recorded: set[int] = set()
         self._just_measured: set[int] = set()
-        self._has_gates = self._is_observed = False
+        self._has_gates = self._has_ended = False
         self._unused_reads: dict[str, int] = {}
 
     def _qubit(self, qubit: Operand | None) -> int:
@@ -107,10 +107,10 @@ class _CircuitReader:
 
     def _apply(self, call: WrittenCall, test: _Test | None) -> None:
         if OBSERVES.fullmatch(call.callee):
-            self._is_observed = True
+            self._has_ended = True
             return
-        if self._is_observed:
-            raise UnsupportedError(f"it calls @{call.callee} after it has looked at the state")
+        if self._has_ended:
+            raise UnsupportedError(f"it calls @{call.callee} after its circuit has ended")
         if BARRIERS.fullmatch(call.callee):
             steps = [barrier(self._qubit(operand(argument)) for argument in call.arguments)]
         elif gate := gate_of(self._program, call):
@@ -163,6 +163,8 @@ class _CircuitReader:
         elif callee in (f"{RT}initialize", CATALYST_START):
             if self._has_gates:
                 raise UnsupportedError("it initialises its qubits again")
+        elif callee == f"{CATALYST_RT}device_release":
+            self._has_ended = True
         elif not operands and (READS.fullmatch(callee) or callee.endswith(("release", "output"))):
             raise UnsupportedError(f"it calls @{callee} with no argument")
         elif callee == f"{RT}qubit_release":
@@ -195,6 +197,8 @@ class _CircuitReader:
             return
         name, operands = text.partition(" = ")[0], list(map(operand, call.arguments))
         measures, resets = MEASURES.fullmatch(call.callee), RESETS.fullmatch(call.callee)
+        if labelled := LABELLED.fullmatch(call.callee):
+            measures, operands = labelled, operands[:1]
         if test and (measures or resets or not is_instruction(call.callee)):
             raise UnsupportedError(f"it calls @{call.callee} in a branch")
         self._has_gates |= _is_quantum(call)

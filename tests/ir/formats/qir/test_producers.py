@@ -190,3 +190,32 @@ def test_a_known_gate_is_bound_only_under_another_name(file):
     assert "another name" in caught.value.hint
     result = qpipe.compile(file("p.ll", host("mine__body")), bind={"mine": "expr:a & b & ~c"})
     assert run_qir(result.to_bytes()) == [[0]]
+
+
+def test_the_circuit_of_catalyst_ends_where_it_gives_its_results(file):
+    out = written("catalyst", ("CNOT", [], [2, 0]))
+    out.call(f"{CATALYST}State", [out.value("alloca i64"), "i64 0"], fixed=2)
+    out.call("__catalyst__rt__qubit_release_array", [out.array])
+    out.call("__catalyst__rt__device_release", [])
+    wrapper = "define void @jit_main() {\n  call void @main()\n  ret void\n}\n"
+    circuit = text_of(qpipe.compile(file("p.ll", out.text + wrapper), "", emit="qasm"))
+    assert circuit.endswith("qubit[3] q;\ncx q[2], q[0];\n")
+    out.gate("Hadamard", [], [0])
+    with pytest.raises(qpipe.CompileError, match="Hadamard after its circuit has ended"):
+        qpipe.compile(file("p.ll", out.text), "", emit="qasm")
+
+
+def test_a_function_on_typed_qubits_with_no_known_gate_is_no_classical_one(optimised):
+    body = "define void @f(%Qubit* %a) {\n  call void @own(%Qubit* %a)\n  ret void\n}\n"
+    result = optimised(f"%Qubit = type opaque\n{body}declare void @own(%Qubit*)\n")
+    assert result.report["not_understood"] == ["own"]
+
+
+@pytest.mark.parametrize(("name", "result"), [("mz", "ptr"), ("mz_handle", "i64")])
+def test_cudaq_measures_under_labels(name, result, file, optimised):
+    out = written("cudaq", ("x", [], [2]))
+    for qubit in 2, 0:
+        out.call(f"{QIS}{name}__to__register", [out.qubit(qubit), "ptr null"], result)
+    circuit = text_of(qpipe.compile(file("p.ll", out.text), "", emit="qasm"))
+    assert circuit.endswith("x q[2];\nc[0] = measure q[2];\nc[1] = measure q[0];\n")
+    assert not optimised(out.text).report["not_understood"]
