@@ -57,10 +57,17 @@ class NotListableError(UnsupportedError):
     """The cases of some operand cannot be listed."""
 
 
+def _package_of(thing: object) -> str:
+    return (getattr(thing, "__module__", None) or "").partition(".")[0]
+
+
+def is_standard(thing: object) -> bool:
+    """Whether a function or class comes with Python."""
+    return _package_of(thing) in sys.stdlib_module_names
+
+
 def is_users(thing: object) -> bool:
-    """Whether a function or class comes from neither Python, NumPy nor qpipe."""
-    package = (getattr(thing, "__module__", None) or "").partition(".")[0]
-    return package not in sys.stdlib_module_names and package not in ("numpy", "qpipe")
+    return not is_standard(thing) and _package_of(thing) not in ("numpy", "qpipe")
 
 
 @lru_cache(maxsize=256)

@@ -58,8 +58,7 @@ _RELATIONS: dict[type, Operator] = {
 }
 _CONVERSIONS: dict[int, Operator] = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
 _WORDS = {
-    "AsyncFunctionDef": "async def", "ClassDef": "class", "ImportFrom": "import",
-    "YieldFrom": "yield", "TryStar": "try", "MatchMapping": "a pattern for a dict",
+    "AsyncFunctionDef": "async def", "ClassDef": "class", "YieldFrom": "yield", "TryStar": "try",
 }  # fmt: skip
 
 Comprehension = ast.GeneratorExp | ast.ListComp | ast.SetComp | ast.DictComp
@@ -271,9 +270,24 @@ class Expressions(ABC):
         rows = self.comparisons.rows(self.call(dict, mapping))
         return list(rows.by_key.values())
 
+    def _for_super(self, frame: CallFrame) -> tuple[Value, ...]:
+        """The arguments that Python finds by itself."""
+        closure = frame.closure
+        names = [arg.arg for arg in (*closure.node.args.posonlyargs, *closure.node.args.args)]
+        if (
+            closure.scope is not None
+            or isinstance(frame.scope, Targets)
+            or not names
+            or "__class__" not in closure.code.co_freevars
+        ):
+            raise UnsupportedError("super() needs its two arguments here")
+        return closure.outside["__class__"], self.variables.read(names[0], frame)
+
     def _call(self, node: ast.Call, frame: CallFrame) -> Value:
         function = self.evaluate(node.func, frame)
         match node.args:
+            case [] if function is super:
+                packed = self._for_super(frame)
             case [ast.Starred(only)]:  # Python reads this one after the keywords
                 packed = self.evaluate(only, frame)
             case _:

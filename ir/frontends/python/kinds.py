@@ -165,9 +165,14 @@ class CompiledValues(Values):
 
     def _not_none(self, value: Value) -> Value:
         """Python would raise, but it is far likelier that a `return` is missing."""
+        state = self._runner.state
         for condition, option in value.options if isinstance(value, OneOf) else ():
-            if option is None and self._runner.state.is_possible(condition):
-                raise TypeError("it is None for some inputs")
+            promises = (Wire(condition.builder, promise) for promise in state.promises)
+            if option is None and state.is_possible(condition, *promises):
+                raise UnsupportedError(
+                    "it has a path that gives None, and no proof was found that no input takes it",
+                    "return a value there, or raise if no input gets there",
+                )
         return value
 
     def scalar(self, kind: Kind, value: Value) -> Value:

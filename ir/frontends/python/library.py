@@ -122,9 +122,7 @@ class Library:
             **{kind: partial(self._bytes, kind) for kind in (bytes, bytearray)},
             **{kind: partial(self._set, kind) for kind in (set, frozenset)},
             collections.Counter: self._counter,
-            collections.defaultdict: lambda factory=None, /: self.mappings.new(
-                collections.defaultdict, factory=factory
-            ),
+            collections.defaultdict: self._default_dict,
             dict: self._dict,
             len: sequences.length,
             operator.getitem: sequences.item,
@@ -250,6 +248,11 @@ class Library:
         made = self.mappings.new(dict)
         for pairs in (source, tuple(more.items())):
             self.operators.update_dict(made, pairs)
+        return made
+
+    def _default_dict(self, factory: Value = None, source: Value = (), /) -> Value:
+        made = self.mappings.new(collections.defaultdict, factory=factory)
+        self.operators.update_dict(made, source)
         return made
 
     def _counter(self, items: Value = (), /) -> Value:

@@ -17,6 +17,7 @@ from qpipe.ir.frontends.python.values import (
     Method,
     OneOf,
     Scaled,
+    Super,
     Value,
     inherits,
     is_constant,
@@ -72,6 +73,10 @@ class Objects:
     def find(self, function: Value) -> Callable[..., Value] | None:
         if function is isinstance:
             return self.is_instance
+        if function is method_of(object, "__init__"):
+            return lambda _, /: None
+        if function is super:
+            return lambda kind, receiver, /: Super(kind, receiver)
         if function is type:
             return self.type_of
         if isinstance(function, type) and is_users(function):
@@ -118,6 +123,8 @@ class Objects:
             runs_code = any(_may_run_code(option, name) for _, option in owner.options)
             distribute = self._state.split if runs_code else self._state.each
             return distribute(owner, lambda option: self.attribute(option, name))
+        if isinstance(owner, Super):
+            return self._inherited(owner, name)
         if isinstance(owner, ModuleType | type):
             return natively(getattr, owner, name)
         kind = type_of(owner)
@@ -129,6 +136,27 @@ class Objects:
         if kind is None:
             raise _unsupported(owner, name)
         return self._member(owner, kind, name)
+
+    def _inherited(self, owner: Super, name: str) -> Value:
+        receiver, is_a_class = owner.receiver, isinstance(owner.receiver, type)
+        if isinstance(receiver, OneOf):
+            return self._state.split(
+                receiver, lambda own: self._inherited(Super(owner.kind, own), name)
+            )
+        kind = receiver if is_a_class else type_of(receiver) or object
+        if not isinstance(owner.kind, type) or owner.kind not in kind.__mro__:
+            raise UnsupportedError(f"super() of {kind_of(receiver)} is not supported")
+        later = kind.__mro__[kind.__mro__.index(owner.kind) + 1 :]
+        member = next((vars(base)[name] for base in later if name in vars(base)), _ABSENT)
+        if isinstance(member, staticmethod):
+            return member.__func__
+        if isinstance(member, classmethod) and is_written(member.__func__):
+            return Method(kind, member.__func__)
+        if isinstance(member, property) and is_written(member.fget) and not is_a_class:
+            return self._call(member.fget, receiver)
+        if (is_written(member) or member is method_of(object, "__init__")) and not is_a_class:
+            return Method(receiver, member)
+        raise UnsupportedError(f"the attribute '{name}' of super() is not supported")
 
     def _member(self, owner: Value, kind: type, name: str) -> Value:
         member = _found(kind, name)

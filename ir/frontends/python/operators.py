@@ -308,6 +308,8 @@ class Operators:
         if has_a_modulus and (power := self._modular_power(base, exp, int(mod))) is not None:
             return power
         if numbers.exact(exp).range[0] < 0:
+            with suppress(UnsupportedError):
+                return self._cases.run(pow, *operands)
             raise UnsupportedError("an exponent that may be negative is not supported")
 
         def reduced(value: Value) -> Value:

@@ -6,12 +6,21 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from qpipe.ir.frontends.python.expressions import Expressions, unsupported
-from qpipe.ir.frontends.python.values import Computed, OneOf, Scope, Value, is_constant, type_of
+from qpipe.ir.frontends.python.mappings import reads_as
+from qpipe.ir.frontends.python.values import (
+    READING,
+    Computed,
+    OneOf,
+    Scope,
+    Value,
+    is_constant,
+    type_of,
+)
 from qpipe.ir.frontends.python.variables import CallFrame
 from qpipe.ir.support.errors import UnsupportedError
 
 _MATCH_THEMSELVES = bool, bytearray, bytes, dict, float, frozenset, int, list, set, str, tuple
-_IS_SEQUENCE = 1 << 5  # the flag of a type that Python looks at
+_IS_SEQUENCE, _IS_MAPPING = 1 << 5, 1 << 6  # the flags of a type that Python looks at
 
 Test = Callable[[], Value]
 
@@ -55,12 +64,16 @@ class Pattern:
                 return self._until(tests, stop=False)
             case ast.MatchOr(options):
                 return self._until([partial(self.matches, p, subject) for p in options], stop=True)
-            case ast.MatchSequence() | ast.MatchClass() if isinstance(subject, OneOf | Computed):
+            case ast.MatchSequence() | ast.MatchMapping() | ast.MatchClass() if isinstance(
+                subject, OneOf | Computed
+            ):
                 is_choice = isinstance(subject, OneOf)
                 choice = subject if is_choice else runner.cases.choice(subject, "the subject")
                 return self._state.split(choice, partial(self.matches, pattern))
             case ast.MatchSequence(parts):
                 return self._sequence(parts, subject)
+            case ast.MatchMapping():
+                return self._mapping(pattern, subject)
             case ast.MatchClass():
                 return self._object(pattern, subject)
         raise unsupported(pattern)
@@ -80,6 +93,29 @@ class Pattern:
             return self._until([partial(self.matches, *pair) for pair in pairs], stop=False)
 
         return self._runner.sequences.by_length(self._runner.sequences.gather(subject), members)
+
+    def _mapping(self, pattern: ast.MatchMapping, subject: Value) -> Value:
+        runner, mappings = self._runner, self._runner.library.mappings
+        if not (type_of(subject) or int).__flags__ & _IS_MAPPING:
+            return False
+        if not all(reads_as(subject, name, dict) for name in ("get", *READING)):
+            raise UnsupportedError("matching this sort of mapping is not supported")
+        keys = [runner.evaluate(key, self._frame) for key in pattern.keys]
+
+        def has(key: Value) -> Value:
+            return runner.numbers.boolean(mappings.contains(subject, key))
+
+        def holds(key: Value, part: ast.pattern) -> Value:
+            return self.matches(part, mappings.pop(mappings.copy(subject, dict), key))
+
+        def rest() -> bool:
+            others = mappings.copy(subject, dict)
+            for key in keys:
+                mappings.discard(others, key)
+            return self._capture(pattern.rest, others)
+
+        parts = (partial(holds, *pair) for pair in zip(keys, pattern.patterns, strict=True))
+        return self._until([*(partial(has, key) for key in keys), *parts, rest], stop=False)
 
     def _object(self, pattern: ast.MatchClass, subject: Value) -> Value:
         objects, kind = self._runner.objects, self._runner.evaluate(pattern.cls, self._frame)

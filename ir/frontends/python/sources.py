@@ -52,6 +52,10 @@ def bound_names(*roots: ast.AST) -> frozenset[str]:
             found.add(node.id)
         elif isinstance(node, ast.FunctionDef | ast.MatchAs | ast.MatchStar):
             found.add(node.name)
+        elif isinstance(node, ast.MatchMapping):
+            found.add(node.rest)
+        elif isinstance(node, ast.alias):
+            found.add(node.asname or node.name.partition(".")[0])
     return frozenset(name for name in found if name)
 
 

@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from itertools import islice
 from types import BuiltinMethodType, FunctionType, MethodDescriptorType, MethodType, ModuleType
 
-from qpipe.ir.frontends.python.cases import is_written
+from qpipe.ir.frontends.python.cases import is_standard, is_written, natively
 from qpipe.ir.frontends.python.expressions import BINARY, Expressions, unsupported
 from qpipe.ir.frontends.python.loops import Loop
 from qpipe.ir.frontends.python.methods import by_rule
@@ -131,18 +132,29 @@ class Statements(Expressions):
             case functools.partial() if type(function) is functools.partial:
                 return partial(self.call, function.func, *function.args, **function.keywords)
             case FunctionType() if is_written(function):
-                if function not in self.closures:
-                    self.closures[function] = closure_of(function)
-                return partial(self.call, self.closures[function])
+                return partial(self._from_its_source, function)
+            case FunctionType() if is_standard(function):
+                return partial(self._from_the_library, function)
             case None:
                 raise TypeError("None cannot be called")
         method = method_of(type_of(function) or object, "__call__")
         if is_written(method) and not isinstance(function, type):
             return partial(self.call, method, function)
-        raise UnsupportedError(
-            f"it calls {_title(function)}, which is not known to be pure",
-            "docs/guide/python-oracles.md lists the functions that an oracle may call",
-        )
+        raise _unknown(function)
+
+    def _from_its_source(self, function: FunctionType, /, *args: Value, **keywords: Value) -> Value:
+        if function not in self.closures:
+            self.closures[function] = closure_of(function)
+        return self.call(self.closures[function], *args, **keywords)
+
+    def _from_the_library(
+        self, function: FunctionType, /, *args: Value, **keywords: Value
+    ) -> Value:
+        """A refusal names the user's call, as the library's own lines would not help them."""
+        try:
+            return self._from_its_source(function, *args, **keywords)
+        except (CompileError, UnsupportedError):
+            raise _unknown(function) from None
 
     def _enter(self, closure: Closure, args: Sequence[Value], keywords: dict[str, Value]) -> Value:
         node, names = closure.node, names_of(closure.node)
@@ -231,6 +243,11 @@ class Statements(Expressions):
                     self._delete(target, frame)
             case ast.Match(subject, cases):
                 self._match(self.evaluate(subject, frame), cases, frame)
+            case ast.Try():
+                _require_no_recovery(node)
+                self._block([*node.body, *node.orelse], frame)
+            case ast.Import() | ast.ImportFrom():
+                self._import(node, frame)
             case ast.Pass() | ast.Nonlocal():
                 pass
             case _:
@@ -239,6 +256,21 @@ class Statements(Expressions):
     def _raise(self) -> None:
         self.state.raises = True
         raise DeadEndError
+
+    def _import(self, node: ast.Import | ast.ImportFrom, frame: CallFrame) -> None:
+        package = frame.closure.outside.get("__package__")
+        for alias in node.names:
+            if isinstance(node, ast.ImportFrom):
+                seen = {"__package__": package}
+                module = natively(
+                    __import__, node.module or "", seen, None, [alias.name], node.level
+                )
+                name, found = alias.name, natively(getattr, module, alias.name)
+            else:
+                name = alias.name if alias.asname else alias.name.partition(".")[0]
+                natively(import_module, alias.name)
+                found = import_module(name)
+            self.variables.write(alias.asname or name, self.variables.note(name, found), frame)
 
     def _delete(self, target: ast.expr, frame: CallFrame) -> None:
         match target:
@@ -425,6 +457,25 @@ def _is_a_table(value: Value) -> bool:
 def _title(function: Value) -> str:
     name = getattr(function, "__name__", None) if is_constant(function) else None
     return kind_of(function) if name is None else f"{name}()"
+
+
+def _unknown(function: Value) -> UnsupportedError:
+    return UnsupportedError(
+        f"it calls {_title(function)}, which is not known to be pure",
+        "docs/guide/python-oracles.md lists the functions that an oracle may call",
+    )
+
+
+def _require_no_recovery(node: ast.Try) -> None:
+    """Where Python raises, the result is open, so a handler that always raises changes nothing."""
+    exits = ast.Return, ast.Break, ast.Continue
+    leaves = any(isinstance(part, exits) for own in node.handlers for part in ast.walk(own))
+    raises = all(isinstance(handler.body[-1], ast.Raise) for handler in node.handlers)
+    if node.finalbody or leaves or not raises:
+        raise UnsupportedError(
+            "'try' is not supported with 'finally', or with a handler that may go on",
+            "test for the case with 'if' before it would raise",
+        )
 
 
 def _refuse(node: ast.Global | ast.Yield | ast.YieldFrom) -> None:

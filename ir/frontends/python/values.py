@@ -233,6 +233,14 @@ class Method(Own):
 
 
 @dataclass(frozen=True, eq=False)
+class Super(Own):
+    """What `super()` gives: the receiver, as the classes after `kind` see it."""
+
+    kind: type
+    receiver: Value
+
+
+@dataclass(frozen=True, eq=False)
 class DictView(Own):
     table: Table
     part: str  # keys, values or items

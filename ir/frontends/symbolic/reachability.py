@@ -1,10 +1,11 @@
 """Decides whether a path can be taken at all, which is what ends a loop that depends on data."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from qpipe.ir import word
 from qpipe.ir.equivalence.solvers.sat import NetworkSolver
+from qpipe.ir.logic import TRUE
 from qpipe.ir.support.bits import mask, unpack
 from qpipe.ir.support.errors import CompileError
 from qpipe.ir.word import definitions
@@ -33,7 +34,8 @@ class Reachability:
             mask(bits),
             *(draw.getrandbits(bits) for _ in range(_RANDOM_WITNESSES)),
         ]
-        self._witnesses = [unpack(case, self._widths) for case in packed]
+        self._most = [builder.facts[value].unsigned_range[1] for value in builder.inputs]
+        self._witnesses = [[*map(min, unpack(case, self._widths), self._most)] for case in packed]
         self._is_opaque: list[bool] = []
 
     def _opaque(self, value: int) -> bool:
@@ -58,6 +60,14 @@ class Reachability:
                 return False
         return True
 
+    def _within_bounds(self, blaster: Blaster) -> Iterator[int]:
+        """For each input that is promised to be below a number."""
+        for value, width, most in zip(self._b.inputs, self._widths, self._most, strict=True):
+            holds, logic = TRUE, blaster.logic
+            for k, bit in enumerate(blaster.bits(value) if most < mask(width) else ()):
+                holds = (logic.or_ if most >> k & 1 else logic.and_)(bit ^ 1, holds)
+            yield from [holds] * (holds != TRUE)
+
     def is_possible(self, conditions: Sequence[int]) -> bool:
         """False only if it is proved that no input meets all the conditions."""
         conditions = [condition for condition in conditions if not self._opaque(condition)]
@@ -74,6 +84,7 @@ class Reachability:
             literals = [solver.literal(blaster.bits(condition)[0]) for condition in conditions]
         except CompileError:  # a real function, which has no logic until it is approximated
             return True
+        literals += map(solver.literal, self._within_bounds(blaster))
         solver.extend(blaster.logic.gates)
         answer = solver.solve(literals, _CONFLICTS_PER_QUESTION)
         if answer:

@@ -126,8 +126,8 @@ def test_an_exponent_of_0_needs_no_inverse():
 
     result = qpipe.compile(by_a_prime, "min-ccz", emit="kmx")
     assert assert_right(result, by_a_prime, product(range(13), range(2))) == 25
-    with pytest.raises(qpipe.CompileError, match="may be negative"):
-        qpipe.compile(by_another)
+    result = qpipe.compile(by_another, "min-ccz", emit="kmx")
+    assert assert_right(result, by_another, product(range(15), range(2))) == 23
 
 
 @pytest.mark.parametrize("oracle", ["clean", "in-place"])

@@ -350,7 +350,7 @@ def test_a_promised_bound():
         ("x = [1]\n    if a:\n        x.append(2)\n    return len(list(zip(x, x)))", 8, "length of this list"),
         ("i = s = 0\n    while i < 4:\n        s ^= a >> i\n    return s", 6, "no bound for this loop"),
         ("g = (v for v in T)\n    return sum(g) + sum(g)", 6, "used twice"),
-        ("if a:\n        return 1", 3, "does not fit its annotation"),
+        ("if a:\n        return 1", 3, "a path that gives None"),
         ("raise ValueError", 3, "never returns"),
     ],
 )  # fmt: skip

@@ -1,5 +1,6 @@
 """Corners of Python's semantics. CPython judges the `word` body on every input."""
 
+import calendar
 import collections
 import dataclasses
 import enum
@@ -58,6 +59,131 @@ def test_text_that_depends_on_the_input():
 
 def test_a_keyword_that_depends_on_the_input():
     assert_agrees(lambda a, b: sorted([a, b, 6], reverse=a != 9)[0])
+
+
+def test_a_try_whose_handlers_only_raise():
+    def f(a, b):
+        try:
+            share = a // b
+        except ZeroDivisionError as error:
+            raise ValueError("no share") from error
+        else:
+            return share + 1
+
+    assert_agrees(f)
+
+
+def test_a_handler_that_may_go_on_is_refused_and_its_hint_works():
+    def recovers(a, b):
+        try:
+            return a // b
+        except ZeroDivisionError:
+            if a > 3:
+                return 7
+            raise
+
+    with pytest.raises(qpipe.CompileError, match=r"(?s)a handler that may go on.*with 'if'"):
+        read(recovers)
+    assert_agrees(lambda a, b: 7 if b == 0 and a > 3 else a // b)
+
+
+def test_none_is_no_result_unless_a_promise_or_a_raise_rules_it_out():
+    def open_ended(a, b):
+        return next((b + k for k in range(3) if a == k), None)
+
+    def promised(a, b):
+        qpipe.assume(a < 3)
+        return open_ended(a, b)
+
+    def raising(a, b):
+        if (found := open_ended(a, b)) is None:
+            raise ValueError
+        return found
+
+    with pytest.raises(qpipe.CompileError, match=r"(?s)a path that gives None.*or raise"):
+        read(open_ended)
+    assert_agrees(promised)
+    assert_agrees(raising)
+
+
+def test_imports_in_a_function():
+    def f(a, b):
+        import operator as ops
+        import os.path
+        from math import isqrt as root
+
+        return ops.xor(root(a), b) + len(os.path.curdir)
+
+    assert_agrees(f)
+
+
+def test_the_standard_library_compiles_from_its_source():
+    assert_agrees(lambda a, b: calendar.leapdays(100 * a, 1600 + b) + calendar.isleap(25 * a * b))
+
+
+def test_an_inverse_for_a_modulus_that_depends_on_the_input():
+    assert_agrees(lambda a, b: pow(a, -1, b))
+
+
+class Base:
+    def __init__(self, key):
+        super().__init__()
+        self.key = key
+
+    def mixed(self, v):
+        return v ^ self.key
+
+    @property
+    def size(self):
+        return self.key + 1
+
+    @classmethod
+    def rank(cls):
+        return len(cls.__name__)
+
+
+class Doubling(Base):
+    def mixed(self, v):
+        return 2 * super().mixed(v)
+
+
+class Shifting(Base):
+    def __init__(self, key):
+        super().__init__(key + 3)
+
+    def mixed(self, v):
+        return super().mixed(v + 1) + super().size
+
+    @classmethod
+    def rank(cls):
+        return 100 * super().rank()
+
+
+class Diamond(Doubling, Shifting):
+    pass
+
+
+def test_super_follows_the_order_of_the_receivers_classes():
+    def f(a, b):
+        mixer = Diamond(a) if b & 1 else Doubling(a)
+        return mixer.mixed(b) + mixer.rank() + super(Doubling, mixer).mixed(a + b)
+
+    assert_agrees(f)
+
+
+def test_a_match_on_a_dict():
+    def f(a, b):
+        table = collections.defaultdict(int, {a & 3: b, 2: a})
+        match table if b != 9 else [a]:
+            case {0: 0 | 1, **rest}:
+                return 100 + sum(rest.values())
+            case {1: first, 2: second} if first > second:
+                return first - second
+            case {}:
+                return 200 + len(table)
+        return -1
+
+    assert_agrees(f)
 
 
 def test_a_key_that_a_counter_lacks():
@@ -355,10 +481,12 @@ def compares_a_picked_nan(a, b):
         (changes_an_outside_object, "not a local"),
         (compares_a_picked_nan, "same NaN"),
         (lambda a, b: never_yields() is None, "'yield'"),
+        (lambda a, b: calendar.weekday(a, 1, 1), r"calls weekday\(\), which is not known"),
         (lambda a, b: a in NUMBERS, "iterator from outside"),
         (lambda a, b: SEVENS[a] + len(SEVENS), "keys of a defaultdict"),
         (lambda a, b: next(iter({a, b})), "order of this set"),
         (lambda a, b: sorted([Float16(a) / b, 1.0, 2.0])[0] > 1, "may be NaN"),
+        (lambda a, b: pow(a << 20 | b, b - 3, 1000), "may be negative"),
         (lambda a, b: a is b, "'is' between"),
         (lambda a, b: a << 20 == ODD, "more than 65,536 cases"),
         (lambda a, b: len(collections.deque([a], maxlen=0)), "with these arguments"),

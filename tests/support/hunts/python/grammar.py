@@ -154,6 +154,10 @@ STATEMENTS = [
     "grid = ‹[[0, 1]] * 2¦[[0, 1] for _ in 'ab']¦[@L, @L]›\ngrid[$K][$K] ‹¦+›= $I\n@I = digest(grid[0] + grid[1])",
     "groups = defaultdict(list)\nfor v in $T:\n    groups[v & 1].append(v)\n@I = digest(groups[$K]) + len(groups)",
     "match ‹$I¦$O¦$A›:\n    case ‹0¦1 | 2¦None¦True¦'a'¦Level.MID¦bool()¦[]¦Colour.RED›:\n    >>>\n    case int(j) if $B:\n    >>>\n    case ‹_¦3¦str() | tuple()›:\n    >>>",
+    "match ‹$D¦$A›:\n    case ‹{0: i}¦{1: 5 | 0, **e}¦{0: 1, 2: j}›:\n    >>>\n    case ‹{}¦{2: _} if $B›:\n    >>>",
+    "try:\n>>>\nexcept ‹LookupError¦(TypeError, ArithmeticError)›:\n    raise ValueError from None\nelse:\n>>>",
+    "‹from calendar import leapdays as pair¦from operator import sub as pair›\n@I = pair($I, $I)",
+    "@I = ‹Inverted($I)¦(Inverted(5) if $B else Mask($I))›($I)",
     "match ‹$T¦$L¦$C¦$A›:\n    case ‹(i, 1)¦[0, *xs]¦Pair(i, y=2 | 3)¦Cell(1, j)¦(1 as i, _) | (_, i)›:\n    >>>\n    case ‹[i, j] if i > j¦[*_, j]¦Cell(count=i)›:\n    >>>",
 ]
 JUMPS = ["if $B:\n    break", "if $B:\n    continue", "if $A:\n    @I = v\n    break"]

@@ -71,6 +71,14 @@ class Mask:
         return self.bits >> (k & 3) & 1
 
 
+class Inverted(Mask):
+    def __init__(self, bits):
+        super().__init__(~bits)
+
+    def __call__(self, v):
+        return super().__call__(v + 1) ^ 1
+
+
 class Parity:
     """Equal to any even number, and false."""
 
