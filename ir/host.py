@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from qpipe.ir import rev
 from qpipe.ir.support.errors import NOWHERE
@@ -22,12 +23,12 @@ class ControlArray:
 class Classical:
     """A classical argument, with the value that an oracle was specialised for."""
 
-    value: int | float = field(compare=False)
+    value: Any = field(compare=False)
     type: str  # as LLVM spells it
     bits: int = field(init=False, repr=False)  # which tell 0.0 from -0.0, and equal NaNs
 
     def __post_init__(self) -> None:
-        bits = self.value if isinstance(self.value, int) else floats.encode(self.value, 64)
+        bits = floats.encode(self.value, 64) if isinstance(self.value, float) else self.value
         object.__setattr__(self, "bits", bits)
 
 

@@ -1,5 +1,6 @@
 """One reader and writer per file format, and the choice among them."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -41,6 +42,7 @@ _BUILT_IN = {
     "c": "qpipe.ir.frontends.c:C",
     "qs": "qpipe.ir.frontends.qsharp:QSHARP",
 }
+_MANIFESTS = {"qsharp.json": "qs"}  # each makes its folder a project
 FORMATS: Registry[Format] = Registry("qpipe.formats", _BUILT_IN, lambda x: isinstance(x, Format))
 
 
@@ -77,10 +79,19 @@ def output_format(name: str | None, path: str | None = None) -> Format:
     return found
 
 
+def opened(path: str | os.PathLike[str]) -> Source:
+    """A project's folder stands for its manifest."""
+    if os.path.isdir(path):  # noqa: PTH112 (which takes any name)
+        manifests = (Path(path, name) for name in _MANIFESTS)
+        path = next(filter(Path.is_file, manifests), path)
+    return Source.open(path)
+
+
 def input_format(source: Source) -> Format:
     if not source.data.strip():
         raise source.error(0, f"the {'text' if source.format else 'file'} is empty")
-    if source.format and (stated := FORMATS.find(source.format)):
+    name = source.format or _MANIFESTS.get(Path(source.name).name)
+    if name and (stated := FORMATS.find(name)):
         return stated
     named = next(_by_extension(source.name), None)
     if named and named.read and (not named.recognises or named.recognises(source)):
@@ -103,6 +114,11 @@ def read(source: Source, request: Request) -> Module:
     assert format_.read is not None
     if request.params and request.strict and not format_.takes_params:
         raise source.error(0, f"the format {format_.name} has no parameters to set with --param")
+    numbers = {name: own for name, own in request.params.items() if not isinstance(own, tuple)}
+    if len(numbers) < len(request.params) and not format_.takes_data:
+        if request.strict and not request.bindings:
+            raise source.error(0, "only a function in Python or Q# takes an array of constants")
+        request = replace(request, params=numbers)
     try:
         with doing(f"reading {source.name}"):
             module = format_.read(source, request)

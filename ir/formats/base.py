@@ -3,9 +3,8 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
-from qpipe.ir.formats.sizing import Parameter
 from qpipe.ir.formats.source import Source
 from qpipe.ir.host import Layout
 from qpipe.ir.module import Composite, Dialect, Form, Function, Module, OracleKind, Port, is_state
@@ -50,7 +49,7 @@ class Request:
     bindings: Mapping[str, Callable[[Sequence[Layout]], Function]] = field(default_factory=dict)
     form: FormFlags = field(default_factory=FormFlags)
     hosted: bool = True  # False asks for the functions alone, without a program around them
-    params: Mapping[str, Parameter] = field(default_factory=dict)
+    params: Mapping[str, Any] = field(default_factory=dict)
     site: Sequence[Layout] = ()  # what a call passes to the operation that the function is for
     # What the pipeline will make of a function, if that may have other ports.
     reshaped: Callable[[Function], Function] | None = None
@@ -74,6 +73,7 @@ class Format:
     plain_gates: bool = False  # `write` takes only the gates that `lower-qir` leaves
     natives: frozenset[str] = frozenset()  # the native gates that `write` keeps whole
     takes_params: bool = False  # `read` heeds all of the request
+    takes_data: bool = False  # and parameters that are arrays of constants
     chooses: bool = False  # `read` finds the function that was asked for, perhaps by another name
     holds_a_host: bool = False  # a program around the oracles, and the target's set of gates
     is_qir: bool = False  # it calls that set of gates, and can leave a program's own calls alone

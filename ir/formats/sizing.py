@@ -1,12 +1,13 @@
 """Fixes the sizes and classical parameters of a function: from `--param`, or from a call site."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from qpipe.ir.host import Classical, Layout, QubitArray
-from qpipe.ir.support.errors import CompileError, Location, suggest
+from qpipe.ir.support.errors import CompileError, Location, UnsupportedError, suggest
 
 Parameter = int | float | bool
+Data = Parameter | tuple["Data", ...]  # a tuple holds the items of an array too
 
 
 class Leaf(NamedTuple):
@@ -21,12 +22,22 @@ class Parameters:
     """`given` are the user's. `site` is what one call passes to the operation that is filled."""
 
     def __init__(
-        self, given: Mapping[str, Parameter], leaves: Sequence[Leaf], site: Sequence[Layout]
+        self,
+        given: Mapping[str, Any],
+        leaves: Sequence[Leaf],
+        site: Sequence[Layout],
+        *,
+        takes_data: bool = False,
     ) -> None:
         self.values = dict(given) | _from_site(leaves, site, given)
+        data = {name for name, value in self.values.items() if isinstance(value, tuple)}
+        if data and not takes_data:
+            raise UnsupportedError("only a function in Python or Q# takes an array of constants")
         self._known = {leaf.name for leaf in leaves}
         self._unplaced = sum(isinstance(item, Classical) for item in site)
-        self._unplaced -= sum(leaf.kind != "array" and leaf.name in self.values for leaf in leaves)
+        self._unplaced -= sum(
+            leaf.name in (data if leaf.kind == "array" else self.values) for leaf in leaves
+        )
         self._known |= {f"{leaf.name}.bits" for leaf in leaves if leaf.kind == "resizable"}
 
     def get(self, name: str) -> Parameter | None:
@@ -71,7 +82,10 @@ def _from_site(
         if leaf.kind == "classical" or not pending:
             continue
         item = pending[0]
-        if leaf.name in given and leaf.kind != "array" and not isinstance(item, Classical):
+        is_given = isinstance(given.get(leaf.name), tuple) or (
+            leaf.name in given and leaf.kind != "array"
+        )
+        if is_given and not isinstance(item, Classical):
             continue
         if isinstance(item, Classical):
             found[leaf.name] = item.value

@@ -2,20 +2,22 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, get_args
 
 from qpipe._result import Result
 from qpipe.ir import formats
 from qpipe.ir.equivalence.oracles import Verdict
 from qpipe.ir.equivalence.solvers.sat import Deadline
 from qpipe.ir.formats.base import Format, FormFlags, Request, only_function, require_calls_kept
-from qpipe.ir.formats.source import Source, is_inline
+from qpipe.ir.formats.sizing import Data
+from qpipe.ir.formats.source import Source, encode, is_inline
 from qpipe.ir.frontends.float_model import with_truncation
 from qpipe.ir.frontends.python.oracle import Oracle
 from qpipe.ir.gates.angle_code import AngleCode
@@ -39,7 +41,9 @@ _Foreign: TypeAlias = "pyqir.Module | qiskit.QuantumCircuit | qiskit.circuit.Ope
 Input: TypeAlias = "str | os.PathLike[str] | Source | _Foreign | Module | Callable[..., Any]"
 Bindings: TypeAlias = "Mapping[str, Input | tuple[Input, str]]"
 Circuits: TypeAlias = "Mapping[Any, Input | Result | tuple[Input | Result, OracleKind]]"
-Params = Mapping[str, int | float]
+Params = Mapping[str, int | float | Sequence[Any]]
+_MOST_DIMENSIONS = 16
+_QIR = re.compile(r"^\s*define\b", re.MULTILINE)
 FloatModel = Literal["ieee", "truncate"]
 Profile = Literal["base", "adaptive"]
 
@@ -68,7 +72,14 @@ def _open(source: Input) -> Source:
     if isinstance(source, Source):
         return source
     if isinstance(source, str | os.PathLike):
-        return Source.open(source)
+        is_text = isinstance(source, str) and "\n" in source and not is_inline(source)
+        return (
+            Source("<text>", encode(str(source)), "ll")
+            if is_text and _QIR.search(str(source))
+            else formats.opened(source)
+        )
+    if callable(as_qir := getattr(source, "_repr_qir_", None)):  # what qdk compiles
+        return Source("<qdk>", as_qir())
     if isinstance(bitcode := getattr(source, "bitcode", None), bytes):
         return Source("<pyqir>", bitcode)
     if callable(bitcode):  # a pyqir.SimpleModule
@@ -155,6 +166,13 @@ def _by_name(circuits: "Circuits | None") -> "dict[str, Given]":
     return {name: _given(circuit) for name, circuit in named.items()}
 
 
+def _constants(name: str, value: object, depth: int = 0) -> Data:
+    if isinstance(value, list | tuple) and depth < _MOST_DIMENSIONS:
+        return tuple(_constants(name, item, depth + 1) for item in value)
+    _require_range(name, number := cast(float, value), -math.inf, math.inf, float)
+    return number
+
+
 def _request(
     function: str | None,
     bind: "Bindings | None",
@@ -167,8 +185,7 @@ def _request(
     _require_text("function", function)
     for operation in bind or ():
         _require_text("a key of bind", operation)
-    for name, value in (params or {}).items():
-        _require_range(name, value, -math.inf, math.inf, float)
+    params = {name: _constants(name, value) for name, value in (params or {}).items()}
     # With several functions, a parameter may be meant for another one.
     request = Request(
         function, {}, form, params=params or {}, strict=len(bind or ()) < 2, whole=whole

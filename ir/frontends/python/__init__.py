@@ -68,4 +68,6 @@ def _read(source: Source, request: Request) -> Module:
     return Module((import_function(chosen, request),))
 
 
-PYTHON = Format(name="py", extensions=(".py",), read=_read, takes_params=True, chooses=True)
+PYTHON = Format(
+    name="py", extensions=(".py",), read=_read, takes_params=True, takes_data=True, chooses=True
+)

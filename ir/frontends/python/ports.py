@@ -96,7 +96,11 @@ class _Importer:
         self.values = {
             name: p.default for name, p in self.declared.items() if p.default is not p.empty
         }
-        classical = [name for name in self.declared if self._is_classical(name)]
+        classical = [
+            name
+            for name in self.declared
+            if self._is_classical(name) or isinstance(request.params.get(name), tuple)
+        ]
         constants = (item.value for item in request.site if isinstance(item, Classical))
         self.values |= dict(request.params) | dict(zip(classical, constants, strict=False))
         self.fixed = classical
@@ -109,10 +113,12 @@ class _Importer:
             for name, kind in kinds.items()
             for leaf in leaves_of(kind, "result" if name == "return" else name)
         ]
-        self.parameters = Parameters(request.params, leaves, request.site)
+        self.parameters = Parameters(request.params, leaves, request.site, takes_data=True)
         self.result = kinds.pop("return")
         for name, kind in list(kinds.items()):  # a call site may fix what would be an input
-            if name in self.parameters.values and not isinstance(kind, ArrayType):
+            if name in self.parameters.values and (
+                not isinstance(kind, ArrayType) or isinstance(self.parameters.values[name], tuple)
+            ):
                 self.fixed.append(name)
                 self.values[name] = self.parameters.values[name]
                 del kinds[name]
@@ -127,7 +133,7 @@ class _Importer:
             inspect.Parameter.VAR_KEYWORD,
         ):
             raise UnsupportedError(f"*{name} is not supported as a parameter of an oracle")
-        return annotation in (int, "int") or (
+        return annotation in (int, "int", tuple, "tuple") or (
             annotation is inspect.Parameter.empty and name in self.values
         )
 

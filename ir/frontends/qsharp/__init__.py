@@ -14,7 +14,10 @@ _DECLARATION = re.compile(
 
 def _read(source: Source, request: Request) -> Module:
     from qpipe.ir.frontends.qsharp.programs import read
+    from qpipe.ir.frontends.qsharp.projects import read_project
 
+    if source.name.endswith(".json"):
+        return read_project(source, lambda whole: read(whole, request))
     return read(source, request)
 
 
@@ -24,6 +27,7 @@ QSHARP = Format(
     read=_read,
     recognises=lambda source: bool(_DECLARATION.search(source.text)),
     takes_params=True,
+    takes_data=True,
     chooses=True,
     write=write,
     dialects=(Dialect.REV, Dialect.CT),

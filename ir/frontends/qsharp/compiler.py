@@ -47,7 +47,7 @@ results, sys.stdout = sys.stdout, open(os.devnull, "w") if action == "interpret"
 try:
     qsharp.init(target_profile=getattr(TargetProfile, profile))
     qsharp.eval(source)
-    results.write(json.dumps(actions[action](entry)))
+    results.write(json.dumps(actions[action](entry), default=vars))
 except BaseException as error:
     sys.exit(str(error))
 """

@@ -7,10 +7,13 @@ program calls the operation gets its own. A first compile finds those ways.
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from qpipe.ir.formats.base import FormFlags, as_flagged, in_form
 from qpipe.ir.formats.qir.slots import Template, for_the_ports
+from qpipe.ir.formats.sizing import Data, Parameter
+from qpipe.ir.frontends.qsharp.literals import literal
 from qpipe.ir.frontends.qsharp.outline import Declaration, Type, TypedName
 from qpipe.ir.host import Classical, Layout, QubitArray
 from qpipe.ir.module import Function
@@ -19,23 +22,45 @@ from qpipe.ir.support.errors import CompileError
 NAMESPACE = "QpipeOracles"
 
 _TYPES = "Qubit", "Int", "Bool", "Double"
-_HINT = "an oracle takes Qubit, Qubit[], Int, Bool and Double, and tuples of them"
+_HINT = "an oracle takes Qubit, Qubit[], constants of Int, Bool and Double, and tuples of them"
+_DATA = "data"
 
 
 class Usage(NamedTuple):
     adjoint: bool
     controls: int
-    lengths: tuple[int, ...]  # of the arrays
+    lengths: tuple[int, ...]  # of the arrays of qubits
+    data: tuple[Data, ...] = ()  # the other arrays
 
     @property
     def suffix(self) -> str:
         return f".ctl{self.controls}" * bool(self.controls) + ".adj" * self.adjoint
 
 
+def _telling(stem: str, type_: Type, name: str) -> str:
+    """Statements that call an intrinsic on each length and each number of a value."""
+    if isinstance(type_, list):
+        each = _telling(stem, type_[0], f"{name}Qpipe")
+        return f"{stem}Int(Length({name})); for {name}Qpipe in {name} {{ {each} }}"
+    if isinstance(type_, tuple):
+        parts = [f"{name}Qpipe{k}" for k in range(len(type_))]
+        each = " ".join(map(partial(_telling, stem), type_, parts))
+        return f"let ({', '.join(parts)}) = {name}; {each}"
+    return f"{stem}{type_}({name});"
+
+
+def _heard(type_: Type, numbers: Iterator[Parameter]) -> Data:
+    members = type_ * int(next(numbers)) if isinstance(type_, list) else type_
+    if isinstance(members, list | tuple):
+        return tuple([_heard(member, numbers) for member in members])
+    return next(numbers)
+
+
 class OpenOperation:
     def __init__(self, declared: Declaration, number: int) -> None:
         self.declared, self._stem = declared, f"QpipeOracle{number}"
         self._unpacking: list[str] = []
+        self._data: dict[str, Type] = {}
         parameters = declared.type_of(declared.parameters, _TYPES, _HINT)
         self._leaves = list(self._unpacked(parameters, ""))
         self._arrays = [name for name, type_ in self._leaves if type_ == "Qubit[]"]
@@ -52,13 +77,16 @@ class OpenOperation:
                 yield from self._unpacked(member, part)
         elif isinstance(type_, str) or type_ == ["Qubit"]:
             yield name, type_ if isinstance(type_, str) else "Qubit[]"
+        elif "'Qubit'" not in repr(type_):
+            self._data[name] = type_
+            yield name, _DATA
         else:
-            message = f"'{name}' is an array of other things than qubits"
+            message = f"'{name}' is an array of arrays or tuples that hold qubits"
             raise CompileError(self.declared.location, message, hint=_HINT)
 
     @property
     def has_one_usage(self) -> bool:
-        return not (self._arrays or self.declared.functors)
+        return not (self._arrays or self._data or self.declared.functors)
 
     def _body(self, call: Callable[[list[str]], str]) -> str:
         """`call` makes a statement from Q# for the numbers of a usage."""
@@ -78,20 +106,39 @@ class OpenOperation:
     def survey(self) -> tuple[str, str]:
         """A body that only tells its usage, and the declaration that it needs."""
         parameters = ", ".join(f"p{k} : Int" for k in range(2 + len(self._arrays)))
-        body = self._body(lambda numbers: f"{NAMESPACE}.{self._stem}({', '.join(numbers)});")
-        return body, f"operation {self._stem}({parameters}) : Unit {{ body intrinsic; }}"
+        name = f"{NAMESPACE}.{self._stem}"
+        told = " ".join(_telling(name, type_, own) for own, type_ in self._data.items())
+        body = self._body(lambda numbers: f"{told} {name}({', '.join(numbers)});")
+        heads = [f"({parameters})", *(f"{type_}(p : {type_})" for type_ in _TYPES[1:])]
+        return body, " ".join(
+            f"operation {self._stem}{h} : Unit {{ body intrinsic; }}" for h in heads
+        )
 
     def find_usages(self, qir: str) -> None:
-        self.usages = []
-        for call in dict.fromkeys(re.findall(rf"call void @{self._stem}\((.*)\)", qir)):
+        self.usages, told = [], list[Parameter]()
+        for kind, call in re.findall(rf"call void @{self._stem}(Int|Bool|Double|)\((.*)\)", qir):
             if "%" in call:
-                message = f"{self.declared.name} is called on arrays whose lengths are not constant"
+                what = "items" if kind else "lengths"
+                message = f"{self.declared.name} is called on arrays whose {what} are not constant"
                 raise CompileError(self.declared.location, message)
+            if kind:
+                word = call.split()[1]
+                told.append(
+                    word == "true"
+                    if kind == "Bool"
+                    else int(word)
+                    if kind == "Int"
+                    else float(word)
+                )
+                continue
             adjoint, controls, *lengths = map(int, re.findall(r"i64 (\d+)", call))
             if 0 in lengths:
                 message = f"{self.declared.name} is called on an empty array"
                 raise CompileError(self.declared.location, message)
-            self.usages.append(Usage(bool(adjoint), controls, tuple(lengths)))
+            numbers, told = iter(told), []
+            data = tuple(_heard(type_, numbers) for type_ in self._data.values())
+            self.usages.append(Usage(bool(adjoint), controls, tuple(lengths), data))
+        self.usages = [*dict.fromkeys(self.usages)]
 
     def intrinsic(self, usage: Usage) -> str:
         return f"{self._stem}x{self.usages.index(usage)}"
@@ -102,7 +149,7 @@ class OpenOperation:
         found = []
         for name, type_ in [("qpipeControls", "Qubit[]"), *self._leaves]:
             elements = [(f"{name}[{k}]", "Qubit") for k in range(lengths.get(name, 0))]
-            found += elements if name in lengths else [(name, type_)]
+            found += elements if name in lengths or type_ == _DATA else [(name, type_)]
         return found
 
     def flattened(self) -> tuple[str, str]:
@@ -112,7 +159,10 @@ class OpenOperation:
             cases = []
             for usage in self.usages:
                 values = int(usage.adjoint), usage.controls, *usage.lengths
-                test = " and ".join(map("{} == {}".format, numbers, values))
+                tests = [*map("{} == {}".format, numbers, values)]
+                for (name, type_), data in zip(self._data.items(), usage.data, strict=True):
+                    tests.append(f"{name} == {literal(type_, data, name, self.declared.location)}")
+                test = " and ".join(tests)
                 arguments = ", ".join(name for name, _ in self._arguments(usage))
                 if numbers[1] != "0" or not usage.controls:
                     cases.append(f"{test} {{ {NAMESPACE}.{self.intrinsic(usage)}({arguments}); }}")
@@ -132,12 +182,14 @@ class OpenOperation:
 
         def oracle(flat: Sequence[Layout]) -> Function:
             constants = (leaf for leaf in flat if isinstance(leaf, Classical))
-            lengths = iter(usage.lengths)
+            lengths, data = iter(usage.lengths), iter(usage.data)
             site = tuple(
                 QubitArray(next(lengths))
                 if type_ == "Qubit[]"
                 else None
                 if type_ == "Qubit"
+                else Classical(next(data), _DATA)
+                if type_ == _DATA
                 else next(constants)
                 for _, type_ in self._leaves
             )

@@ -1,10 +1,15 @@
 """The functions and operations that Q# source declares. Their bodies are left to qdk."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import islice, takewhile
+from types import MappingProxyType
+from typing import NamedTuple
 
 from qpipe.ir.formats.source import Source, edited
+from qpipe.ir.frontends.qsharp.tokens import Tokens, code_of
 from qpipe.ir.support.errors import CompileError, Location
 
 
@@ -14,13 +19,26 @@ class TypedName:
     type: "Type"
 
 
-Type = str | TypedName | tuple["Type", ...] | list["Type"]  # a list holds an array's element type
+@dataclass(frozen=True)
+class Struct:
+    path: str
+    fields: tuple[TypedName, ...]
+
+
+# A list holds the type of an array's elements.
+Type = str | TypedName | Struct | tuple["Type", ...] | list["Type"]
+
+
+class StructText(NamedTuple):
+    path: str
+    fields: dict[str, str]  # with their types
+
 
 _MOST_NESTING = 50
-_NO_CODE = re.compile(r'//.*|"(?:\\.|[^"\\])*"')
 _HEAD = re.compile(
     r"\b(function|operation)\s+(\w+)[^(]*(\(.*\))\s*:(.*?)(?:\bis\b(.*))?$", re.DOTALL
 )
+_WORD_OF_A_TYPE = re.compile(r"\w+\s*:|[\w.]+|\[\s*\]|\S")
 _INTRINSIC = re.compile(r"\bbody\s*(\.\.\.|\(\s*\.\.\.\s*\))?\s*intrinsic\s*;")
 
 
@@ -52,9 +70,15 @@ class Declaration:
         is_own = takes_qubits and self.result == "Unit" and not self.name.startswith("__quantum__")
         return is_own and (self.is_intrinsic or not self.body.strip())
 
-    def type_of(self, text: str, scalars: Collection[str], hint: str) -> Type:
+    def type_of(
+        self,
+        text: str,
+        scalars: Collection[str],
+        hint: str,
+        structs: Mapping[str, StructText] = MappingProxyType({}),
+    ) -> Type:
         """Of its parameters or its result. A tuple of one member is that member."""
-        words = [";", *re.findall(r"\w+\s*:|\w+|\[\s*\]|\S", text)[::-1]]
+        words = [";", *_WORD_OF_A_TYPE.findall(text)[::-1]]
 
         def member(depth: int) -> Type:
             found: Type
@@ -69,6 +93,13 @@ class Declaration:
                     del words[len(words) - (words[-1] == ",") :]
                 words.pop()
                 found = members[0] if len(members) == 1 else tuple(members)
+            elif struct := structs.get(word.rpartition(".")[2]):
+                fields = []
+                for name, own in struct.fields.items():
+                    words.extend([";", *_WORD_OF_A_TYPE.findall(own)[::-1]])
+                    fields.append(TypedName(name, member(depth + 1)))
+                    words.pop()
+                found = Struct(struct.path, tuple(fields))
             elif (found := word) not in scalars:
                 message = f"the type '{word}' is not supported"
                 message = (
@@ -85,7 +116,7 @@ class Declaration:
 
 def outline(source: Source) -> list[Declaration]:
     """Those that stand in a namespace or at the top. qdk reports what is malformed."""
-    code = _NO_CODE.sub(lambda found: re.sub(r".", " ", found[0]), source.unicode)
+    code = code_of(source.unicode)
     found, namespace, depth, start, opened = [], "", 0, 0, 0
     for mark in re.finditer(r"[{};]", code):
         if mark[0] == "{" and depth == 0:
@@ -106,6 +137,25 @@ def outline(source: Source) -> list[Declaration]:
                 )
             start = mark.end()
     return found
+
+
+def structs_of(source: Source) -> dict[str, StructText]:
+    """Also each `newtype` whose items all have names. One whose name is not its own is left out."""
+    tokens, found, namespace = Tokens(source.unicode), list[tuple[str, StructText]](), ""
+    words = tokens.words
+    for k, word in enumerate(words):
+        if word == "namespace":
+            namespace = "".join(takewhile(lambda own: own != "{", islice(words, k + 1, None)))
+        if word not in ("struct", "newtype"):
+            continue
+        if (bracket := k + 2 + (word == "newtype")) not in tokens.partner:
+            continue
+        members = [words[own.start : own.stop] for own in tokens.members(bracket)]
+        if members and all(own[1:2] == [":"] for own in members):
+            fields, name = {own[0]: "".join(own[2:]) for own in members}, words[k + 1]
+            found.append((name, StructText(f"{namespace}.{name}".lstrip("."), fields)))
+    counts = Counter(name for name, _ in found)
+    return {name: struct for name, struct in found if counts[name] == 1}
 
 
 def by_name(declarations: Collection[Declaration]) -> dict[str, Declaration]:

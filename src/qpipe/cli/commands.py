@@ -36,16 +36,20 @@ def _pairs(texts: list[str], usage: str, example: str) -> dict[str, str]:
     return pairs
 
 
-def params_of(texts: list[str]) -> dict[str, int | float]:
-    params: dict[str, int | float] = {}
+def params_of(texts: list[str]) -> dict[str, Any]:
+    params: dict[str, Any] = {}
     for text in texts:
         name, _, value = text.partition("=")
         try:
+            if value.lstrip().startswith(("[", "(")):
+                params[name] = json.loads(value.lower().replace("(", "[").replace(")", "]"))
+                continue
             number = {"true": "1", "false": "0"}.get(value.lower(), value)
             is_whole = re.fullmatch(r"[-+]?(\d+|0[xb]\w+)", number)
             params[name] = int(number, 10 if number.isdigit() else 0) if is_whole else float(number)
-        except ValueError:
-            raise UsageError(NOWHERE, f"--param takes NAME=NUMBER, not '{text}'") from None
+        except (ValueError, RecursionError):
+            message = f"--param takes NAME=NUMBER or NAME=[…], not '{text[:100]}'"
+            raise UsageError(NOWHERE, message) from None
     return params
 
 

@@ -15,6 +15,7 @@ from qpipe.cli.arguments import Parser
 from qpipe.cli.commands import options_for
 from qpipe.cli.outputs import require_outputs
 from qpipe.interop import estimator
+from qpipe.ir import formats
 from qpipe.ir.analysis.costs import bounds_of
 from qpipe.ir.composite.flat import flattened
 from qpipe.ir.formats import output_format
@@ -143,7 +144,7 @@ def estimate(args: argparse.Namespace) -> int:
     for text in texts:
         Pipeline(text)  # a mistake in the last one shows before the first one runs
     require_outputs(args, ("report",), args.input)
-    source = Source.open(args.input)
+    source = formats.opened(args.input)
     entries: list[dict[str, Any]] = []
     with tempfile.TemporaryDirectory(prefix="qpipe-") as cache:  # or qdk writes in the user's home
         for text in texts:

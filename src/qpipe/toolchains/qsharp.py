@@ -7,16 +7,17 @@ from typing import Any
 
 from qpipe import _api
 from qpipe._result import Result
+from qpipe.ir import formats
 from qpipe.ir.formats.source import Source, encode
 from qpipe.ir.support.errors import NOWHERE, UsageError
 from qpipe.pipelines.pipeline import Pipeline
 
 
 def _open(source: object) -> Source:
-    if isinstance(source, str) and not re.fullmatch(r"[^\n{]*\.qs", source):
+    if isinstance(source, str) and re.search(r"[\n{]", source):
         return Source("<qs>", encode(source), "qs")
     if isinstance(source, str | os.PathLike):
-        return replace(Source.open(source), format="qs")
+        return replace(formats.opened(source), format="qs")
     message = f"Q# source must be text or a path, not a {type(source).__name__}"
     raise UsageError(NOWHERE, message)
 

@@ -19,6 +19,7 @@ from qpipe.cli.shell.manual import help_on, step_names, unknown
 from qpipe.cli.shell.state import Input, State
 from qpipe.cli.shell.words import commands_in, pipeline_text
 from qpipe.cli.streams import write_out
+from qpipe.ir import formats
 from qpipe.ir.formats.base import choose
 from qpipe.ir.formats.qp.printer import print_function
 from qpipe.ir.formats.source import STANDARD_STREAM, Source, encode
@@ -91,7 +92,7 @@ class Session:
                 hint = "give the commands with -c or in a script, and read - only once"
                 raise UsageError(NOWHERE, "standard input is taken", hint=hint)
             self.has_stdin = False
-        return Source.open(path)
+        return formats.opened(path)
 
     def run_script(self, script: Source) -> None:
         path = os.path.realpath(script.name)
