@@ -85,6 +85,10 @@ class OpenOperation:
             raise CompileError(self.declared.location, message, hint=_HINT)
 
     @property
+    def takes_data(self) -> bool:
+        return bool(self._data)
+
+    @property
     def has_one_usage(self) -> bool:
         return not (self._arrays or self._data or self.declared.functors)
 
@@ -122,7 +126,9 @@ class OpenOperation:
                 message = f"{self.declared.name} is called on arrays whose {what} are not constant"
                 raise CompileError(self.declared.location, message)
             if kind:
-                word = call.split()[1]
+                if (word := call.split()[1]) == "-0.0":  # which Q# takes for 0.0 when it compares
+                    message = f"{self.declared.name} is called on an array that holds -0.0"
+                    raise CompileError(self.declared.location, message, hint="write 0.0")
                 told.append(
                     word == "true"
                     if kind == "Bool"

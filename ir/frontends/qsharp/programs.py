@@ -112,7 +112,7 @@ def _program(
     if entry.parameters[1:-1].strip():
         raise CompileError(entry.location, f"the entry point {entry.name} must take no arguments")
 
-    def compiled(edit: Callable[[OpenOperation], tuple[str, str]]) -> str:
+    def compiled(edit: Callable[[OpenOperation], tuple[str, str]], profile: str) -> str:
         edits = {operation.declared: edit(operation) for operation in operations}
         text = with_bodies(source, {own: body for own, (body, _) in edits.items()})
         text = re.sub(_SIMULATED, lambda found: " " * len(found[0]), text)
@@ -126,10 +126,12 @@ def _program(
         if is_unbound and not (is_gate and (templates or request.gates)):
             raise _without_a_function(own, declared)
     if not all(operation.has_one_usage for operation in operations):
-        surveyed = compiled(OpenOperation.survey)
+        # Adaptive would keep the loop that tells the items of an array.
+        unrolls = profile == "Adaptive" and any(own.takes_data for own in operations)
+        surveyed = compiled(OpenOperation.survey, "Adaptive_RIF" if unrolls else profile)
         for operation in operations:
             operation.find_usages(surveyed)
-    text, bindings = compiled(OpenOperation.flattened), {}
+    text, bindings = compiled(OpenOperation.flattened, profile), {}
     taken = [*{*re.findall(r"@([\w.]+)", text)}]
     called = [(own, u) for own in operations for u in own.usages if own.intrinsic(u) in taken]
     names = distinct([*taken, *(own.declared.name + usage.suffix for own, usage in called)])

@@ -106,6 +106,24 @@ def test_constants_that_a_measurement_decides_are_refused():
         qpipe.compile_qsharp(COLOURING + program, bind={"Mark": is_proper})
 
 
+@pytest.mark.parametrize("profile", ["Base", "Adaptive"])
+def test_doubles_among_the_constants(profile):
+    program = """
+    function IsHeavy(weights : Double[], x : Bool[]) : Bool { x[weights[0] < weights[1] ? 1 | 0] }
+    operation Mark(weights : Double[], x : Qubit[], y : Qubit) : Unit { body intrinsic; }
+    @EntryPoint(PROFILE)
+    operation Main() : Result[] {
+        use (x, y) = (Qubit[2], Qubit[2]);
+        X(x[1]);
+        Mark([0.0, 1e-7], x, y[0]);
+        Mark([0.1, -2.5], x, y[1]);
+        [M(y[0]), M(y[1])]
+    }""".replace("PROFILE", profile)
+    assert run_qir(qpipe.compile_qsharp(program).to_bytes()) == [[1, 0]]
+    with pytest.raises(qpipe.CompileError, match=r"holds -0\.0"):
+        qpipe.compile_qsharp(program.replace("[0.0", "[-0.0"))
+
+
 def test_constants_for_a_python_function():
     def weighted(weights: list[int], picks: Array[bool, 3], scale: Array[UInt[2], 1]) -> UInt[6]:
         return scale[0] * sum(w for w, pick in zip(weights, picks, strict=True) if pick)

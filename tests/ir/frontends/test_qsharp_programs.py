@@ -130,7 +130,7 @@ MAIN = "operation Main() : Unit { use q = Qubit[3]; O(q); }\n"
         (OPEN + NOT + MAIN.replace("O(q)", "O(r)"), {}, "<qs>:3:47: error: qdk cannot"),
         (OPEN + NOT + MAIN.replace("O(q)", "O([])"), {}, "called on an empty array"),
         (OPEN + NOT + MAIN.replace("()", "(n : Int)", 1), {}, "must take no arguments"),
-        (OPEN.replace("[]", "[][]") + NOT + MAIN, {}, "an array of other things"),
+        (OPEN.replace("[]", "[][]") + NOT + MAIN, {}, "that hold qubits"),
         (f"{OPEN}{NOT}@EntryPoint(Base) {MAIN}", {"profile": "adaptive"}, "asks for the profile"),
         (42, {}, "must be text or a path"),
     ],
