@@ -120,6 +120,10 @@ def _is_from_qiskit(source: object) -> bool:
 
 
 def _read(source: Input, request: Request) -> Module:
+    if hasattr(source, "__global_callable"):
+        message = "qdk keeps neither the source nor the types of a function in qdk.code"
+        hint = "give its Q# text to qpipe.compile_qsharp, with function=NAME"
+        raise UsageError(NOWHERE, message, hint=hint)
     if isinstance(source, Oracle | FunctionType):
         from qpipe.ir.frontends.python.ports import import_function
 

@@ -187,6 +187,16 @@ def test_a_fault_in_a_project_names_its_file(project):
         qpipe.read(project, function="Top")
 
 
+def test_a_function_of_the_interpreter_is_refused_and_the_hint_works():
+    import qdk.qsharp
+
+    qdk.qsharp.init()
+    qdk.qsharp.eval(text := "function Nand(a : Bool, b : Bool) : Bool { not (a and b) }")
+    with pytest.raises(qpipe.UsageError, match="compile_qsharp, with function=NAME"):
+        qpipe.compile(qdk.code.Nand)
+    assert qpipe.compile_qsharp(text, function="Nand").costs.ccz == 1
+
+
 def test_qir_as_a_notebook_holds_it():
     from qdk import TargetProfile, qsharp
 
