@@ -13,6 +13,7 @@ from support.compiled import Compiled
 from support.outside import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BRIDGED = "braket|cudaq|guppylang|pennylane|qrisp"  # scripts/check_bridges.py runs their examples
 WITH_COMMANDS = [page for page in PAGES if "\n$ qpipe" in page.read_text()]
 
 
@@ -32,6 +33,8 @@ def test_python_example(name, file, tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(EXAMPLES)
     monkeypatch.chdir(tmp_path)
     assert "assert" in SNIPPETS[name]
+    for package in re.findall(rf"(?m)^(?:from|import) ({BRIDGED})\b", SNIPPETS[name]):
+        pytest.importorskip(package)
     runpy.run_path(str(file("example.py", SNIPPETS[name])))
 
 

@@ -26,7 +26,10 @@ from qpipe.pipelines.manager import Manager, flat_gates
 from qpipe.pipelines.targets.marked import natives_in
 
 if TYPE_CHECKING:
+    import braket.ir.openqasm
     import cirq
+    import cudaq
+    import guppylang.defs
     import pyqir
     import pytket
     import qiskit
@@ -202,6 +205,42 @@ class Result:
         output = self._output if self._alone("a bloq").has_gates else flat_gates()
         function = self._with_calls(replace(output, natives=frozenset()))._alone("a bloq")
         return to_call_graph(function, Manager(self._manager.settings), self._compiled.target)
+
+    def _bridged(self, purpose: str) -> Function:
+        """All bridges take the same plain gates."""
+        return self._alone(purpose, formats.output_format("cudaq"))
+
+    def to_cudaq(self) -> "cudaq.PyKernelDecorator":
+        """A kernel that takes a `qview` for each port, and allocates its own helpers."""
+        from qpipe.interop.bridges.sources import to_cudaq
+
+        return to_cudaq(self._bridged("a CUDA-Q kernel"))
+
+    def to_guppy(self) -> "guppylang.defs.GuppyFunctionDefinition[..., Any]":
+        """A function that borrows an array of qubits for each port, and allocates its helpers."""
+        from qpipe.interop.bridges.sources import to_guppy
+
+        return to_guppy(self._bridged("a Guppy function"))
+
+    def to_braket(
+        self, *, before: str = "", after: str = "", measure: Sequence[str] = ()
+    ) -> "braket.ir.openqasm.Program":
+        """The oracle between two pieces of OpenQASM. The registers to `measure` are read last."""
+        from qpipe.interop.bridges.sources import to_braket
+
+        return to_braket(self._bridged("a Braket program"), before, after, measure)
+
+    def to_pennylane(self) -> Callable[..., Any]:
+        """A quantum function. It takes registers by name, or `wires=` for all qubits in order."""
+        from qpipe.interop.bridges.pennylane import to_pennylane
+
+        return to_pennylane(self._bridged("a PennyLane function"))
+
+    def to_qrisp(self) -> Callable[..., Any]:
+        """A function that takes a `QuantumVariable` for each port, and allocates its helpers."""
+        from qpipe.interop.bridges.qrisp import to_qrisp
+
+        return to_qrisp(self._bridged("a Qrisp function"))
 
     def call(
         self, module: "pyqir.SimpleModule", qubits: "Sequence[pyqir.Value]"

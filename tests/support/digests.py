@@ -48,7 +48,11 @@ COMPILES = [
     ("f.ll", "xag-opt,resub,dxs", "qp"),
     ("g.py", "mod-opt,mod-arith,lower-ccz", "ll qp kmx"),
     ("f.py", "approx=0.02,cut-rewrite,lhrs", "real"),
-    (TABLE, "collapse,exact=100,pebble{helpers=3,effort=500},t-opt=medium,cnot-opt", "qasm qasm2"),
+    (
+        TABLE,
+        "collapse,exact=100,pebble{helpers=3,effort=500},t-opt=medium,cnot-opt",
+        "qasm qasm2 cudaq guppy braket",
+    ),
     (TABLE, "cbs,cx-basis,route=grid{gates=u3-cx}", "qasm"),
     (TABLE, "tabulate,pprm,pkrm,lower-table,esop", "pla"),
     (TABLE, "esop,cascade,rev-opt,decompose", "qc qs"),

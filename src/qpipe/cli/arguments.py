@@ -181,7 +181,8 @@ def compile_parser() -> argparse.ArgumentParser:
     add(
         "--emit",
         metavar="FORMAT",
-        help="ll, bc, qasm, qasm2, qs, qc, real, kmx, qp, pla, aig, aag, blif, v or bristol",
+        help="ll, bc, qasm, qasm2, qs, cudaq, guppy, braket, qc, real, kmx, qp, pla, aig, aag, "
+        "blif, v or bristol",
     )
     add("--report", metavar="FILE.json", help="write the costs and times")
     add("--keep-calls", action="store_true", help="keep calls and loops in Q# and OpenQASM 3")

@@ -25,6 +25,7 @@ from qpipe.ir.support.errors import printable, quoted
 from support.judges import load_qasm
 from support.netlists import abc
 from support.outside import EXAMPLES, tool
+from support.stand_ins import standard_qasm, steps_of
 
 NAMES = [
     *('"', "'", "a\\", "\\22", "a b", "\t", "a\nb", "a\rb", "\x85", "\u2028", "\x1a", "\x7f"),
@@ -118,6 +119,18 @@ def by_kickmix(paths):
         yield [line for line in lines if not line.startswith("REGISTER")]
 
 
+def by_python(paths):
+    """Runs the source on stand-ins for its toolkit."""
+    for path in paths:
+        yield steps_of(path.read_text(), path.suffix[1:], [2] + [1] * (len(NAMES) + 1))
+
+
+def by_qiskit_for_braket(paths):
+    for path in paths:
+        path.write_text(standard_qasm(path.read_text()))
+    return by_qiskit(paths)
+
+
 def by_ourselves(paths):
     for path in paths:
         result = qpipe.compile(path, "", emit="qasm", check="off")
@@ -136,6 +149,9 @@ WRITERS = [
     ("qasm", by_qiskit),
     ("qasm2", by_qiskit),
     ("qs", by_qdk),
+    ("cudaq", by_python),
+    ("guppy", by_python),
+    ("braket", by_qiskit_for_braket),
     ("kmx", by_kickmix),
     ("v", by_yosys),
     *((emit, by_abc) for emit in ("v", "blif", "aig", "pla")),

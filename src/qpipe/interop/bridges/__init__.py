@@ -1,0 +1,1 @@
+"""Oracles that may measure, as objects of CUDA-Q, Guppy, Braket, PennyLane and Qrisp."""
