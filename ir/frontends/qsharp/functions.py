@@ -46,7 +46,7 @@ def _compiled(source: Source, text: str) -> str:
     try:
         return str(run_qdk(source, text, "Adaptive", "compile", "QpipeProbe()"))
     except CompileError as error:
-        if "return within a dynamic scope" not in error.message:
+        if "dynamic" not in error.message:
             raise
     text = without_early_returns(Source(source.name, encode(text)))
     return str(run_qdk(source, text, "Adaptive", "compile", "QpipeProbe()"))

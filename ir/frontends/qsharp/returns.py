@@ -110,9 +110,10 @@ class _Body:
                 yield tokens.before(statement[0], _GOES_ON)
             is_last = gives and statement.stop == end and self._words[statement[-1]] != ";"
             may_be_done = self._returns(statement) > 0
-            if self._words[statement[0]] == "return" or (is_last and not may_be_done):
+            branches = may_be_done or (is_last and self._words[statement[0]] == "if")
+            if self._words[statement[0]] == "return" or (is_last and not branches):
                 yield from self._giving(statement)
-            elif may_be_done:
+            elif branches:
                 yield from self._nested(statement, is_last=is_last)
         yield tokens.before(end, " }" * guards)
 

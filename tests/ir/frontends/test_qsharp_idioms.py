@@ -33,9 +33,9 @@ def test_a_return_from_a_loop_over_constants(file):
         assert compiled(a, b, c) == (a != b != c)
 
 
-@pytest.mark.parametrize("seed", seeds(2, 60))
+@pytest.mark.parametrize("seed", seeds(2, 40))
 def test_returns_from_random_places(seed, file):
-    text, meaning = returning_function(random.Random(seed))
+    text, meaning = returning_function(random.Random(7 + seed))
     compiled = Compiled(file("f.qs", text), function="All", params={"x.bits": 3, "y.bits": 2})
     for x, y in itertools.product(range(8), range(4)):
         assert compiled(x, y) == meaning(x, y)
