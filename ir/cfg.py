@@ -1,8 +1,8 @@
 """The `cfg` dialect: a classical function as LLVM has it, with blocks, memory and calls.
 
 Values are bit vectors. An address is a 64-bit value with the number of an object in its upper
-half and an offset in its lower half. Object k + 1 is constant k of the program. Memory is
-little-endian and starts as zeros.
+half and an offset in its lower half. Object k + 1 is constant k of the program, and may
+be written only if it is one of its variables. Memory is little-endian and starts as zeros.
 
 Beside those in `word.definitions` there are:
     phi         a value per predecessor label
@@ -144,6 +144,7 @@ class Program:
     procedures: dict[str, Procedure]
     constants: tuple[bytes, ...] = ()
     whole: frozenset[str] = frozenset()  # procedures on plain numbers whose calls stay calls
+    variables: frozenset[int] = frozenset()  # objects for which the constant is only the start
 
     @property
     def main(self) -> Procedure:

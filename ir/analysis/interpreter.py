@@ -62,6 +62,8 @@ class Interpreter:
 
     def evaluate(self, arguments: Sequence[int]) -> list[int]:
         self._objects = [None, *self._program.constants]
+        for number in self._program.variables:
+            self._objects[number] = bytearray(self._program.constants[number - 1])
         return self._call(self._program.main, arguments, 0)
 
     def _call(self, procedure: Procedure, arguments: Sequence[int], depth: int) -> list[int]:

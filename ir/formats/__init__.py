@@ -42,7 +42,9 @@ _BUILT_IN = {
     "guppy": "qpipe.ir.formats.circuits.bridges:GUPPY",
     "braket": "qpipe.ir.formats.circuits.bridges:BRAKET",
     "py": "qpipe.ir.frontends.python:PYTHON",
-    "c": "qpipe.ir.frontends.c:C",
+    "c": "qpipe.ir.frontends.native:C",
+    "cpp": "qpipe.ir.frontends.native:CPP",
+    "rs": "qpipe.ir.frontends.native:RUST",
     "qs": "qpipe.ir.frontends.qsharp:QSHARP",
 }
 _MANIFESTS = {"qsharp.json": "qs"}  # each makes its folder a project
@@ -122,6 +124,10 @@ def read(source: Source, request: Request) -> Module:
         if request.strict and not request.bindings:
             raise source.error(0, "only a function in Python or Q# takes an array of constants")
         request = replace(request, params=numbers)
+    if request.build.link and not format_.links:
+        raise UsageError(Location(source.name), "only files of C, C++ and Rust can be linked")
+    if any(request.build) and request.strict and not (format_.links or request.bindings):
+        raise UsageError(Location(source.name), "-I and -D are for C and C++, and this is neither")
     try:
         with doing(f"reading {source.name}"):
             module = format_.read(source, request)

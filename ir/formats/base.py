@@ -40,6 +40,14 @@ class FormFlags(NamedTuple):
         return replace(form, **{name: value for name, value in self._asdict().items() if value})
 
 
+class Build(NamedTuple):
+    """What a C compiler takes beside a file."""
+
+    link: tuple[Source, ...] = ()  # further files
+    include: tuple[str, ...] = ()
+    define: tuple[str, ...] = ()  # each as NAME or NAME=VALUE
+
+
 @dataclass(frozen=True)
 class Request:
     """What the user wants from a file."""
@@ -57,6 +65,7 @@ class Request:
     strict: bool = True  # whether a parameter or a function that the file lacks is an error
     profile: Literal["base", "adaptive"] | None = None  # for a program that has none yet
     whole: frozenset[str] = frozenset()  # functions whose calls stay calls, on their own ports
+    build: Build = field(default_factory=Build)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +84,7 @@ class Format:
     takes_params: bool = False  # `read` heeds all of the request
     takes_data: bool = False  # and parameters that are arrays of constants
     chooses: bool = False  # `read` finds the function that was asked for, perhaps by another name
+    links: bool = False  # `read` heeds the request's `build`
     holds_a_host: bool = False  # a program around the oracles, and the target's set of gates
     is_qir: bool = False  # it calls that set of gates, and can leave a program's own calls alone
     is_binary: bool = False

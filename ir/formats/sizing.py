@@ -1,6 +1,6 @@
 """Fixes the sizes and classical parameters of a function: from `--param`, or from a call site."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from qpipe.ir.host import Classical, Layout, QubitArray
@@ -57,9 +57,15 @@ class Parameters:
         if self._unplaced > 0:
             message = f"the operation has a classical argument that @{function} has no place for"
             raise CompileError(location, message, hint="give both their parameters in one order")
-        for name in sorted(self.values.keys() - self._known) if strict else ():
-            message = f"@{function} has no parameter or size '{name}'"
-            raise CompileError(location, message, hint=suggest(name, self._known))
+        self.require_known(location, function, lambda _: not strict)
+
+    def require_known(
+        self, location: Location, function: str, is_excused: Callable[[str], bool]
+    ) -> None:
+        for name in sorted(self.values.keys() - self._known):
+            if not is_excused(name):
+                message = f"@{function} has no parameter or size '{name}'"
+                raise CompileError(location, message, hint=suggest(name, self._known))
 
 
 def missing_length(name: str) -> tuple[str, str]:

@@ -20,6 +20,8 @@ from qpipe.ir.support.limits import FILE_BYTES, Limit
 from qpipe.ir.support.progress import doing
 
 STANDARD_STREAM = "-"
+# By format, for the languages in which several files make one program.
+NATIVE_EXTENSIONS = {"c": (".c",), "cpp": (".cpp", ".cc", ".cxx"), "rs": (".rs",)}
 
 _MOST_NEIGHBOURS = 2000  # files among which a mistyped name is looked for
 _CHUNK = 1 << 20
@@ -150,6 +152,13 @@ def _similar_file(path: Path) -> str:
 def is_inline(source: str) -> bool:
     """Whether this is a function itself, as in `expr:a & b` or `tt:0xE8`, and not a file's name."""
     return source.startswith(("expr:", "tt:")) and not os.path.lexists(source)
+
+
+def is_native(source: object) -> bool:
+    """Whether this is a file of C, C++ or Rust, or the name of one."""
+    name = source.name if isinstance(source, Source) else source
+    suffix = Path(name).suffix.lower() if isinstance(name, str | os.PathLike) else ""
+    return any(suffix in extensions for extensions in NATIVE_EXTENSIONS.values())
 
 
 def encode(text: str) -> bytes:

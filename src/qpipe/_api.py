@@ -15,9 +15,16 @@ from qpipe._result import Result
 from qpipe.ir import formats
 from qpipe.ir.equivalence.oracles import Verdict
 from qpipe.ir.equivalence.solvers.sat import Deadline
-from qpipe.ir.formats.base import Format, FormFlags, Request, only_function, require_calls_kept
+from qpipe.ir.formats.base import (
+    Build,
+    Format,
+    FormFlags,
+    Request,
+    only_function,
+    require_calls_kept,
+)
 from qpipe.ir.formats.sizing import Data
-from qpipe.ir.formats.source import Source, encode, is_inline
+from qpipe.ir.formats.source import Source, encode, is_inline, is_native
 from qpipe.ir.frontends.float_model import with_truncation
 from qpipe.ir.frontends.python.oracle import Oracle
 from qpipe.ir.gates.angle_code import AngleCode
@@ -44,6 +51,7 @@ Circuits: TypeAlias = "Mapping[Any, Input | Result | tuple[Input | Result, Oracl
 Params = Mapping[str, int | float | Sequence[Any]]
 _MOST_DIMENSIONS = 16
 _QIR = re.compile(r"^\s*define\b", re.MULTILINE)
+_Path = str | os.PathLike[str]
 FloatModel = Literal["ieee", "truncate"]
 Profile = Literal["base", "adaptive"]
 
@@ -87,7 +95,9 @@ def _open(source: Input) -> Source:
     raise UsageError(
         NOWHERE,
         f"cannot read a {type(source).__name__}",
-        hint="give a path, a function, a pyqir.Module, a QuantumCircuit or a qpipe.Module",
+        hint="give one file, and the others as link=[...]"
+        if isinstance(source, list | tuple)
+        else "give a path, a function, a pyqir.Module, a QuantumCircuit or a qpipe.Module",
     )
 
 
@@ -105,7 +115,8 @@ def _template(
     ):
         path, colon, tail = source.rpartition(":")
         source, name = (path, tail or None) if colon and path else (source, None)
-    request = replace(request, function=name, hosted=False, form=FormFlags())
+    build = request.build._replace(link=()) if is_native(source) else Build()
+    request = replace(request, function=name, hosted=False, form=FormFlags(), build=build)
     return lambda site: _read_alone(source, replace(request, site=site), "a binding")
 
 
@@ -124,6 +135,9 @@ def _read(source: Input, request: Request) -> Module:
         message = "qdk keeps neither the source nor the types of a function in qdk.code"
         hint = "give its Q# text to qpipe.compile_qsharp, with function=NAME"
         raise UsageError(NOWHERE, message, hint=hint)
+    is_object = isinstance(source, Oracle | FunctionType | Module) or _is_from_qiskit(source)
+    if is_object and any(request.build) and request.strict:
+        raise UsageError(NOWHERE, "link, include and define are for files of C, C++ and Rust")
     if isinstance(source, Oracle | FunctionType):
         from qpipe.ir.frontends.python.ports import import_function
 
@@ -177,11 +191,26 @@ def _constants(name: str, value: object, depth: int = 0) -> Data:
     return number
 
 
+def _texts(name: str, values: Sequence[_Path]) -> tuple[str, ...]:
+    is_list = isinstance(values, list | tuple)
+    if not is_list or not all(isinstance(value, str | os.PathLike) and value for value in values):
+        raise UsageError(NOWHERE, f"{name} must be a list of strings, none of them empty")
+    return tuple(os.fspath(value) for value in values)
+
+
+def _build(link: Sequence[_Path], include: Sequence[_Path], define: Sequence[str]) -> Build:
+    for macro in (macros := _texts("define", define)):
+        if not re.match(r"[A-Za-z_]\w*($|[=(])", macro):
+            raise UsageError(NOWHERE, f"-D takes NAME or NAME=VALUE, not '{macro}'")
+    return Build(tuple(map(Source.open, _texts("link", link))), _texts("include", include), macros)
+
+
 def _request(
     function: str | None,
     bind: "Bindings | None",
     params: Params | None,
     form: FormFlags,
+    build: Build,
     whole: frozenset[str] = frozenset(),
 ) -> Request:
     if not isinstance(bind or {}, Mapping) or not isinstance(params or {}, Mapping):
@@ -192,7 +221,13 @@ def _request(
     params = {name: _constants(name, value) for name, value in (params or {}).items()}
     # With several functions, a parameter may be meant for another one.
     request = Request(
-        function, {}, form, params=params or {}, strict=len(bind or ()) < 2, whole=whole
+        function,
+        {},
+        form,
+        params=params or {},
+        strict=len(bind or ()) < 2,
+        whole=whole,
+        build=build,
     )
     bindings = {
         operation: _template(binding, request) for operation, binding in (bind or {}).items()
@@ -285,10 +320,14 @@ def read(
     adjoint: bool = False,
     gradient: int = 0,
     params: Params | None = None,
+    link: Sequence[_Path] = (),
+    include: Sequence[_Path] = (),
+    define: Sequence[str] = (),
     float_model: FloatModel = "ieee",
 ) -> Module:
     """Reads a file, a Python function, a pyqir module or a Qiskit circuit, without compiling it."""
-    request = _request(function, bind, params, _form(oracle, controls, adjoint, gradient, source))
+    form = _form(oracle, controls, adjoint, gradient, source)
+    request = _request(function, bind, params, form, _build(link, include, define))
     return _read_with_floats(source, request, float_model)
 
 
@@ -303,6 +342,9 @@ def compile(
     adjoint: bool = False,
     gradient: int = 0,
     params: Params | None = None,
+    link: Sequence[_Path] = (),
+    include: Sequence[_Path] = (),
+    define: Sequence[str] = (),
     float_model: FloatModel = "ieee",
     unitary: bool = False,
     profile: Profile | None = None,
@@ -326,7 +368,9 @@ def compile(
         message = f"--gates is for QIR, and the output is {output.name}"
         raise UsageError(NOWHERE, message, hint="drop it, or write .ll or .bc")
     form, given = _form(oracle, controls, adjoint, gradient, source), _by_name(circuits)
-    request = _request(function, bind, params, form, frozenset(given))
+    request = _request(
+        function, bind, params, form, _build(link, include, define), frozenset(given)
+    )
     module = _read_for(source, request, steps, settings, float_model, profile)
     if given:
         from qpipe.pipelines.given import with_circuits
@@ -365,6 +409,8 @@ def check(
     adjoint: bool = False,
     gradient: int = 0,
     params: Params | None = None,
+    include: Sequence[_Path] = (),
+    define: Sequence[str] = (),
     prove: bool = False,
     time_limit: float | None = None,
     seed: int = 0,
@@ -374,7 +420,8 @@ def check(
     from qpipe.pipelines.check.pairing import check_pair
 
     effort = _settings("prove" if prove else "auto", seed, jobs, time_limit).effort
-    request = replace(_request(function, None, params, FormFlags()), hosted=False, strict=False)
+    request = _request(function, None, params, FormFlags(), _build((), include, define))
+    request = replace(request, hosted=False, strict=False)
     sides = (side.module if isinstance(side, Result) else side for side in (first, second))
     a, b = (_read_alone(side, request, "a check") for side in sides)
     return check_pair(a, b, effort, _form(oracle, controls, adjoint, gradient))

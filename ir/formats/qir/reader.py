@@ -1,7 +1,7 @@
 """Finds the oracles that a QIR program asks for, or else the function of a plain LLVM file."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -23,6 +23,7 @@ from qpipe.ir.formats.source import Source
 from qpipe.ir.frontends.llvm import types
 from qpipe.ir.frontends.llvm.importer import Importer
 from qpipe.ir.frontends.llvm.loading import LlvmFile, load
+from qpipe.ir.frontends.llvm.names import full_name, is_called, short_name
 from qpipe.ir.host import Host
 from qpipe.ir.module import Function, Module, Target
 from qpipe.ir.support.errors import CompileError, Location, quoted
@@ -151,6 +152,24 @@ def main_function(file: LlvmFile) -> str:
     return found[0]
 
 
+def _meant_by(file: LlvmFile, name: str) -> list[str]:
+    """The functions of C++ or Rust that have this name in their source."""
+    names = {own: full for own in _defined(file) if (full := full_name(file, own)) != own}
+    exact = [own for own, full in names.items() if full == name]
+    return exact or [own for own, full in names.items() if is_called(full, name)]
+
+
+def _choices(file: LlvmFile, symbols: Iterable[str]) -> str:
+    """As -f takes them. Only their symbols tell overloads apart."""
+
+    def spelled(own: str) -> str:
+        full = full_name(file, own)
+        is_clear = full not in file.normal.functions and _meant_by(file, full) == [own]
+        return quoted(full) if is_clear else own
+
+    return ", ".join(map(spelled, symbols))
+
+
 def _only_candidate(file: LlvmFile) -> str:
     listing = file.normal
     candidates = [name for name in _defined(file) if _operation_for(name)]
@@ -167,7 +186,7 @@ def _only_candidate(file: LlvmFile) -> str:
         return candidates[0]
     if candidates:
         message = f"there are {len(candidates)} functions that could be meant"
-        hint = f"choose one with -f: {', '.join(candidates[:20])}"
+        hint = f"choose one with -f: {_choices(file, candidates[:20])}"
         raise CompileError(Location(file.name), message, hint=hint)
     raise CompileError(
         Location(file.name),
@@ -243,6 +262,13 @@ def _named_function(file: LlvmFile, name: str) -> str:
     candidates = {_operation_for(own) or own: own for own in defined if own not in operations}
     if name in candidates.values():
         return name
+    if len(meant := _meant_by(file, name)) > 1:
+        message = f"'{name}' could mean more than one function"
+        hint = f"choose one with -f: {_choices(file, meant[:20])}"
+        raise CompileError(Location(file.name), message, hint=hint)
+    if meant:
+        return meant[0]
+    candidates = {short_name(file, key): own for key, own in candidates.items()}
     return choose(name.replace("Classical.", ""), candidates, Location(file.name), "function")
 
 
@@ -253,7 +279,9 @@ def _alone(importer: Importer, request: Request) -> Function:
         _require_unfilled(file, name)
     if is_probe(file, name):
         importer = Importer(as_function(file)[0])
-    return replace(importer.function(name, request), name=_operation_for(name) or name)
+    return replace(
+        importer.function(name, request), name=_operation_for(name) or short_name(file, name)
+    )
 
 
 def read_file(file: LlvmFile, request: Request) -> Module:

@@ -204,9 +204,10 @@ def _procedure(scanner: Scanner) -> cfg.Procedure:
 
 
 def read_cfg(scanner: Scanner) -> cfg.Program:
-    procedures, constants = dict[str, cfg.Procedure](), []
+    procedures, constants = dict[str, cfg.Procedure](), list[bytes]()
+    kinds, variables = {f"cfg.{k}": k for k in ("proc", "constant", "variable")}, set[int]()
     while scanner.next != "}":
-        if scanner.choice({"cfg.proc": True, "cfg.constant": False}, "a procedure or constant"):
+        if (kind := scanner.choice(kinds, "a procedure or constant")) == "proc":
             procedure = _procedure(scanner)
             if procedures.setdefault(procedure.name, procedure) is not procedure:
                 raise scanner.error(f"@{procedure.name} is defined twice")
@@ -215,5 +216,7 @@ def read_cfg(scanner: Scanner) -> cfg.Program:
                 constants.append(bytes.fromhex(scanner.string()))
             except ValueError:
                 raise scanner.error("a constant is a string of hexadecimal bytes") from None
+            if kind == "variable":
+                variables.add(len(constants))
         scanner.expect("\n")
-    return cfg.Program(procedures, tuple(constants))
+    return cfg.Program(procedures, tuple(constants), variables=frozenset(variables))

@@ -99,8 +99,9 @@ def _operation(
 
 
 def _cfg(program: cfg.Program) -> Iterator[str]:
-    for constant in program.constants:
-        yield f'cfg.constant "{constant.hex()}"'
+    for number, constant in enumerate(program.constants, 1):
+        kind = "variable" if number in program.variables else "constant"
+        yield f'cfg.{kind} "{constant.hex()}"'
     for procedure in program.procedures.values():
         results = ", ".join(map(_type, procedure.results))
         name = _name("@", procedure.name)

@@ -13,7 +13,7 @@ from typing import Literal
 
 from qpipe.ir.support.limits import LLVM_SECONDS
 
-Task = Literal["verify", "reprint", "outline", "disassemble", "assemble", "sandbox"]
+Task = Literal["verify", "reprint", "link", "outline", "disassemble", "assemble", "sandbox"]
 
 
 class RejectedError(RuntimeError):

@@ -37,8 +37,16 @@ def _only_reads(listing: Listing, function: str, variable: str) -> bool:
     return not any(uses(copy[1] if (copy := _COPY.match(line)) else line) for line in others)
 
 
+def may_be_written(listing: Listing, variable: str, own: Collection[str]) -> bool:
+    """By one of these functions, as far as their text shows."""
+    return "constant" not in _flags(listing, variable) and any(
+        name in listing.globals or (name in own and not _only_reads(listing, name, variable))
+        for name in listing.users(variable)
+    )
+
+
 def _could_be_changed(listing: Listing, variable: str, root: str, own: Collection[str]) -> bool:
-    """`own` are the functions that the oracle runs. There, nothing writes to a global."""
+    """`own` are the functions that the oracle runs. What they write is judged elsewhere."""
     holders = {
         name
         for name in listing.users(variable)

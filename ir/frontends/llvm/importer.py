@@ -1,6 +1,6 @@
 """Imports an LLVM function, with all that it calls, as a function of the `cfg` dialect."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,17 +9,19 @@ from qpipe.ir.caveats import CAVEATS, Caveats
 from qpipe.ir.cfg import Procedure
 from qpipe.ir.formats.base import Request, distinct, distinct_ports
 from qpipe.ir.formats.sizing import Leaf, Parameters
-from qpipe.ir.frontends.llvm import runtime, types
+from qpipe.ir.frontends.llvm import heap, runtime, types
 from qpipe.ir.frontends.llvm.constants import Constants
-from qpipe.ir.frontends.llvm.globals import assumptions
+from qpipe.ir.frontends.llvm.globals import assumptions, may_be_written
 from qpipe.ir.frontends.llvm.listing import Parameter, Signature
 from qpipe.ir.frontends.llvm.loading import LlvmFile
+from qpipe.ir.frontends.llvm.names import full_name, short_name
 from qpipe.ir.frontends.llvm.pointees import RESULT, Pointees
-from qpipe.ir.frontends.llvm.ports import Argument, Wrapper, leaves
+from qpipe.ir.frontends.llvm.ports import Argument, Wrapper, is_plain_pointer, leaves
 from qpipe.ir.frontends.llvm.running.runner import LlvmRunner
 from qpipe.ir.frontends.llvm.shortening import LlvmShortener
 from qpipe.ir.frontends.llvm.translator import Translator
 from qpipe.ir.frontends.llvm.types import Type
+from qpipe.ir.frontends.llvm.variables import settled
 from qpipe.ir.frontends.original import ORIGINAL, Original
 from qpipe.ir.module import Function
 from qpipe.ir.support.errors import CompileError, UnsupportedError
@@ -73,7 +75,7 @@ class Importer:
 
     def signature(self, name: str) -> Signature:
         """With what each pointer points to, as written or as the module uses it."""
-        result, written = self.file.written.signature(name)
+        result, written = self.file.written_signature(name)
         names = [parameter.name for parameter in self.file.normal.signature(name).parameters]
 
         def resolved(type_: Type, value: str) -> Type:
@@ -91,12 +93,18 @@ class Importer:
         try:
             return self._function(name, request, output_names)
         except UnsupportedError as error:
-            message = f"cannot compile @{name}: {error}"
+            message = f"cannot compile @{full_name(self.file, name)}: {error}"
             raise CompileError(self.file.location(name), message, hint=error.hint) from None
 
-    def _argument(self, function: str, parameter: Parameter) -> Argument:
+    def _source_names(self, function: str) -> dict[str, str]:
+        """For the parameters that LLVM only numbers, by the names that they have otherwise."""
+        found = self.file.debug.parameter_names(function)
+        numbers = (p.name for p in self.file.normal.signature(function).parameters)
+        return {f"arg{own}": found[own] for own in numbers if own.isdigit() and own in found}
+
+    def _argument(self, function: str, parameter: Parameter, names: Mapping[str, str]) -> Argument:
         type_, own, attributes = parameter
-        name = f"arg{own}" if own.isdigit() else own.lstrip("$") or "arg"
+        name = names.get(f"arg{own}", f"arg{own}") if own.isdigit() else own.lstrip("$") or "arg"
         if not isinstance(type_, types.Pointer) or function.endswith("__body"):  # Q# writes nothing
             return Argument(name, type_)
         whole = attributes.get("sret") or attributes.get("byval")
@@ -144,30 +152,53 @@ class Importer:
         procedures = self._procedures(name, constants)
         images = tuple(constants.images())
         assumed = tuple(assumptions(self.file.normal, name, procedures, constants.globals))
+        variables = frozenset(
+            number
+            for number, own in enumerate(constants.globals, 1)
+            if may_be_written(self.file.normal, own, procedures)
+        )
         whole = request.whole.intersection(procedures) - {name}
         for own in sorted(whole):
             self._require_numbers(own)
 
         def link(builder: cfg.Builder) -> cfg.Program:
             main = replace(builder.finish(), name=distinct([*procedures, "ports"])[-1])
-            return cfg.Program({main.name: main} | procedures, images, whole)
+            return cfg.Program({main.name: main} | procedures, images, whole, variables)
 
         result, parameters = self.signature(name)
-        arguments = [self._argument(name, parameter) for parameter in parameters]
+        renamed, shown = self._source_names(name), short_name(self.file, name)
+        arguments = [self._argument(name, parameter, renamed) for parameter in parameters]
         for argument, own in zip(arguments, distinct(a.name for a in arguments), strict=True):
             argument.name = own
         listed = [leaf for argument in arguments for leaf in self._leaves(argument)]
-        listed += [] if result == types.VOID else leaves(result, "result")
-        params = dict(request.params)
+        taken = {argument.name for argument in arguments}
+        params = {}
+        for key, value in request.params.items():  # the numbered names work too
+            first, dot, rest = key.partition(".")
+            params[key if first in taken else renamed.get(first, first) + dot + rest] = value
+        if not (result == types.VOID or is_plain_pointer(result) or params.get("result.bits") == 0):
+            listed += leaves(result, "result")
         for k, own in enumerate(output_names):
             params |= {f"result.{k}.bits": params[f"{own}.bits"]} if f"{own}.bits" in params else {}
         sizes = Parameters(params, listed, request.site)
-        for argument in arguments:
-            if argument.element and argument.count is None:
-                argument.count = sizes.size(argument.name, location) or None
+        buffers = [argument for argument in arguments if argument.element]
+        if buffers and request.strict:  # or their trial run would fail first, for want of a size
+            stems = (*(f"{own}." for own in taken), "result.")
+            has_arrays = any(
+                a.element is None and isinstance(a.type, types.Pointer) for a in arguments
+            )
+            shared = ["n"] * has_arrays
+            sizes.require_known(location, shown, lambda key: key.startswith(stems) or key in shared)
+        for argument in buffers:
+            if argument.count is None:
+                argument.count = sizes.size(argument.name, location)
         wrapped = Wrapper(self._layout, sizes, location, link).wrap(name, arguments, result)
+        sizes.require_all_used(location, shown, strict=request.strict)
+        wrapped = wrapped._replace(program=settled(wrapped.program, constants.globals, location))
         program, inputs, outputs = wrapped[:3]
-        sizes.require_all_used(location, name, strict=request.strict)
+        listing = self.file.normal
+        if any(heap.service(listing, own) for own in listing.reached_from([name])):
+            heap.require_no_address_out(program)
         if output_names:
             outputs = [
                 replace(port, name=own) for own, port in zip(output_names, outputs, strict=True)

@@ -1,14 +1,17 @@
 """Hands text and bitcode to LLVM, which checks it and prints it in one regular form."""
 
+import marshal
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 from qpipe.ir.formats.source import Source
 from qpipe.ir.frontends.llvm.child import GaveUpError, RejectedError, Task, ask
-from qpipe.ir.frontends.llvm.debug import DebugInfo
-from qpipe.ir.frontends.llvm.listing import Listing
+from qpipe.ir.frontends.llvm.debug import OWN_FILE, DebugInfo
+from qpipe.ir.frontends.llvm.listing import Listing, Signature
+from qpipe.ir.frontends.llvm.tokens import quote
 from qpipe.ir.support.errors import NOWHERE, CompileError, Location
 from qpipe.ir.support.limits import NESTING
 
@@ -24,29 +27,28 @@ class LlvmFile:
     text: str  # as the user wrote it
     normal: Listing  # as LLVM prints it: opaque pointers, one instruction per line
     lines: Lines = "text"
+    units: tuple[str, ...] = ()  # the texts that were linked, which may have typed pointers
 
     @cached_property
     def written(self) -> Listing:
         return self.normal if self.text is self.normal.text else Listing(self.text)
+
+    def written_signature(self, function: str) -> Signature:
+        """Of several definitions, the linker lets an exported one keep its name."""
+        found: list[tuple[bool, Listing]] = []
+        for unit in map(Listing, self.units):
+            if (own := unit.functions.get(function)) and own.body:
+                found.append(("internal" in unit.code[own.start : own.name_at].split(), unit))
+        home = min(found, key=lambda pair: pair[0])[1] if found else self.written
+        return home.signature(function)
 
     @cached_property
     def debug(self) -> DebugInfo:
         return DebugInfo(self.name, self.normal)
 
     def as_printed(self) -> "LlvmFile":
-        return LlvmFile(self.name, self.normal.text, self.normal, None)
-
-    @cached_property
-    def _source_places(self) -> dict[str, Location]:
-        pattern = r"^(!\d+) = .*!DI(?:Location|Subprogram)\(.*?\bline: (\d+)(?:, column: (\d+))?"
-        found = re.findall(pattern, self.normal.text, re.MULTILINE)
-        return {
-            node: Location(self.name, int(line), int(column or 0)) for node, line, column in found
-        }
-
-    def _source_place(self, text: str, otherwise: Location) -> Location:
-        node = re.search(r"!dbg (!\d+)", text)
-        return self._source_places.get(node[1], otherwise) if node else otherwise
+        lines: Lines = "debug" if self.lines == "debug" else None
+        return LlvmFile(self.name, self.normal.text, self.normal, lines)
 
     def location_at(self, position: int) -> Location:
         """Of a position in the text as it was written."""
@@ -54,9 +56,7 @@ class LlvmFile:
 
     def location(self, function: str) -> Location:
         if self.lines == "debug":
-            definition = self.normal.functions[function]
-            header = self.normal.text[definition.start : (definition.body or slice(0, 0)).start]
-            return self._source_place(header, Location(self.name))
+            return self.debug.definition(function) or Location(self.name)
         found = self.written.functions.get(function)
         return self.location_at(found.start) if found else Location(self.name)
 
@@ -67,9 +67,7 @@ class LlvmFile:
         if len(lines) == len(texts):
             return [Location(self.name, line) for line in lines]
         header = self.location(function)
-        return [
-            self._source_place(text, header) if self.lines == "debug" else header for text in texts
-        ]
+        return [(self.lines == "debug" and self.debug.place(text)) or header for text in texts]
 
 
 def is_bitcode(source: Source) -> bool:
@@ -130,6 +128,27 @@ def load_text(name: str, text: str, *, lines: Lines = "text") -> LlvmFile:
     # LLVM gives new numbers to functions that have no name, so only its own text fits its printout.
     is_renumbered = not file.written.functions.keys() >= file.normal.functions.keys()
     return file.as_printed() if is_renumbered else file
+
+
+def link(units: Sequence[tuple[str, str]]) -> LlvmFile:
+    """From the name of each source file, and what a compiler made of it."""
+    (name, first), *others = units
+    if not others:
+        return load_text(name, first, lines="debug")
+    texts = [first]
+    for own, text in others:
+        bare = quote(own).strip('"')
+        texts.append(text.replace(f"filename: {OWN_FILE}", f'filename: "{bare}"'))
+    for (own, _), text in zip(units, texts, strict=True):
+        _screen(own, text)
+    try:
+        linked = ask("link", marshal.dumps([*map(_escaped, texts)])).decode()
+    except (RejectedError, GaveUpError) as error:
+        reason = str(error).strip().partition("\n")[0]
+        if twice := re.search(r"named '(.*)': symbol multiply defined", reason):
+            reason = f"more than one defines @{twice[1]}"
+        raise CompileError(Location(name), f"cannot link the files: {reason}") from None
+    return replace(load_text(name, linked, lines="debug"), units=tuple(texts))
 
 
 def load(source: Source) -> LlvmFile:

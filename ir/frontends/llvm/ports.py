@@ -39,6 +39,14 @@ class Argument:
         return self.element if self.count == 1 else types.ArrayType(self.element, self.count or 0)
 
 
+def is_plain_pointer(type_: Type) -> bool:
+    """To memory of no known extent, unlike one to a struct or to an array of Q#."""
+    is_whole = isinstance(type_, types.Pointer) and isinstance(
+        type_.pointee, types.Struct | types.RuntimeArray
+    )
+    return isinstance(type_, types.Pointer) and not is_whole
+
+
 def leaves(type_: Type, name: str) -> Iterator[Leaf]:
     match type_:
         case types.Integer(bits) | types.FloatType(bits):
@@ -68,6 +76,7 @@ class Wrapped(NamedTuple):
     constants: dict[str, int]  # the bits of the scalars that are no ports
     lengths: dict[str, int]  # of Q#'s arrays
     float_outputs: tuple[int, ...]
+    has_result: bool  # whether what the function returns is among the outputs
 
 
 class Wrapper:
@@ -104,10 +113,19 @@ class Wrapper:
         with limits(kept_ands=KEPT_ANDS.ceiling):  # unrolled loops show best what they touch
             try:
                 return executed(program, self._location)
-            except UnboundedError:
-                if any(argument.element and argument.count is None for argument in self._arguments):
-                    raise
+            except UnboundedError as error:
+                if unsized := [a.name for a in self._arguments if a.element and a.count is None]:
+                    hint = self._how_to_bound(unsized)
+                    raise UnboundedError(error.location, error.message, hint=hint) from None
                 return executed(program, self._location, unroll=2)
+
+    def _how_to_bound(self, unsized: Sequence[str]) -> str:
+        """A promised bound alone would not do, as it comes too late to give the lengths."""
+        numbers = [a.name for a in self._arguments if isinstance(a.type, types.Integer)]
+        free = " or ".join(f"--param {name}=N" for name in numbers if name not in self._constants)
+        lengths = " ".join(f"--param {name}=LENGTH" for name in unsized)
+        hint = f"state the lengths with {lengths}"
+        return f"fix the number that bounds it with {free}\nor {hint}" if free else hint
 
     def _input(self, name: str, width: int, *, is_float: bool = False) -> Value:
         self._inputs.append(Port(name, width, numeral=FLOAT if is_float else None))
@@ -205,23 +223,30 @@ class Wrapper:
         for member, inner in self._layout.members(type_):
             yield from self._scalar_spans(member, offset + inner)
 
+    def _nothing(self) -> Operand:
+        """An empty buffer is no null pointer, for which a function may test."""
+        return self._b.make("alloca", POINTER, Const(0, POINTER))
+
     def _survey(self, function: str, result: Type) -> None:
         """Finds how long each buffer is, and whether it is read, written or both."""
         self._start()
-        buffers = [(a, a.element) for a in self._arguments if a.element]
+        buffers = [(a, a.element) for a in self._arguments if a.element and a.count != 0]
         rooms = [a.count * self._layout.size(e) if a.count else _TRIAL_BYTES for a, e in buffers]
         boxes = {
             a.name: self._box(self._input(a.name, 8 * room))
             for (a, _), room in zip(buffers, rooms, strict=True)
         }
-        args = [boxes[a.name] if a.element else self._pack(a.type, a.name) for a in self._arguments]
+        pointers = boxes | {a.name: self._nothing() for a in self._arguments if a.count == 0}
+        args = [pointers.get(a.name) or self._pack(a.type, a.name) for a in self._arguments]
         returned = self._call(function, result, args)
         contents = [
             self._b.make("load", 8 * room, box)
             for box, room in zip(boxes.values(), rooms, strict=True)
         ]
         executor, finals = self._trial([*contents, *returned])
-        seen = finals[len(contents) :]
+        if is_plain_pointer(result) and executor.local_at(finals[-1]) in range(len(pointers)):
+            self._has_result = False  # the caller knows it already
+        seen = finals[len(contents) :] if self._has_result else []
         for k, ((argument, element), room) in enumerate(zip(buffers, rooms, strict=True)):
             extent, argument.is_output = executor.use_of_local(k)
             if argument.count is None and (
@@ -240,19 +265,29 @@ class Wrapper:
 
     def wrap(self, function: str, arguments: Sequence[Argument], result: Type) -> Wrapped:
         self._arguments = arguments
+        self._has_result = result != types.VOID and self._sizes.get("result.bits") != 0
         if any(argument.element for argument in arguments):
             self._survey(function, result)
+        if self._has_result and is_plain_pointer(result):
+            writes = any(argument.is_output for argument in arguments)
+            raise UnsupportedError(
+                "it returns a pointer, and not just a fixed place in one of its buffers",
+                "return an index or the value itself"
+                + ", or drop the pointer with --param result.bits=0" * writes,
+            )
         self._start()
         args: list[Operand] = []
         for argument in arguments:
             if argument.element is None:
                 args.append(self._pack(argument.type, argument.name))
+            elif argument.count == 0:
+                args.append(self._nothing())
             elif argument.is_input:
                 args.append(self._box(self._pack(argument.contents, argument.name)))
             else:
                 args.append(self._box(Const(0, self._layout.bits(argument.contents))))
         returned = self._call(function, result, args)
-        outputs = [output for value in returned for output in self._unpack(result, value, "result")]
+        outputs = [*self._unpack(result, returned[0], "result")] if self._has_result else []
         for argument, box in zip(arguments, args, strict=True):
             if argument.is_output:
                 final = self._b.make("load", self._layout.bits(argument.contents), box)
@@ -269,4 +304,5 @@ class Wrapper:
         ]
         program = self._program([value for _, value in outputs])
         floating = tuple(k for k, (name, _) in enumerate(outputs) if name in self._floats)
-        return Wrapped(program, self._inputs, ports, self._constants, self._lengths, floating)
+        fixed = self._constants, self._lengths
+        return Wrapped(program, self._inputs, ports, *fixed, floating, self._has_result)

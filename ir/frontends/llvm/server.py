@@ -45,6 +45,21 @@ def reprint(text: bytes) -> bytes:
     return _printed(_parsed(text))
 
 
+def link(texts: bytes) -> bytes:
+    import llvmlite.binding as llvm
+
+    context = llvm.create_context()
+    module, *others = (llvm.parse_assembly(t.decode(), context) for t in marshal.loads(texts))
+    for other in others:
+        differences = set(other.data_layout.split("-")) ^ set(module.data_layout.split("-"))
+        # LLVM 18 changed how i128 is aligned, which only a struct would notice.
+        if differences - {"i128:128"} or (differences and re.search(r"\{.*\bi128\b", str(other))):
+            raise RuntimeError("their compilers lay out memory in different ways")
+        module.link_in(other)
+    module.verify()
+    return _printed(module)
+
+
 def disassemble(bitcode: bytes) -> bytes:
     """pyqir goes first: qirrunner rejects some of what llvmlite's newer LLVM adds."""
     import pyqir
@@ -98,7 +113,7 @@ def _loaded(file: str) -> dict[str, Any]:
 
 
 _TASKS = {
-    task.__name__: task for task in (verify, reprint, outline, disassemble, assemble, sandbox)
+    task.__name__: task for task in (verify, reprint, link, outline, disassemble, assemble, sandbox)
 }
 
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from qpipe.ir import cfg
 from qpipe.ir.cfg import POINTER, Const, Instruction, Operand, Procedure, Value
-from qpipe.ir.frontends.llvm import arithmetic, reals, runtime, types
+from qpipe.ir.frontends.llvm import arithmetic, heap, reals, runtime, types
 from qpipe.ir.frontends.llvm.arithmetic import Rule
 from qpipe.ir.frontends.llvm.constants import Constants, step
 from qpipe.ir.frontends.llvm.loading import LlvmFile
+from qpipe.ir.frontends.llvm.names import full_name
 from qpipe.ir.frontends.llvm.tokens import NAME, Tokens, unquote
 from qpipe.ir.frontends.llvm.types import Type
 from qpipe.ir.support.bits import signed, unpack
@@ -63,7 +64,7 @@ class Translator:
         try:
             return self._procedure()
         except UnsupportedError as error:
-            message = f"cannot compile @{self._name}: {error}"
+            message = f"cannot compile @{full_name(self._file, self._name)}: {error}"
             raise CompileError(self._b.location, message, hint=error.hint) from None
 
     def _value(self, name: str, type_: Type) -> Value:
@@ -236,12 +237,6 @@ class Translator:
 
     def _store(self, tokens: Tokens) -> None:
         (_, value), (_, address) = self._operands(tokens)
-        if isinstance(address, Const) and (number := address.number >> cfg.OFFSET_BITS):
-            name = dict(enumerate(self._constants.globals, 1)).get(number, "?")
-            raise UnsupportedError(
-                f"it writes to the global @{name}, and an oracle's function must be pure",
-                "use a local variable, or return the value",
-            )
         self._b.do("store", value, address)
 
     def _getelementptr(self, tokens: Tokens) -> Operand:
@@ -366,15 +361,33 @@ class Translator:
                 "an oracle's function must be classical; keep gates in the calling operation",
             )
         args = [self._argument(tokens) for _ in tokens.items()]
-        if not defined and not runtime.provides(callee, [arg.width for arg in args]):
+        service = heap.service(self._file.normal, callee)
+        if defined or service:
+            self._require_fit(callee, result, args)
+        elif not runtime.provides(callee, [arg.width for arg in args]):
             raise UnsupportedError(
-                f"it calls @{callee}, which is not defined here and may have side effects",
-                "an oracle's function must be pure; define the callee here, or drop the call",
+                f"it calls @{full_name(self._file, callee)}, "
+                "which is not defined here and may have side effects",
+                "an oracle's function must be pure; define the callee here, or drop the call"
+                + "\nif another file defines it, give that file too"
+                * (self._file.lines == "debug"),
             )
+        if service:
+            return heap.call(self._b, self._file.normal, service, args)
         if result == types.VOID:
             self._b.do("call", *args, labels=[callee])
             return None
         return self._b.make("call", self._width(result), *args, labels=[callee])
+
+    def _require_fit(self, callee: str, result: Type, args: list[Operand]) -> None:
+        """One file may declare a function otherwise than another defines it."""
+        own, parameters = self._file.normal.signature(callee)
+        widths = [self._width(parameter.type) for parameter in parameters]
+        if widths != [arg.width for arg in args] or result not in (own, types.VOID):
+            raise UnsupportedError(
+                f"its call of @{full_name(self._file, callee)} does not fit the definition",
+                "declare the function as it is defined",
+            )
 
     def _load_relative(self, tokens: Tokens) -> Operand:
         b = self._b

@@ -1,5 +1,6 @@
 """Runs every path of a program at once. Paths join where they meet, so work stays polynomial."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from copy import copy
@@ -24,12 +25,12 @@ from qpipe.ir.frontends.symbolic.keeping import (
     Trial,
 )
 from qpipe.ir.frontends.symbolic.loops import TRIED_ROUNDS, LoopPolicy, ands_of
-from qpipe.ir.frontends.symbolic.memory import Memory, OutOfBoundsError
+from qpipe.ir.frontends.symbolic.memory import Cell, Memory, OutOfBoundsError
 from qpipe.ir.frontends.symbolic.order import BlockOrder
 from qpipe.ir.frontends.symbolic.pointers import Place, Pointers
 from qpipe.ir.frontends.symbolic.reachability import Reachability
 from qpipe.ir.frontends.symbolic.slots import PathState
-from qpipe.ir.support.errors import CompileError, Location, UnsupportedError
+from qpipe.ir.support.errors import NOWHERE, CompileError, Location, UnsupportedError
 from qpipe.ir.support.limits import KEPT_ANDS, LOOP_ROUNDS, NESTING, STEPS
 from qpipe.ir.word import Routine
 from qpipe.ir.word.builder import Builder
@@ -115,13 +116,50 @@ class Executor:
         self._failures: dict[LoopKey, int] = {}
         self.exits: dict[LoopKey, Edge] = {}  # of the loops that were kept
         self._counts: dict[LoopKey, list[list[int]]] = {}  # for each time that it was entered
+        self._location = NOWHERE  # of the access that is being made
+        self.first_writes: dict[int, Location] = {}  # to each variable
 
     def results(self, location: Location) -> list[int]:
-        memory = Memory(self.builder, dict(enumerate(self._program.constants, 1)), [])
+        objects: dict[int, Sequence[Cell]] = {
+            number: list(image) if number in self._program.variables else image
+            for number, image in enumerate(self._program.constants, 1)
+        }
+        memory = Memory(self.builder, objects, [])
         returned = self._run(self._program.main, self.builder.inputs, memory)
         if returned is None:
             raise CompileError(location, "the function never returns: every path traps")
+        self._final = returned.memory
         return returned.results
+
+    def lasting_variable(self, results: list[int]) -> int | None:
+        """One through which the call that gave these results may change a later one."""
+        left, written = self._final, sorted(self.first_writes)
+        if varying := [number for number in written if not left.is_constant(number)]:
+            return varying[0]
+        first = len(self._program.constants) + 1
+        stale = range(first, self._next_object)
+        again = self._again(left.fork())
+        if any(number in stale for number in self._effects.extents):  # as a table on the heap
+            return written[0]
+        if again and again.results != results:  # perhaps only as its locals have new addresses
+            self._next_object = first
+            globals_ = {number: cells for number, cells in left.objects.items() if number < first}
+            again = self._again(Memory(self.builder, globals_, []))
+        return None if again and again.results == results else written[0]
+
+    def _again(self, memory: Memory) -> Return | None:
+        """Another call on the same inputs. None unless it leaves the variables as they are."""
+        before = {number: list(memory.objects[number]) for number in self._program.variables}
+        self._effects, self._pure_results, self._steps = Effects(), {}, 0
+        again = self._run(self._program.main, self.builder.inputs, memory)
+        is_same = again and all(again.memory.objects[n] == cells for n, cells in before.items())
+        return again if is_same else None
+
+    def local_at(self, pointer: int) -> int | None:
+        """Which object of the first procedure a fixed pointer leads into, by its position."""
+        address = self.builder.constant(pointer)
+        first = len(self._program.constants) + 1
+        return None if address is None else (address >> cfg.OFFSET_BITS) - first
 
     def needs_last_rounds(self, results: Sequence[int]) -> set[LoopKey]:
         beyond = [] if self._beyond is None else [self._beyond]
@@ -430,7 +468,7 @@ class Executor:
                     next(iter(returned.results), 0),
                 )
             elif opcode in cfg.OWN_OPCODES:
-                self._guard = guard
+                self._guard, self._location = guard, instruction.location
                 try:
                     value = self._access(instruction, args, state.memory, run.locals_)
                 except OutOfBoundsError:
@@ -461,12 +499,8 @@ class Executor:
             return Return(known, memory)
         if name in self._calls and not self._is_possible(guard):
             return None
-        if len(self._calls) >= NESTING.most:
-            raise CompileError(
-                call.location,
-                f"found no bound for the recursion of @{name} within {NESTING.most} calls",
-                hint=f"write it as a loop with a bound\n{NESTING.hint}",
-            )
+        if len(self._calls) > NESTING.most:  # the first is the call of the function itself
+            raise self._too_deep(call)
         context, touched, first = self._context, self._oldest_touched, self._next_object
         self._context, self._oldest_touched = context + guard.conditions, first
         self._calls.append(name)
@@ -482,6 +516,20 @@ class Executor:
             self._pure_results.pop((name, *args), None)
             return Return([result], returned.memory)
         return returned
+
+    def _too_deep(self, call: Instruction) -> CompileError:
+        name, times = Counter([call.labels[0], *self._calls]).most_common(1)[0]
+        if times == 1:
+            message = f"calls nest more than {NESTING.most} deep"
+            hint = f"{NESTING.hint}, up to {NESTING.ceiling}"
+            if NESTING.most == NESTING.ceiling:
+                hint = "write the chain as a loop"
+            return CompileError(call.location, message, hint=hint)
+        return CompileError(
+            call.location,
+            f"found no bound for the recursion of @{name} within {NESTING.most} calls",
+            hint=f"write it as a loop with a bound\n{NESTING.hint}",
+        )
 
     def _routine(self, name: str, location: Location) -> Routine:
         if name not in self._routines:
@@ -506,7 +554,12 @@ class Executor:
             self._effects.reach(place.object, end)
             if writes:
                 self._effects.written.add(place.object)
-            if place.object > len(self._program.constants):
+            is_variable = place.object in self._program.variables
+            if writes and is_variable:
+                self.first_writes.setdefault(place.object, self._location)
+                if self._trial:  # only unrolled does the loop give a table of constants
+                    raise TooDearError
+            if is_variable or place.object > len(self._program.constants):
                 self._oldest_touched = min(self._oldest_touched, place.object)
         for place in places if self._trial else ():
             self._note_stray(place, len(memory.objects.get(place.object, ())) - (bits + 7) // 8)

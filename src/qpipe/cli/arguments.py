@@ -2,9 +2,10 @@
 
 import argparse
 import re
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from qpipe._version import __version__
+from qpipe.ir.formats.source import is_native
 from qpipe.ir.support.errors import NOWHERE, UsageError, did_you_mean
 from qpipe.ir.support.limits import LIMITS
 
@@ -75,6 +76,14 @@ class Parser(argparse.ArgumentParser):
             help=f"change a limit on inputs: {', '.join(LIMITS)}",
         )
 
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:  # noqa: ANN401
+        """Further files may stand anywhere among the flags, which argparse cannot express."""
+        found, rest = super().parse_known_args(args, namespace)
+        if "link" in found:
+            found.link = [word for word in rest if not word.startswith("-") and is_native(word)]
+            rest = [word for word in rest if word not in found.link]
+        return found, rest
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(
             NOWHERE, message, hint=self._close_to(message) or f"see {self.prog} --help"
@@ -134,7 +143,9 @@ class Parser(argparse.ArgumentParser):
 
     def add_oracle(self) -> None:
         add = self.add_argument
-        add("input", metavar="INPUT", help="a file, - for standard input, expr:FORMULA or tt:TABLE")
+        kinds = "a file, several of C, C++ or Rust, - for standard input, expr:FORMULA or tt:TABLE"
+        add("input", metavar="INPUT", help=kinds)
+        self.set_defaults(link=[])
         self.add_form()
         add("--unitary", action="store_true", help="never uncompute by measurement")
         self.add_bind()
@@ -157,6 +168,11 @@ class Parser(argparse.ArgumentParser):
             metavar="NAME=VALUE",
             help="fix a size or parameter",
         )
+        for flag, name, value, purpose in (
+            ("-I", "include", "FOLDER", "look for headers of C and C++ there"),
+            ("-D", "define", "NAME[=VALUE]", "define a macro of C and C++"),
+        ):
+            add(flag, dest=name, action="append", default=[], metavar=value, help=purpose)
 
     def add_search(self, *, threads: bool = True) -> None:
         add = self.add_argument

@@ -144,7 +144,7 @@ def passes(args: Namespace) -> int:
 
 def compared(first: _api.Input, second: _api.Input, args: Namespace) -> Verdict:
     names = "function", "oracle", "controls", "adjoint", "gradient", "time_limit", "seed", "jobs"
-    search = {name: getattr(args, name) for name in names}
+    search = {name: getattr(args, name) for name in (*names, "include", "define")}
     with doing("comparing"):
         prove = args.check == "prove"
         return _api.check(first, second, prove=prove, params=params_of(args.param), **search)

@@ -53,7 +53,7 @@ def _dispatch(run: "Invocation", owns_process: bool) -> int:
     parser, command = _COMMANDS[name] if name else _COMPILE
     args = resolve_name(f"qpipe.cli.{parser}")().parse_args(words[bool(name) :])
     run.input = getattr(args, "input", None) or getattr(args, "first", None)
-    if (run.input or "").lower().endswith((".ll", ".bc", ".c", ".qs")):
+    if (run.input or "").lower().endswith((".ll", ".bc", ".c", ".cpp", ".rs", ".qs")):
         resolve_name("qpipe.ir.frontends.llvm.child:start")()  # beside our own imports
     if owns_process:
         resolve_name("qpipe.cli.crashes:report_crashes")(run)

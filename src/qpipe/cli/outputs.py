@@ -26,6 +26,7 @@ def _identity(name: str) -> object:
 
 def _further_inputs(args: Namespace) -> Iterator[str]:
     yield from getattr(args, "load", ())
+    yield from getattr(args, "link", ())
     yield from re.findall(r"=([^=,{}()']+)", str(getattr(args, "pipeline", "")))  # as of a device
     for binding in (*getattr(args, "bind", ()), *getattr(args, "circuit", ())):
         yield (file := binding.partition("=")[2])

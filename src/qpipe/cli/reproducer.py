@@ -19,6 +19,7 @@ from qpipe.pipelines.manager import PassCrashError
 
 # Other programs open these for us. Only files of the input's own folder are copied.
 _INCLUDE = re.compile(rb'(?:[#`][ \t]*include|\$readmem[bh]\s*\()\s*"([^"\n\0]+)"')
+_INCLUDERS = (".c", ".cpp", ".cc", ".cxx", ".h", ".hpp", ".inc", ".v", ".sv", ".vh", ".svh")
 
 
 def _absolute(name: str | Path) -> Path:
@@ -27,7 +28,7 @@ def _absolute(name: str | Path) -> Path:
 
 
 def _included(file: Path, top: Path) -> Iterator[Path]:
-    if file.suffix.lower() in (".c", ".h", ".inc", ".v", ".sv", ".vh", ".svh"):
+    if file.suffix.lower() in _INCLUDERS:
         for name in map(os.fsdecode, _INCLUDE.findall(file.read_bytes())):
             yield from (_absolute(folder / name) for folder in (file.parent, top))
 

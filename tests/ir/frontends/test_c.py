@@ -224,7 +224,7 @@ def test_work_stays_polynomial(c):
         ("int f(int a) { return a ? f(a + 1) : 0; }", "recursion of @f"),
         ("int rand(void);\nint f(int a) { return a + rand(); }", "f.c:6:27: error: cannot compile @f: it calls @rand"),
         ("int n; int f(int a) { return n = a; }", "writes to the global @n"),
-        ("int t[4]; int f(int a) { return t[a & 3]++; }", "writes to a global"),
+        ("int t[4]; int f(int a) { return t[a & 3]++; }", "writes to the global @t"),
         ("int f(int *p, int k) { return p[k]; }", "--param p=LENGTH"),
         ("double f(double x) { return sin(x); }", "approx{"),
         ("int f(int a) { return b; }", "f.c:5:23: error: use of undeclared"),

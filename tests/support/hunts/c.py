@@ -25,10 +25,12 @@ class Program:
         self.draw = draw = random.Random(seed)
         self.planted = {"a": [], "b": []}
         self.type, self.names = draw.choice(TYPES), 0
+        self.fills = draw.random() < 0.3
         packing = draw.choice(["", "", "__attribute__((packed))"])
         body = "\n  ".join(self.statement(2) for _ in range(draw.randint(1, 4)))
         self.text = f"""// {draw.choice(["A function", "No _Float16 here", "aarch64"])}
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 typedef {self.type} T;
 struct {packing} record {{ {draw.choice(TYPES)} tag; double real; T items[{LENGTH}]; }};
@@ -43,9 +45,16 @@ static const float odd[] = {{__builtin_nansf("{draw.getrandbits(21) | 1}"), -__b
 static const T *row(unsigned k) {{ return k & 1 ? grid[k >> 1 & 1] : first; }}
 static T at(const T *p, uint64_t k) {{ return p[k]; }}
 static void put(T *p, uint64_t k, uint64_t value) {{ *(p + k) = value; }}
+static T lazy[{LENGTH}], is_filled;
+static T *filled(void) {{
+  if (!is_filled) for (int k = 0; k < {LENGTH}; k++) lazy[k] += first[k] ^ k;
+  is_filled = 1;
+  return lazy;
+}}
 uint64_t f(uint64_t a, uint64_t b, uint8_t c) {{
   uint64_t r = 0;
-  T near[] = {self.table()}, far[] = {self.table()};
+  T near[] = {self.table()}, {self.far()};
+  {"filled();" * self.fills}
   {body}
   return r ^ (uint64_t)near[c % {LENGTH}] << 1 ^ (uint64_t)far[c / 32] << 2;
 }}
@@ -53,6 +62,17 @@ uint64_t f(uint64_t a, uint64_t b, uint8_t c) {{
 
     def table(self):
         return "{" + ", ".join(f"(T){self.wide()}u" for _ in range(LENGTH)) + "}"
+
+    def far(self):
+        """An array on the stack or on the heap."""
+        size = f"{LENGTH} * sizeof(T)"
+        return self.draw.choice([
+            f"far[] = {self.table()}",
+            f"far[] = {self.table()}",
+            f"*far = memcpy(malloc({size}), first, {size})",
+            f"*far = calloc({LENGTH}, sizeof(T))",
+            f"*far = realloc(memcpy(malloc({size}), grid, {size}), 2 * {size})",
+        ])  # fmt: skip
 
     def wide(self):
         """Often a number that could be taken for an address."""
@@ -83,7 +103,7 @@ uint64_t f(uint64_t a, uint64_t b, uint8_t c) {{
         draw, number = self.draw, self.wide()
         if depth == 0:
             constant = ["first", "second", "grid[c & 1]", "rows[c & 3]", "row(c)"]
-            constant += [f"(ends[c >> 2 & 1] - {LENGTH})"]
+            constant += [f"(ends[c >> 2 & 1] - {LENGTH})", *["lazy", "filled()"] * self.fills]
             return draw.choice(["near", "far", *constant * (not writable)])
         p, q = (self.pointer(draw.randrange(depth), writable) for _ in range(2))
         return draw.choice([

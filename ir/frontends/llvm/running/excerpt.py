@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 
-from qpipe.ir.frontends.llvm import reals, runtime, types
+from qpipe.ir.frontends.llvm import heap, reals, runtime, types
 from qpipe.ir.frontends.llvm.listing import Listing
 from qpipe.ir.frontends.llvm.tokens import NAME, quote
 
@@ -37,6 +37,15 @@ _SHIFT = re.compile(rf"(%{NAME}) = (shl|lshr|ashr) (i(\d+)|<\d+ x i(\d+)>) (.*),
 _LANE = re.compile(rf"%{NAME} = (?:extract|insert)element <(\d+) x .*, i(\d+) ({_VALUE})")
 _TERMINATOR = re.compile(rf"(br|switch|ret) |(%{NAME} = )?invoke ")
 _TRAP = "call void @qpipe.require(i1 false)\nunreachable"
+_BLOCK = "%block = call ptr @qpipe.block(i64 {}, i64 {})\n"
+_ALLOCATORS = {
+    "malloc": _BLOCK.format("%0", 16) + "ret ptr %block",
+    "aligned_alloc": _BLOCK.format("%1", "%0") + "ret ptr %block",
+    "calloc": "%size = mul i64 %0, %1\n" + _BLOCK.format("%size", 16) + "ret ptr %block",
+    "posix_memalign": _BLOCK.format("%2", "%1") + "store ptr %block, ptr %0\nret i32 0",
+    "realloc": "%block = call ptr @qpipe.resized(ptr %0, i64 %1)\nret ptr %block",
+    "free": "ret void",
+}
 
 
 def reference(name: str) -> str:
@@ -127,7 +136,7 @@ class Excerpt:
         listing = self._listing
         lines = (line for line in listing.bare(body).split("\n") if not _IDLE.match(line))
         steps = (step for line in lines for step in self._instruction(plain(line).strip()))
-        unwinds = "landingpad" in listing.code[body]
+        unwinds = bool(re.search(r"\b(landingpad|resume) ", listing.code[body]))
         trailer = " personality ptr @qpipe.require" * unwinds
         return "\n".join([f"define internal {self.head(name)}{trailer} {{", *steps, "}"])
 
@@ -139,6 +148,8 @@ class Excerpt:
             return f"%p = fmul {type_} %0, %1\n%s = fadd {type_} %p, %2\nret {type_} %s"
         if name.startswith("llvm.") or runtime.defines(name) or name in reals.C_NAMES:
             return None
+        if service := heap.service(self._listing, name):
+            return _ALLOCATORS[service]
         if runtime.is_bookkeeping(name):
             zero = "" if result == types.VOID else "zeroinitializer"
             return f"ret {type_} {zero}"
@@ -175,6 +186,7 @@ class Excerpt:
         ]
         parts += ["declare void @qpipe.step()", "declare void @qpipe.require(i1)"]
         parts += ["declare ptr @qpipe.allocate(i64, i64)"]
+        parts += ["declare ptr @qpipe.block(i64, i64)", "declare ptr @qpipe.resized(ptr, i64)"]
         parts += ["define void @qpipe.construct(ptr, ptr) {"]
         parts += [*(f"call void {reference(name)}()" for name in constructors), "ret void\n}"]
         return "\n".join(parts) + "\n"

@@ -170,7 +170,7 @@ class Harness:
         values = [self._argument(a, own) for a, (own, _) in zip(arguments, parameters, strict=True)]
         passed = (" ".join((*own, value)) for own, value in zip(parameters, values, strict=True))
         call = f"call {callee}({', '.join(passed)})"
-        if result == types.VOID:
+        if not self._wrapped.has_result:
             self._lines.append(call)
         else:
             self._take(result, self._make(call), "result", spelled_result)

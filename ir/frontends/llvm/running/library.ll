@@ -13,6 +13,33 @@ undefined:
   unreachable
 }
 
+; The heap of C. The size of a block stands just before it.
+
+define ptr @qpipe.block(i64 %size, i64 %alignment) {
+  %room = call i64 @llvm.umax.i64(i64 %alignment, i64 16)
+  %all = call i64 @llvm.uadd.sat.i64(i64 %size, i64 %room)
+  %start = call ptr @qpipe.allocate(i64 %all, i64 %room)
+  %block = getelementptr i8, ptr %start, i64 %room
+  %at = getelementptr i8, ptr %block, i64 -8
+  store i64 %size, ptr %at, align 1
+  ret ptr %block
+}
+
+define ptr @qpipe.resized(ptr %old, i64 %size) {
+entry:
+  %new = call ptr @qpipe.block(i64 %size, i64 16)
+  %none = icmp eq ptr %old, null
+  br i1 %none, label %done, label %move
+move:
+  %at = getelementptr i8, ptr %old, i64 -8
+  %before = load i64, ptr %at, align 1
+  %kept = call i64 @llvm.umin.i64(i64 %before, i64 %size)
+  call void @llvm.memcpy.p0.p0.i64(ptr %new, ptr %old, i64 %kept, i1 false)
+  br label %done
+done:
+  ret ptr %new
+}
+
 ; Q# tuples and arrays. An array is its length, the size of an element, and the elements.
 
 define ptr @__quantum__rt__tuple_create(i64 %size) {

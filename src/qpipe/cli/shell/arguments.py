@@ -90,6 +90,7 @@ def read_parser() -> CommandParser:
 def read_words(flags: argparse.Namespace) -> Iterator[str]:
     """The input and the flags of a `read`, as the command line takes them."""
     yield f"./{flags.input}" if flags.input.startswith("-") and flags.input != "-" else flags.input
+    yield from flags.link
     for action in actions_of(command_parsers()["read"]):
         value = getattr(flags, action.dest)
         if action.dest in ("input", "pipeline") or value == action.default:

@@ -201,6 +201,7 @@ class Session:
         state, other = self._state, self.open(args.input)
         flags = copy(state.input.flags)
         flags.function, flags.param = args.function, args.param
+        flags.include, flags.define = args.include, args.define
         flags.check = args.check or flags.check
         verdict, prove = compared(state.functions(), other, flags), flags.check == "prove"
         if verdict.status == "different":

@@ -43,7 +43,8 @@ class Input:
     def _read(self, steps: Sequence[Step], settings: Settings) -> Module:
         flags, given = self.flags, options_for(_api.read, self.flags)
         form = _api._form(flags.oracle, flags.controls, flags.adjoint, flags.gradient)
-        request = _api._request(flags.function, given["bind"], given["params"], form)
+        build = _api._build(flags.link, flags.include, flags.define)
+        request = _api._request(flags.function, given["bind"], given["params"], form, build)
         profile = flags.profile
         module = _api._read_for(self.source, request, steps, settings, flags.float_model, profile)
         return _api._with_target(module, flags.unitary, profile, flags.typed_pointers, flags.gates)
