@@ -2,7 +2,7 @@
 
 python3.12 scripts/check_bridges.py [braket] [cudaq] [guppy] [pennylane] [qrisp]
 
-Guppy needs Python 3.12 or later, and CUDA-Q needs Linux. The environments take about 4 GB, and stay
+Guppy needs Python 3.12 or later, and CUDA-Q needs Linux. The environments take about 5 GB, and stay
 in build/bridges, or in the folder that QPIPE_BRIDGES names. They take qpipe from the checkout.
 """
 
