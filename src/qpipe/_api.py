@@ -50,6 +50,7 @@ Bindings: TypeAlias = "Mapping[str, Input | tuple[Input, str]]"
 Circuits: TypeAlias = "Mapping[Any, Input | Result | tuple[Input | Result, OracleKind]]"
 Params = Mapping[str, int | float | Sequence[Any]]
 _MOST_DIMENSIONS = 16
+_FILE_AND_NAME = re.compile(r"(.*[^:]):((?:[^:]|::)*)(?<!::)")  # `::` is part of a name
 _QIR = re.compile(r"^\s*define\b", re.MULTILINE)
 _Path = str | os.PathLike[str]
 FloatModel = Literal["ieee", "truncate"]
@@ -108,13 +109,9 @@ def _template(
         raise UsageError(NOWHERE, f"bind takes a source or (source, function), not {binding!r}")
     source, name = binding if isinstance(binding, tuple) else (binding, None)
     _require_text("a bound function's name", name)
-    if (
-        isinstance(source, str)
-        and name is None
-        and not (is_inline(source) or Path(source).exists())
-    ):
-        path, colon, tail = source.rpartition(":")
-        source, name = (path, tail or None) if colon and path else (source, None)
+    found = _FILE_AND_NAME.fullmatch(source) if isinstance(source, str) and name is None else None
+    if found and not (is_inline(found[0]) or Path(found[0]).exists()):
+        source, name = found[1], found[2] or None
     build = request.build._replace(link=()) if is_native(source) else Build()
     request = replace(request, function=name, hosted=False, form=FormFlags(), build=build)
     return lambda site: _read_alone(source, replace(request, site=site), "a binding")
@@ -132,13 +129,10 @@ def _is_from_qiskit(source: object) -> bool:
 
 def _read(source: Input, request: Request) -> Module:
     if hasattr(source, "__global_callable"):
-        message = "qdk keeps neither the source nor the types of a function in qdk.code"
-        hint = "give its Q# text to qpipe.compile_qsharp, with function=NAME"
-        raise UsageError(NOWHERE, message, hint=hint)
-    is_object = isinstance(source, Oracle | FunctionType | Module) or _is_from_qiskit(source)
-    if is_object and any(request.build) and request.strict:
-        raise UsageError(NOWHERE, "link, include and define are for files of C, C++ and Rust")
-    if isinstance(source, Oracle | FunctionType):
+        from qpipe.ir.frontends.qsharp.live import read_live
+
+        source = Module((read_live(cast(FunctionType, source), request),))
+    elif isinstance(source, Oracle | FunctionType):
         from qpipe.ir.frontends.python.ports import import_function
 
         source = Module((import_function(source, request),))

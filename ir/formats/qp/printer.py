@@ -325,6 +325,7 @@ def print_module(module: Module) -> str:
     is_new |= any(
         f[CAVEATS].total or isinstance(f[ENCODING], Approximate) for f in module.functions
     )
+    is_new |= any(isinstance(f.body, cfg.Program) and f.body.variables for f in module.functions)
     parts = [f"qp {VERSION if is_new else 1}\n"]
     if settings := _settings(module.target, Target()):
         parts.append(f"target [{', '.join(settings)}]\n")

@@ -4,6 +4,8 @@ import json
 import re
 import subprocess
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -54,6 +56,13 @@ except BaseException as error:
 _SECONDS_TO_INTERPRET = 60  # only a run that the compiled function does not have takes so long
 
 
+@dataclass(frozen=True)
+class Live(Source):
+    """Text that calls a function of the user's interpreter, which then does the child's work."""
+
+    answer: Callable[[str, str, Json], Json] = field(kw_only=True)
+
+
 def interpret(
     source: Source, text: str, function: str, kinds: list[str], cases: list[list[int]]
 ) -> list[list[int] | None]:
@@ -69,6 +78,8 @@ def run_qdk(source: Source, text: str, profile: str, action: str, entry: str) ->
 
 
 def _in_a_child(source: Source, text: str, profile: str, action: str, entry: Json) -> Json:
+    if isinstance(source, Live):
+        return source.answer(text, action, entry)
     require_package("qdk", Location(source.name), "reading Q#")
     text = re.sub(r"@EntryPoint\([\w \t]*\)", lambda found: " " * len(found[0]), text)
     order = json.dumps([profile, text, action, entry])

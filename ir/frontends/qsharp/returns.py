@@ -1,4 +1,4 @@
-"""Replaces each early `return` by a flag, as qdk compiles none that depends on the input."""
+"""Replaces each early `return` by a flag, as qdk refuses most that depend on the input."""
 
 import re
 from collections.abc import Iterator

@@ -242,6 +242,7 @@ def test_refusals(text, complaint, file, cli):
 def test_a_filled_table_survives_saving(file):
     path = file("f.c", HEADERS + C["a table filled each time"])
     saved = file("f.qp", qpipe.compile(path, "", emit="qp").to_bytes().decode())
+    assert saved.read_text().startswith("qp 2")
     kickmix.assert_oracle(oracle(saved), natively(path))
 
 
@@ -252,3 +253,14 @@ def test_a_chain_of_calls_is_no_recursion(file, cli):
     assert "calls nest more than 128 deep" in outcome.err
     most = hinted(outcome, r"(?<=--limit nesting=N, up to )\d+")
     assert cli(path, "--limit", f"nesting={most}").status == 0
+
+
+def test_a_binding_names_a_function_in_a_namespace(file):
+    path = file(
+        "f.cpp", "namespace a { bool f(bool x) { return !x; } } bool g(bool x) { return x; }"
+    )
+    host = "declare void @Op(ptr, ptr)\ndefine void @main() #0 {\n"
+    host += "call void @Op(ptr null, ptr inttoptr (i64 1 to ptr))\nret void }\n"
+    host += 'attributes #0 = { "entry_point" "required_num_qubits"="2" "required_num_results"="0" }'
+    result = qpipe.compile(file("host.ll", host), bind={"Op": f"{path}:a::f"})
+    assert qpipe.check(result, "expr:~x").status == "proved"

@@ -187,14 +187,47 @@ def test_a_fault_in_a_project_names_its_file(project):
         qpipe.read(project, function="Top")
 
 
-def test_a_function_of_the_interpreter_is_refused_and_the_hint_works():
+def test_functions_of_the_interpreter():
     import qdk.qsharp
 
-    qdk.qsharp.init()
-    qdk.qsharp.eval(text := "function Nand(a : Bool, b : Bool) : Bool { not (a and b) }")
-    with pytest.raises(qpipe.UsageError, match="compile_qsharp, with function=NAME"):
+    qdk.qsharp.init(target_profile=qdk.TargetProfile.Adaptive_RIF)
+    qdk.qsharp.eval("""namespace Cell {
+        function Mix(flip : Bool, xs : Int[], (a : Int, b : Bool)) : (Int, Bool[]) {
+            (flip ? xs[0] + a | xs[1], [b and flip])
+        }
+        function Odd(xs : Bool[]) : Bool { xs[0] != xs[1] }
+    }""")
+    params = {"arg1": 2, "arg1.bits": 2, "arg2.0": 5}
+    mix = Compiled(qdk.code.Cell.Mix, params=params)
+    assert [mix(1, 2, 3, 1), mix(0, 2, 3, 1)] == [[7, 1], [3, 0]]
+    held = qdk.code.Cell.Odd
+    assert Compiled(held, params={"n": 2})(0, 1) == 1
+    (odd,) = qpipe.compile(held, params={"n": 2}).report["functions"]
+    assert (odd["name"], odd["compared"]["agreed"]) == ("Odd", 4)
+    assert not [name for name in vars(qdk.code) if name.startswith("Qpipe")]
+
+
+def test_what_the_interpreter_cannot_give_is_refused_and_the_hints_work():
+    import qdk.qsharp
+
+    qdk.qsharp.init(target_profile=qdk.TargetProfile.Adaptive_RIF)
+    qdk.qsharp.eval("function Nand(a : Bool, b : Bool) : Bool { a }")
+    older = qdk.code.Nand
+    text = """function Nand(a : Bool, b : Bool) : Bool {
+        for bit in [a, b] { if not bit { return true; } }
+        false
+    }"""
+    qdk.qsharp.eval(text)
+    with pytest.raises(qpipe.CompileError, match=r"take it from qdk\.code again"):
+        qpipe.compile(older)
+    with pytest.raises(qpipe.CompileError, match=r"(?s)dynamic scope.*with function=NAME"):
         qpipe.compile(qdk.code.Nand)
     assert qpipe.compile_qsharp(text, function="Nand").costs.ccz == 1
+    qdk.qsharp.init()
+    qdk.qsharp.eval("function Not(a : Bool) : Bool { not a } operation Op(q : Qubit) : Unit {}")
+    for name in "Not", "Op":
+        with pytest.raises(qpipe.CompileError, match="with function=NAME"):
+            qpipe.compile(getattr(qdk.code, name))
 
 
 def test_qir_as_a_notebook_holds_it():
