@@ -49,7 +49,7 @@ def _roots(crate: Entities, function: str | None) -> list[str]:
 
 def compiled(source: Source, function: str | None) -> str:
     """Linking the standard library takes seconds, so it is done only for a crate that needs it."""
-    crate = _entities(source, _ALONE, source.text)
+    crate = _entities(source, _ALONE, source.unicode)
     roots = _roots(crate, function) + crate.constructors()
     part = Entities(text := crate.needed_by(roots))
     missing = (
@@ -57,7 +57,7 @@ def compiled(source: Source, function: str | None) -> str:
     )
     if not any(name.startswith(_MANGLED) for name in missing):
         return text
-    whole = _entities(source, _WITH_LIBRARY, f"{source.text}\nextern crate std as _;")
+    whole = _entities(source, _WITH_LIBRARY, f"{source.unicode}\nextern crate std as _;")
     # The symbols of the two builds differ in their hashes.
     paths = {demangled(unquote(name[1:])) or name for name in roots}
     names = [*whole.functions, *whole.constructors()]

@@ -31,8 +31,8 @@ SAVINGS = {
 
 @cache
 def circuit(path):
-    if path.suffix.lower() == ".c":
-        tool("clang")
+    if compiler := {".c": "clang", ".cpp": "clang", ".rs": "rustc"}.get(path.suffix.lower()):
+        tool(compiler)
     return qpipe.compile(path, "lower-qir", emit="qasm", check="off").to_bytes()
 
 
