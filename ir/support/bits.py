@@ -43,3 +43,12 @@ def unpack(packed: int, widths: Sequence[int]) -> list[int]:
         values.append(packed & mask(width))
         packed >>= width
     return values
+
+
+def gray_rank(code: int) -> int:
+    """Its place in the reflected Gray code."""
+    shift = 1
+    while code >> shift:
+        code ^= code >> shift
+        shift *= 2
+    return code

@@ -19,6 +19,7 @@ from qpipe.ir.circuit import Builder, Kind
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function, Port
 from qpipe.ir.rev import Reversible
+from qpipe.ir.support.bits import gray_rank
 from qpipe.ir.support.errors import CompileError, counted
 from qpipe.passes.base import PassContext
 from qpipe.passes.rev.multiplexer import walsh
@@ -74,21 +75,13 @@ def _spectra(function: Function) -> list[Weights]:
     return spectra
 
 
-def _gray_rank(parity: int) -> int:
-    shift = 1
-    while parity >> shift:
-        parity ^= parity >> shift
-        shift *= 2
-    return parity
-
-
 def _tour(parities: Sequence[int]) -> list[int]:
     """From 0 and back by few CNOTs: along a Gray code, or always on to the nearest."""
 
     def length(tour: list[int]) -> int:
         return sum((a ^ b).bit_count() for a, b in pairwise([0, *tour, 0]))
 
-    gray = sorted(parities, key=_gray_rank)
+    gray = sorted(parities, key=gray_rank)
     if len(gray) > _MOST_TOURED or length(gray) <= len(gray):
         return gray
     nearest, left = [0], gray.copy()

@@ -80,13 +80,10 @@ def _require_text(name: str, value: object) -> None:
 def _open(source: Input) -> Source:
     if isinstance(source, Source):
         return source
+    if isinstance(source, str) and "\n" in source and not is_inline(source) and _QIR.search(source):
+        return Source("<text>", encode(source), "ll")
     if isinstance(source, str | os.PathLike):
-        is_text = isinstance(source, str) and "\n" in source and not is_inline(source)
-        return (
-            Source("<text>", encode(str(source)), "ll")
-            if is_text and _QIR.search(str(source))
-            else formats.opened(source)
-        )
+        return formats.opened(source)
     if callable(as_qir := getattr(source, "_repr_qir_", None)):  # what qdk compiles
         return Source("<qdk>", as_qir())
     if isinstance(bitcode := getattr(source, "bitcode", None), bytes):
@@ -218,7 +215,7 @@ def _request(
         function,
         {},
         form,
-        params=params or {},
+        params=params,
         strict=len(bind or ()) < 2,
         whole=whole,
         build=build,

@@ -10,7 +10,7 @@ import numpy as np
 
 from qpipe.ir.circuit import ARITY, Kind, control
 from qpipe.ir.rev import Reversible
-from qpipe.ir.support.bits import mask, ones
+from qpipe.ir.support.bits import gray_rank, mask, ones
 from qpipe.passes.rev.decompose import folded
 from qpipe.passes.rev.frame import FrameBuilder
 
@@ -33,13 +33,6 @@ def _burden(words: Words, count: int) -> tuple[int, int]:
     changes = sum(words.get(at + 1) != word for at, word in words.items() if at + 1 < 1 << count)
     changes += sum(at - 1 not in words for at in words if at)
     return min(len(words), changes), sum(word.bit_count() for word in words.values())
-
-
-def _gray_rank(code: int) -> int:
-    rank = 0
-    while code:
-        rank, code = rank ^ code, code >> 1
-    return rank
 
 
 def toffolis(circuit: Reversible) -> int:
@@ -203,7 +196,7 @@ class AddressIterator:
         for at, word in words.items():
             parts.setdefault(at >> inner, {})[at & mask(inner)] = word
         held: list[list[int]] = []  # the product that the flag holds, if any
-        for top in sorted(parts, key=_gray_rank):
+        for top in sorted(parts, key=gray_rank):
             bits = (control(q, negated=not top >> k & 1) for k, q in enumerate(qubits[inner:]))
             wanted = [*self.controls, *bits]
             shared = [c for old in held for c in old if c in wanted]

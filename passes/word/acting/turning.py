@@ -7,19 +7,16 @@ from qpipe.ir.analysis.reals.spectra import Spectrum
 from qpipe.ir.circuit import Kind, control
 from qpipe.ir.module import Function
 from qpipe.ir.rev import Reversible
-from qpipe.ir.support.bits import ones
+from qpipe.ir.support.bits import gray_rank, ones
 
 _QUARTER_TURNS = (), (Kind.S,), (Kind.Z,), (Kind.SDG,)
 _EXACT = 1e-13
 
 
-def _gray_rank(parity: int) -> tuple[int, int]:
+def _order(parity: int) -> tuple[int, int]:
     """By the qubit that holds it, and then so that neighbours differ in few bits."""
     top = parity.bit_length() - 1
-    rank, code = 0, parity ^ 1 << top
-    while code:
-        rank, code = rank ^ code, code >> 1
-    return top, rank
+    return top, gray_rank(parity ^ 1 << top)
 
 
 class _Turner:
@@ -70,7 +67,7 @@ def turning(function: Function, spectrum: Spectrum, room: int) -> Reversible:
         for bit in ones(parity):
             out.cnot(count + bit, count + held.bit_length() - 1)
 
-    for parity in [*sorted(spectrum.weights, key=_gray_rank), 0]:
+    for parity in [*sorted(spectrum.weights, key=_order), 0]:
         if parity.bit_length() != held.bit_length():
             toggle(held ^ 1 << held.bit_length() >> 1)
             held = 1 << parity.bit_length() >> 1
