@@ -50,7 +50,8 @@ Bindings: TypeAlias = "Mapping[str, Input | tuple[Input, str]]"
 Circuits: TypeAlias = "Mapping[Any, Input | Result | tuple[Input | Result, OracleKind]]"
 Params = Mapping[str, int | float | Sequence[Any]]
 _MOST_DIMENSIONS = 16
-_FILE_AND_NAME = re.compile(r"(.*[^:]):((?:[^:]|::)*)(?<!::)")  # `::` is part of a name
+# `::` is part of a name, and a path may hold a line break.
+_FILE_AND_NAME = re.compile(r"(.*[^:]):((?:[^:]|::)*)(?<!::)", re.DOTALL)
 _QIR = re.compile(r"^\s*define\b", re.MULTILINE)
 _Path = str | os.PathLike[str]
 FloatModel = Literal["ieee", "truncate"]
