@@ -112,6 +112,22 @@ def rewrite_backwards(
     seconds: float,
     /,
 ) -> tuple[list[tuple[list[int], list[int]]], int]: ...
+def group_sums(
+    network: _Network, tolerance: int, allowance: float, shares: bool, /
+) -> tuple[NDArray[np.int32], NDArray[np.int32]] | None: ...
+def emit_schedule(
+    terms: NDArray[np.int32],
+    starts: NDArray[np.int32],
+    schedule: NDArray[np.int32],
+    inputs: int,
+    ports: int,
+    sinks: list[bool],
+    hosts: list[tuple[int, int]],
+    is_phase: bool,
+    is_clean: bool,
+    most_helpers: int,
+    /,
+) -> tuple[int, NDArray[np.int32], NDArray[np.int32]]: ...
 def pebble(
     needs: list[list[int]],
     sinks: list[bool],

@@ -2,12 +2,15 @@
 
 import random
 import re
+from dataclasses import replace
 
 import pytest
 
 import qpipe
 from qpipe.ir import logic
 from qpipe.ir.equivalence.solvers.sat import NEVER
+from qpipe.ir.module import Form
+from qpipe.passes.logic.synthesis.pebble.emit import Emitter, emit
 from qpipe.passes.logic.synthesis.pebble.graph import graphs
 from qpipe.passes.logic.synthesis.pebble.plan import Plan
 from qpipe.passes.logic.synthesis.pebble.schedules import bennett
@@ -240,3 +243,28 @@ def test_the_report_counts_the_network_that_was_taken():
     network = decoder(6)
     found = costs(network, "xag-opt,pebble=4{strategy=eager}")
     assert costs(network, "xag-opt").and_count < found.and_count <= network.and_count
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("oracle", ["xor", "clean", "phase"])
+def test_the_kernel_emits_what_the_emitter_does(oracle, seed):
+    network = random_network(seed, 8, 60, 1 if oracle == "phase" else 6)
+    function = replace(module_of(network).functions[0], form=Form(oracle))
+    for found in graphs(network, linear=False):
+        graph = found.on_clean_outputs() if oracle == "clean" else found
+        unpacked = replace(graph, steps=list(graph.steps))
+        assert (graph.reads, graph.sizes) == (unpacked.reads, unpacked.sizes)
+        narrow = Search([graph], "checkpoints", 100, True, seed, NEVER).narrowest().schedule
+        for schedule, budget in (bennett(graph), None), (narrow, 4), (narrow, 0):
+            emitter = Emitter(graph, function)
+            for step in schedule:
+                if step < 0:
+                    emitter.drop_or_repair(~step)
+                elif step not in graph.sinks:
+                    emitter.toggle(step)
+                elif emitter.needs_toffoli(step) and (budget is None or emitter.in_use < budget):
+                    emitter.toggle(step)
+                    emitter.toggle(step)
+                else:
+                    emitter.write(step)
+            assert emit(graph, schedule, function, budget, measuring=True) == emitter.finish()

@@ -5,15 +5,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 
+import numpy as np
+
 from qpipe.ir.circuit import NONE, Kind, control
-from qpipe.ir.module import Function
+from qpipe.ir.module import Form, Function
 from qpipe.ir.rev import Reversible
-from qpipe.passes.logic.synthesis.pebble.graph import ONE, Graph, Step, Sum, terms
+from qpipe.ir.support.native import kernels
+from qpipe.passes.logic.synthesis.pebble.graph import ONE, Graph, PackedSteps, Step, Sum, terms
 from qpipe.passes.logic.synthesis.pebble.schedules import Schedule
 from qpipe.passes.rev.frame import FrameBuilder
 
 
+def _in_direction(circuit: Reversible, form: Form) -> Reversible:
+    undoes = form.adjoint and form.oracle == "clean"  # the others undo themselves
+    return circuit.inverse() if undoes else circuit
+
+
 class Emitter:
+    """For the passes that put gates of their own between the steps."""
+
     def __init__(self, graph: Graph, function: Function) -> None:
         self.graph = graph
         self.out = FrameBuilder(function.port_qubits)
@@ -155,27 +165,26 @@ class Emitter:
             elif self._ports:  # a global sign, which matters once the oracle is controlled
                 self.out.negate(control(0))
                 self.out.negate(control(0, negated=True))
-        circuit = self.out.finish()
-        undoes = self._form.adjoint and self._form.oracle == "clean"  # the others undo themselves
-        return circuit.inverse() if undoes else circuit
+        return _in_direction(self.out.finish(), self._form)
 
 
 def emit(
     graph: Graph, schedule: Schedule, function: Function, budget: int | None, *, measuring: bool
 ) -> Reversible:
-    emitter = Emitter(graph, function)
-    for step in schedule:
-        if step < 0:
-            emitter.drop_or_repair(~step)
-        elif step not in graph.sinks:
-            emitter.toggle(step)
-        elif (
-            measuring
-            and emitter.needs_toffoli(step)
-            and (budget is None or emitter.in_use < budget)
-        ):
-            emitter.toggle(step)  # 4 T with a helper, where the Toffoli takes 7
-            emitter.toggle(step)
-        else:
-            emitter.write(step)
-    return emitter.finish()
+    """The gates that an `Emitter` would make, all in one call of kernels/pebble/emitting.cpp."""
+    assert isinstance(graph.steps, PackedSteps)
+    steps, sinks, oracle = graph.steps, graph.sinks, function.form.oracle
+    most_helpers = len(steps) if budget is None else min(budget, len(steps))
+    qubits, gates, controls = kernels.emit_schedule(
+        steps.terms,
+        steps.starts,
+        np.array(schedule, np.int32),
+        graph.inputs,
+        function.port_qubits,
+        [step in sinks for step in range(len(steps))],
+        list(graph.hosts.items()),
+        oracle == "phase",
+        oracle == "clean",
+        most_helpers * measuring,
+    )
+    return _in_direction(Reversible(qubits, gates.reshape(-1, 5), controls), function.form)

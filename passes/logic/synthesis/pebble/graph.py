@@ -9,15 +9,19 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Final, NamedTuple
 
-from qpipe.ir.logic import AND, Network
+import numpy as np
+
+from qpipe.ir.circuit import Integers
+from qpipe.ir.logic import Network
+from qpipe.ir.support.native import kernels
 
 # A XOR of terms: ONE, an input by its position, or step k as `inputs + k`.
 Sum = frozenset[int]
 
 ONE: Final = -1
-_ZERO: Final[Sum] = frozenset()
 _UNIT: Final[Sum] = frozenset({ONE})
 _MOST_EXTRA_CNOTS = 4_000_000  # that a budget may cost
 _LARGE = 10_000  # gates
@@ -51,10 +55,59 @@ class Step(NamedTuple):
         return 2 * folds + len(self.tail - _UNIT)
 
 
+def _cut(items: Integers, bounds: Integers) -> list[list[int]]:
+    flat = items[bounds[0] : bounds[-1]].tolist()
+    return [flat[start:stop] for start, stop in pairwise((bounds - bounds[0]).tolist())]
+
+
+class PackedSteps:
+    """As kernels/pebble/sums.hpp lays them out. Without a budget, none has to become a `Step`."""
+
+    def __init__(self, inputs: int, outputs: int, terms: Integers, starts: Integers) -> None:
+        self.terms, self.starts, self._inputs = terms, starts, inputs
+        self._bounds = starts[: len(starts) - outputs]
+        self.outputs = list(map(frozenset, _cut(terms, starts[len(self._bounds) - 1 :])))
+        # Each use of a term by a step, as one number that sorts by the step.
+        step, part = np.divmod(np.repeat(np.arange(3 * len(self)), np.diff(self._bounds)), 3)
+        is_variable = terms[: len(step)] != ONE
+        self._uses, self._parts = (step << 32 | terms[: len(step)])[is_variable], part[is_variable]
+
+    def __len__(self) -> int:
+        return len(self._bounds) // 3
+
+    def __getitem__(self, index: int) -> Step:
+        return self._steps[index]
+
+    def __iter__(self) -> Iterator[Step]:
+        return iter(self._steps)
+
+    @cached_property
+    def _steps(self) -> list[Step]:
+        sums = map(frozenset, _cut(self.terms, self._bounds))
+        return list(map(Step, sums, sums, sums))
+
+    def sizes(self) -> tuple[list[int], list[int]]:
+        """What `Step.ands` and `Step.cnots` give."""
+        in_factors = np.sort(self._uses[self._parts < 2], kind="stable")
+        in_both = in_factors[1:][in_factors[1:] == in_factors[:-1]]
+        factors, shared, tail = (
+            np.bincount(uses >> 32, minlength=len(self))
+            for uses in (in_factors, in_both, self._uses[self._parts == 2])
+        )
+        ands = np.minimum(factors, 1)
+        return ands.tolist(), (2 * ands * (factors - shared - 2 + (shared > 0)) + tail).tolist()
+
+    def reads(self) -> list[list[int]]:
+        uses = np.sort(self._uses[self._uses.astype(np.int32) >= self._inputs], kind="stable")
+        uses = uses[np.diff(uses, prepend=-1) != 0]
+        bounds = np.searchsorted(uses >> 32, np.arange(len(self) + 1)).astype(np.int32)
+        return _cut(uses.astype(np.int32) - self._inputs, bounds)
+
+
 @dataclass(frozen=True)
 class Graph:
     inputs: int
-    steps: list[Step]
+    steps: list[Step] | PackedSteps
     outputs: list[Sum]
     # Steps that are computed once, onto the output of this position, and read from there.
     hosts: dict[int, int] = field(default_factory=dict)
@@ -93,7 +146,16 @@ class Graph:
 
     @cached_property
     def reads(self) -> list[list[int]]:
+        if isinstance(self.steps, PackedSteps):
+            return self.steps.reads()
         return [self.steps_in(left | right | tail) for left, right, tail in self.steps]
+
+    @cached_property
+    def sizes(self) -> tuple[list[int], list[int]]:
+        """The ANDs of each step, and its CNOTs."""
+        if isinstance(self.steps, PackedSteps):
+            return self.steps.sizes()
+        return [step.ands for step in self.steps], [step.cnots for step in self.steps]
 
     @cached_property
     def needs(self) -> list[list[int]]:
@@ -118,95 +180,23 @@ class Graph:
 
     @cached_property
     def cnots(self) -> int:
-        return 2 * sum(step.cnots for step in self.steps) + sum(map(len, self.outputs))
+        return 2 * sum(self.sizes[1]) + sum(map(len, self.outputs))
 
     @property
     def plain_sums(self) -> int:
-        return sum(not step.left for step in self.steps)
+        return self.sizes[0].count(0)
 
 
-class _TooLongError(Exception):
-    pass
+def _grouped(network: Network, tolerance: int, allowance: float, share: bool) -> Graph | None:
+    """Keeps a sum alive if summing it anew for each reader adds over `tolerance` terms.
 
-
-class _Grouper:
-    """Keeps a sum alive if summing it anew for each reader adds over `tolerance` terms."""
-
-    def __init__(self, network: Network, tolerance: int, allowance: float, share: bool) -> None:
-        self.network, self.tolerance, self.allowance = network, tolerance, allowance
-        self.share = share and tolerance > 0  # may a sum take over an AND that others read?
-        self.readers: list[int] = network.readers().tolist()
-        self.unserved = list(self.readers)
-        self.sums = [_ZERO, *(frozenset({k}) for k in range(network.inputs))]
-        self.steps: dict[int, Step] = {}
-        self.unread: set[int] = set()  # steps that no other step reads yet
-        self.moved: dict[int, Sum] = {}  # what became of the ANDs whose helper a sum took over
-        self.next_term = network.inputs
-
-    def read(self, literal: int) -> Sum:
-        total = self.sums[literal >> 1]
-        while not self.moved.keys().isdisjoint(total):
-            for term in self.moved.keys() & total:
-                total ^= self.moved[term] ^ {term}
-        self.unserved[literal >> 1] -= 1
-        self.sums[literal >> 1] = total if self.unserved[literal >> 1] else _ZERO  # saves memory
-        return total ^ _UNIT if literal & 1 else total
-
-    def add(self, step: Step) -> Sum:
-        self.unread -= step.left | step.right | step.tail
-        self.unread.add(self.next_term)
-        self.steps[self.next_term] = step
-        self.next_term += 1
-        self.allowance -= len(step.left | step.right | step.tail) - 3
-        if self.allowance < 0:
-            raise _TooLongError
-        return frozenset({self.next_term - 1})
-
-    def product(self, left: Sum, right: Sum) -> Sum:
-        if left <= _UNIT or right <= _UNIT:
-            constant, other = (left, right) if left <= _UNIT else (right, left)
-            return other if constant else _ZERO
-        if left ^ right <= _UNIT:
-            return left if left == right else _ZERO
-        return self.add(Step(left, right, _ZERO))
-
-    def keep(self, total: Sum, host: int | None) -> Sum:
-        constant, total = total & _UNIT, total - _UNIT
-        if host is None:
-            return self.add(Step(_ZERO, _ZERO, total)) ^ constant
-        left, right, tail = self.steps.pop(host)
-        self.unread.remove(host)
-        rest = total - {host}
-        kept = self.add(Step(left, right, tail ^ rest))
-        self.moved[host] = kept ^ rest
-        return kept ^ constant
-
-    def build(self) -> Graph:
-        network, readers = self.network, self.readers
-        multiplied = set((network.gates[network.gates[:, 0] == AND, 1:] >> 1).ravel().tolist())
-        owned: dict[int, int] = {}  # by node: an AND that nothing else depends on
-        for node, (operation, a, b) in enumerate(network.gates.tolist(), network.first_gate):
-            if operation == AND:
-                total = self.product(self.read(a), self.read(b))
-                host = max(total, default=None)
-            else:
-                total = self.read(a) ^ self.read(b)
-                host = max(owned.get(a >> 1, ONE), owned.get(b >> 1, ONE))
-            if host not in total or host not in self.unread:
-                host = None
-            length = len(total) - (ONE in total)
-            if (length - 1) * (readers[node] - 1) > self.tolerance:
-                if host is None and self.share:
-                    free = (term for term in total if term in self.unread)
-                    host = max((term for term in free if not self.steps[term].tail), default=None)
-                total = self.keep(total, host)
-            elif host is not None and length > 1 and (readers[node] > 1 or node in multiplied):
-                total = self.keep(total, host)
-            elif host is not None and readers[node] == 1:
-                owned[node] = host
-            self.sums.append(total)
-        outputs = [self.read(output) for output in network.outputs.tolist()]
-        return Graph.of_needed(network.inputs, self.steps, outputs)
+    With `share`, a sum may take over the helper of an AND that others read.
+    """
+    found = kernels.group_sums(network.arrays, tolerance, allowance, share and tolerance > 0)
+    if found is None:
+        return None
+    steps = PackedSteps(network.inputs, len(network.outputs), *found)
+    return Graph(network.inputs, steps, steps.outputs)
 
 
 def graphs(network: Network, *, linear: bool, share: bool = True) -> Iterator[Graph]:
@@ -221,11 +211,8 @@ def graphs(network: Network, *, linear: bool, share: bool = True) -> Iterator[Gr
     def rising(tolerances: Sequence[int]) -> Iterator[Graph]:
         for tolerance in tolerances:
             limit = allowance if tolerance else math.inf
-            try:
-                graph = _Grouper(network, tolerance, limit, share).build()
-            except _TooLongError:
-                return
-            if graph.cnots > limit:
+            graph = _grouped(network, tolerance, limit, share)
+            if graph is None or graph.cnots > limit:
                 return
             yield graph
             if graph.plain_sums == 0:

@@ -11,7 +11,7 @@ _CNOTS_PER_AND = 200  # that are worth as much
 
 def prices(graph: Graph) -> list[int]:
     """Of computing each step once."""
-    return [_CNOTS_PER_AND * step.ands + step.cnots for step in graph.steps]
+    return [_CNOTS_PER_AND * ands + cnots for ands, cnots in zip(*graph.sizes, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,8 @@ class Plan:
     @property
     def cost(self) -> tuple[int, int, int]:
         """Ranks plans that compute each step once."""
-        steps = [self.graph.steps[index] for index in self.schedule]
-        return (
-            sum(step.ands for step in steps),
-            self.helpers,
-            sum(step.cnots for step in steps),
-        )
+        ands, cnots = (sum(map(size.__getitem__, self.schedule)) for size in self.graph.sizes)
+        return ands, self.helpers, cnots
 
     @cached_property
     def _computed(self) -> list[int]:
@@ -44,7 +40,7 @@ class Plan:
     @cached_property
     def ands(self) -> int:
         """Each counts as often as it is computed."""
-        return sum(self.graph.steps[index].ands for index in self._computed)
+        return sum(map(self.graph.sizes[0].__getitem__, self._computed))
 
     @cached_property
     def price(self) -> tuple[int, int]:

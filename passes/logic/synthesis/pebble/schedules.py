@@ -18,13 +18,16 @@ Schedule = list[int]
 
 def helpers_needed(graph: Graph, schedule: Schedule) -> int:
     live: set[int] = set()
-    most = 0
+    most, sinks = 0, graph.sinks
     for step in schedule:
         if step < 0:
             live.discard(~step)
-        elif step not in graph.sinks:
-            live ^= {step}
-            most = max(most, len(live))
+        elif step in live:
+            live.remove(step)
+        elif step not in sinks:
+            live.add(step)
+            if len(live) > most:
+                most += 1
     return most
 
 
