@@ -85,11 +85,13 @@ struct Need {
   }
 };
 
+template <int kWires>
 class Reframer {
  public:
   Reframer(const Program& program, const Sweep& sweep, Random& random)
       : wiring_(program), sweep_(sweep), is_sparse_(program.is_sparse), random_(random),
-        frames_(sweep.wires), latest_(program.qubits()), is_done_(wiring_.ids()) {}
+        frames_(kWires), latest_(program.qubits()), is_done_(wiring_.ids()),
+        window_(2 * sweep.reach) {}
 
   void run(std::vector<Step>& steps, Meter& meter) {
     for (Id seed = Wiring::first_id(); seed < is_done_.size() && !meter.exhausted(); ++seed) {
@@ -107,7 +109,7 @@ class Reframer {
 
  private:
   int index_of(std::int32_t wire) const {
-    for (int k = 0; k < sweep_.wires; ++k) {
+    for (int k = 0; k < kWires; ++k) {
       if (wires_[k] == wire) return k;
     }
     return -1;
@@ -124,7 +126,7 @@ class Reframer {
       const Step& step = wiring_[gate];
       const auto other = step.target == wires_[shared] ? step.control : step.target;
       if (other < 0 || other == wires_[1 - shared] || skipped-- > 0) continue;
-      const int index = sweep_.wires == 3 ? 2 : shared;
+      const int index = kWires == 3 ? 2 : shared;
       wires_[index] = other;
       ends_[kAfter][index] = gate;
       return true;
@@ -136,8 +138,8 @@ class Reframer {
   bool gather(Id seed) {
     wires_ = {wiring_[seed].target, wiring_[seed].control, -1};
     ends_[kAfter].fill(seed);
-    if ((sweep_.wires == 3 || sweep_.siblings) && !add_neighbour(seed)) return false;
-    for (int k = 0; k < sweep_.wires; ++k) {
+    if ((kWires == 3 || sweep_.siblings) && !add_neighbour(seed)) return false;
+    for (int k = 0; k < kWires; ++k) {
       Id &early = ends_[kBefore][k], &late = ends_[kAfter][k];
       early = wiring_.beside(late, wires_[k], kBefore);
       for (int walked = 0;; ++walked) {
@@ -151,29 +153,36 @@ class Reframer {
         if (walked == kLongestWalk) return false;
       }
     }
-    gates_.clear();
-    for (const auto side : {kBefore, kAfter}) {
-      auto& ends = ends_[side];
-      for (int taken = 0; taken < sweep_.reach; ++taken) {
-        Id nearest = Wiring::kNone;
-        for (int k = 0; k < sweep_.wires; ++k) {
-          const bool is_later = wiring_.time(ends[k]) > wiring_.time(nearest);
-          if (ends[k] && (!nearest || is_later == (side == kBefore))) nearest = ends[k];
-        }
-        if (!nearest) break;
-        gates_.push_back(nearest);
-        int touched = 0;
-        for (int k = 0; k < sweep_.wires; ++k) {
-          if (ends[k] != nearest) continue;
-          ends[k] = wiring_.beside(nearest, wires_[k], side);
-          ++touched;
-        }
-        const bool has_same_window = sweep_.wires == 2 && touched == 2 && 2 * taken < sweep_.reach;
-        if (has_same_window && !sweep_.siblings && nearest < is_done_.size()) is_done_[nearest] = 1;
-      }
-      if (side == kBefore) std::ranges::reverse(gates_);
+    // Both sides take turns, so that the processor can wait for the memory of both at once.
+    auto ends = ends_;
+    Id *first = window_.data() + sweep_.reach, *last = first;
+    for (int taken = 0; taken < sweep_.reach; ++taken) {
+      const bool is_near = kWires == 2 && !sweep_.siblings && 2 * taken < sweep_.reach;
+      if (const Id gate = take<kBefore>(ends[kBefore], is_near)) *--first = gate;
+      if (const Id gate = take<kAfter>(ends[kAfter], is_near)) *last++ = gate;
     }
+    ends_ = ends;
+    gates_ = {first, last};
     return true;
+  }
+
+  // Steps over the nearest gate on one side. A near gate on both wires needs no window of its own.
+  template <Wiring::Side kSide>
+  Id take(std::array<Id, kMostWires>& ends, bool is_near) {
+    // The time of no gate is 0, which wraps round to the farthest on either side.
+    const auto distance = [&](Id gate) {
+      return kSide == kAfter ? wiring_.time(gate) - 1 : ~wiring_.time(gate);
+    };
+    Id nearest = ends[0];
+    for (int k = 1; k < kWires; ++k) {
+      nearest ^= (nearest ^ ends[k]) * (distance(ends[k]) < distance(nearest));
+    }
+    if (!nearest) return nearest;
+    if (is_near && ends[0] == ends[1] && nearest < is_done_.size()) is_done_[nearest] = 1;
+    for (int k = 0; k < kWires; ++k) {
+      ends[k] ^= (ends[k] ^ wiring_.beside(nearest, wires_[k], kSide)) * (ends[k] == nearest);
+    }
+    return nearest;
   }
 
   // Fills `needs_`, and gives the price of the window as it stands.
@@ -188,12 +197,15 @@ class Reframer {
       const auto& frame = frames_.all[last_frame_];
       const bool is_inside = target >= 0 && control >= 0;
       if (is_inside && step.is_cnot()) {
-        last_frame_ = frame.after[control * (sweep_.wires - 1) + target - (target > control)];
+        last_frame_ = frame.after[control * (kWires - 1) + target - (target > control)];
         total += kPairPrice;
         ++changes;
         continue;
       }
-      Need need{gate, step, 0, 0, 0, target < 0 ? step.target : control < 0 ? step.control : -1, 0};
+      Need& need = needs_.emplace_back();  // a copy would wait for each byte that is set here
+      need.gate = gate;
+      need.step = step;
+      need.outside = target < 0 ? step.target : control < 0 ? step.control : -1;
       if (control >= 0) need.control = frame.holds[control];
       if (target >= 0) {
         if (!step.keeps_target()) need.flips = frame.flip_of[target];
@@ -207,7 +219,6 @@ class Reframer {
         need.price = kSinglePrice;
       }
       total += need.price;
-      needs_.push_back(need);
       if (need.outside >= 0 && step.is_cnot()) changes += merge_last();
     }
     is_promising_ = changes > !sweep_.wanders;
@@ -356,7 +367,7 @@ class Reframer {
                      wiring_.beside(need.gate, wire, kAfter));
       }
     }
-    for (int k = 0; k < sweep_.wires; ++k) {
+    for (int k = 0; k < kWires; ++k) {
       wiring_.join(wires_[k], ends_[kBefore][k], ends_[kAfter][k]);
     }
     // In reverse, so that the next gates take these numbers in order, and stay close in memory.
@@ -373,7 +384,8 @@ class Reframer {
 
   std::array<std::int32_t, kMostWires> wires_{};
   std::array<std::array<Id, kMostWires>, 2> ends_{};
-  std::vector<Id> gates_;
+  std::vector<Id> window_;
+  std::span<const Id> gates_;  // the part of it that is in use
   std::vector<Need> needs_;
   std::size_t last_frame_ = 0;
   bool is_promising_ = false;
@@ -384,7 +396,8 @@ class Reframer {
 }  // namespace
 
 void reframe(Program& program, const Sweep& sweep, Random& random, Meter& meter) {
-  Reframer(program, sweep, random).run(program.steps, meter);
+  if (sweep.wires == 2) return Reframer<2>(program, sweep, random).run(program.steps, meter);
+  Reframer<3>(program, sweep, random).run(program.steps, meter);
 }
 
 }  // namespace qpipe::cnots
