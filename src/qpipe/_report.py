@@ -89,7 +89,7 @@ def _promises(function: Function) -> list[str]:
     return [*bounds, *(caveats.promises or unknown)]
 
 
-def _entry(function: Function, route: str | None) -> dict[str, Any]:
+def _entry(function: Function, route: str | None, has_breakdown: bool) -> dict[str, Any]:
     ports = [
         {
             "name": r.port.name,
@@ -98,7 +98,7 @@ def _entry(function: Function, route: str | None) -> dict[str, Any]:
         }
         for r in function.registers()
     ]
-    tree, promises = breakdown_of(function), _promises(function)
+    tree, promises = breakdown_of(function) if has_breakdown else None, _promises(function)
     return {
         "name": function.name,
         **asdict(costs_of(function)),
@@ -129,10 +129,17 @@ def _entry(function: Function, route: str | None) -> dict[str, Any]:
     }
 
 
-def report(module: Module, timings: Sequence[Timing], routes: Mapping[str, str]) -> dict[str, Any]:
+def report(
+    module: Module,
+    timings: Sequence[Timing],
+    routes: Mapping[str, str],
+    *,
+    has_breakdown: bool = True,
+) -> dict[str, Any]:
+    """The breakdown builds the logic again, and the summary does not need it."""
     return {
         "version": VERSION,
-        "functions": [_entry(f, routes.get(f.name)) for f in module.functions],
+        "functions": [_entry(f, routes.get(f.name), has_breakdown) for f in module.functions],
         "not_understood": list(module.host.not_understood) if module.host else [],
         "passes": [timing._asdict() for timing in timings],
     }

@@ -155,7 +155,11 @@ class Result:
     @property
     def report(self) -> dict[str, Any]:
         """What `--report` writes."""
-        return _report.report(self._module, self._manager.timings, self._manager.routes)
+        return self._reported(has_breakdown=True)
+
+    def _reported(self, *, has_breakdown: bool) -> dict[str, Any]:
+        timings, routes = self._manager.timings, self._manager.routes
+        return _report.report(self._module, timings, routes, has_breakdown=has_breakdown)
 
     def to_bytes(self, emit: str | None = None) -> bytes:
         """The output in a format, by default the one that it was compiled for."""

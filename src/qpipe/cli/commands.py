@@ -82,7 +82,7 @@ def write_compiled(args: Namespace, source: str, compiled: Callable[[Format], Re
     require_outputs(args, ("output", "report"), source)
     result = compiled(output)
     with doing("writing"):
-        pieces, report = result._pieces(), result.report
+        pieces, report = result._pieces(), result._reported(has_breakdown=bool(args.report))
         files = {Path(path): pieces} if path else {}
         if args.report:
             files[Path(args.report)] = [json.dumps(report, indent=2).encode(), b"\n"]
@@ -103,7 +103,7 @@ def compile_(args: Namespace) -> int:
         load_plugin(plugin)
     result = write_compiled(args, args.input, compiled)
     if args.time_passes:
-        _print_times(result.report["passes"])
+        _print_times(result._reported(has_breakdown=False)["passes"])
     return 0
 
 

@@ -80,6 +80,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)  # millions of small objects live long, and none is in a cycle
     if argv is not None:
         return _status_of(argv, owns_process=False)
+    # Each thread of NumPy's BLAS would spin for a while at import, and then have nothing to do.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     guard_standard_streams()
     atexit.register(gc.freeze)  # a last collection takes a tenth of a small compile
     words = sys.argv[1:]

@@ -68,7 +68,7 @@ def _is_program(source: Source, args: Namespace) -> bool:
 
 
 def _summarise(result: Result) -> None:
-    remark(_report.summaries(result.module, result.report))
+    remark(_report.summaries(result.module, result._reported(has_breakdown=False)))
 
 
 def _as_qir_if_saved(source: Source, args: Namespace) -> Source:
