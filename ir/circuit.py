@@ -115,17 +115,25 @@ class Circuit(ReadOnlyArrays):
         return len(self.gates)
 
     def __iter__(self) -> Iterator[Gate]:
-        kinds, chunk, used = list(Kind), 1 << 16, 0
-        angles = iter(self.angles.tolist())
-        for start in range(0, len(self.gates), chunk):  # a list of all rows would be huge
-            rows = self.gates[start : start + chunk]
-            controls = self.controls[used : used + int(rows[:, ARITY].sum())].tolist()
-            used += len(controls)
-            at = 0
-            for kind, target, arity, bit, spare in rows.tolist():
+        kinds = list(Kind)
+        for chunk in self.chunks(1 << 16):  # a list of all rows would be huge
+            controls, angles, at = chunk.controls.tolist(), iter(chunk.angles.tolist()), 0
+            for kind, target, arity, bit, spare in chunk.gates.tolist():
                 own = tuple(islice(angles, ANGLES[kind])) if ANGLES[kind] else ()
                 yield Gate(kinds[kind], target, controls[at : at + arity], bit, spare, own)
                 at += arity
+
+    def chunks(self, length: int) -> Iterator["Circuit"]:
+        """Its gates, so many at a time. Marks are not cut to fit."""
+        if len(self) <= length:
+            yield self
+            return
+        controls, angles = self.controls, self.angles
+        for start in range(0, len(self), length):
+            rows = self.gates[start : start + length]
+            own_controls, controls = np.split(controls, [rows[:, ARITY].sum()])
+            own_angles, angles = np.split(angles, [np.take(ANGLES, rows[:, KIND]).sum()])
+            yield Circuit(self.qubits, rows, own_controls, own_angles)
 
     @property
     def barriers(self) -> list[Mark]:

@@ -1,14 +1,16 @@
 """Writes each function as a Q# operation, with the functors that it has forms for."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 from qpipe.ir.analysis.views import on_device
 from qpipe.ir.caveats import INEXACT
-from qpipe.ir.circuit import NONE, Gate, Kind
+from qpipe.ir.circuit import BIT, NONE, Gate, Kind, Mark
 from qpipe.ir.composite.flat import is_unitary
 from qpipe.ir.formats.base import FUNCTORS, distinct
+from qpipe.ir.formats.spelling import Spelled, condensed, condition_of
 from qpipe.ir.formats.structure.procedures import Invocation, Procedure, plain_procedures_of
 from qpipe.ir.module import Composite, Function, Module
 from qpipe.ir.support.errors import Location, UsageError
@@ -46,9 +48,9 @@ def _is_invertible(function: Function) -> bool:
     return is_unitary(function) and not function.result_bits
 
 
-def _statement(gate: Gate) -> str:
+def _statement(gate: Gate, qubits: Sequence[str]) -> str:
     """A plain gate, or any X."""
-    controls, target = [f"q[{control >> 1}]" for control in gate.controls], f"q[{gate.target}]"
+    controls, target = [qubits[control >> 1] for control in gate.controls], qubits[gate.target]
     kind = Kind.X if gate.kind in (Kind.AND, Kind.UNAND) else gate.kind
     if kind == Kind.MEASURE:
         return f"let m{gate.bit} = M({target});"
@@ -57,14 +59,23 @@ def _statement(gate: Gate) -> str:
     else:
         name = _CONTROLLED[kind, len(controls)] if controls else _NAMES.get(kind, kind.name.title())
         call = f"{name}({', '.join([*map(repr, gate.angles), *controls, target])});"
-    flips = " ".join(f"X(q[{control >> 1}]);" for control in gate.controls if control & 1)
+    flips = " ".join(f"X({qubits[control >> 1]});" for control in gate.controls if control & 1)
     return f"within {{ {flips} }} apply {{ {call} }}" if flips else call
 
 
-def _gates(gates: Iterable[Gate]) -> Iterator[str]:
-    for bit, run in groupby(gates, lambda g: NONE if g.kind == Kind.MEASURE else g.bit):
-        lines = list(map(_statement, run))
-        yield from lines if bit == NONE else _block(f"if m{bit} == One", lines)
+def _names(count: int) -> list[str]:
+    return [f"q[{k}]" for k in range(count)]
+
+
+def _gates(gates: Iterable[Gate | Mark | Spelled], qubits: Sequence[str]) -> list[str]:
+    found: list[str] = []
+    for (bit, _), run in groupby(gates, condition_of):
+        lines: list[str] = []
+        for item in run:
+            assert not isinstance(item, Mark)
+            lines += item.lines if isinstance(item, Spelled) else [_statement(item, qubits)]
+        found += lines if bit == NONE else _block(f"if m{bit} == One", lines)
+    return found
 
 
 def _invoked(invocation: Invocation, name: str) -> list[str]:
@@ -83,24 +94,27 @@ def _procedure(procedure: Procedure, names: Mapping[Procedure, str]) -> list[str
         f"let {result} = {left} {_OPERATORS.get(sign, sign)} {right};"
         for result, left, sign, right in procedure.steps
     ]
+    qubits = _names(procedure.qubits)
     for part in procedure.body:
         if isinstance(part, Invocation):
             lines += _invoked(part, names[part.callee])
         elif part.condition is None:
-            lines += _gates(part.gates)
+            lines += _gates(part.gates, qubits)
         else:
-            lines += _block(f"if {part.condition} != 0", list(_gates(part.gates)))
+            lines += _block(f"if {part.condition} != 0", _gates(part.gates, qubits))
     parameters = ", ".join(["q : Qubit[]", *(f"{own} : Int" for own in procedure.parameters)])
     supported = " is Adj" * procedure.is_unitary
     return _block(f"internal operation {names[procedure]}({parameters}) : Unit{supported}", lines)
 
 
-def _statements(function: Function) -> Iterator[str]:
-    yield from _gates(function.circuit)
+def _statements(function: Function) -> list[str]:
+    circuit, qubits = replace(function.circuit, marks=()), _names(function.qubits)
+    lines = _gates(condensed(circuit, _statement, qubits), qubits)
     if function.result_bits:
-        measured = {gate.bit for gate in function.circuit}
+        measured = set(circuit.gates[:, BIT].tolist())
         bits = (f"m{k}" if k in measured else "Zero" for k in range(function.result_bits))
-        yield f"[{', '.join(bits)}]"
+        lines.append(f"[{', '.join(bits)}]")
+    return lines
 
 
 class _Operation:
@@ -131,7 +145,7 @@ class _Operation:
         elif name not in self._definitions:
             supported = " is Adj + Ctl" if is_controlled else " is Adj" * _is_invertible(form)
             head = f"internal operation {name}(q : Qubit[]) : {self._result}{supported}"
-            self._definitions[name] = _block(head, list(_statements(form)))
+            self._definitions[name] = _block(head, _statements(form))
         qubits = [first] * bool(first and not is_controlled)
         qubits.append(f"{self._parts[0]}({', '.join(self._names)})")
         arguments = " + ".join(qubits + ["helpers"] * bool(form.helpers))

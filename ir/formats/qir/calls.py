@@ -57,8 +57,8 @@ def can_call(module: Module) -> bool:
     return module.host is None or _host_can_call(module, module.host)
 
 
-def _widest(function: Function) -> int:
-    return max(procedure.width for procedure in procedures_of(function))
+def _wide_type(function: Function) -> str:
+    return f"i{max(procedure.width for procedure in procedures_of(function))}"
 
 
 def flags_for(module: Module, host: QirProgram | None) -> dict[str, Flag]:
@@ -72,8 +72,8 @@ def flags_for(module: Module, host: QirProgram | None) -> dict[str, Flag]:
         types = stated.get("int_computations")
         listed = types if isinstance(types, tuple) else ()
         composites = (f for f in module.functions if isinstance(f.body, Composite))
-        widths = {64, *(_widest(function) for function in composites)}
-        flags["int_computations"] = (*dict.fromkeys([*listed, *(f"i{w}" for w in sorted(widths))]),)
+        needed = sorted({"i64", *map(_wide_type, composites)}, key=lambda name: int(name[1:]))
+        flags["int_computations"] = (*dict.fromkeys([*listed, *needed]),)
     if any(call.rounds for body in bodies for call in body.calls):
         flags["backwards_branching"] = (_loops_of(host) if host else 0) | _COUNTED
     return {name: value for name, value in flags.items() if stated.get(name) != value}
@@ -177,17 +177,20 @@ class CallingEmitter(Emitter):
         goes_on = self.define(lines, f"icmp ne i64 {counter}, {rounds[-1]}")
         lines += [f"br i1 {goes_on}, label %{loop}, label %{after}", f"{after}:"]
 
+    def _outermost(self, function: Function) -> Procedure:
+        """Those that it calls are then written with its integers."""
+        self._wide = _wide_type(function)
+        return procedures_of(function)[-1]
+
     def definition(self, function: Function, name: str) -> str:
         """A function of this name, which takes all qubits of the circuit."""
-        self._wide = f"i{_widest(function)}"
-        return self._defined(procedures_of(function)[-1], quote(name))
+        return self._defined(self._outermost(function), quote(name))
 
     def body(
         self, function: Function, qubits: Sequence[str], results: Sequence[str], lines: list[str]
     ) -> None:
         if not isinstance(function.body, Composite):
             return super().body(function, qubits, results, lines)
-        self._wide = f"i{_widest(function)}"
-        whole = Invocation(procedures_of(function)[-1], list(range(len(qubits))), [], None)
+        whole = Invocation(self._outermost(function), list(range(len(qubits))), [], None)
         allocated = results if self.numbering.allocates_results else ()
         return self._invoke(whole, Wires(qubits, allocated, (), {}), lines)

@@ -20,7 +20,9 @@ _SPACE = re.compile(r"\s*")
 
 
 def indented(lines: Sequence[str]) -> str:
-    return "".join([f"{line}\n" if line.endswith(":") else f"  {line}\n" for line in lines])
+    pieces = ["\n"] * (3 * len(lines))  # so that long runs of gates are copied only once
+    pieces[::3], pieces[1::3] = ["" if line[-1] == ":" else "  " for line in lines], lines
+    return "".join(pieces)
 
 
 class Editor:

@@ -7,11 +7,11 @@ import math
 import re
 from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, cached_property
 from itertools import count, groupby
 from typing import NamedTuple
 
-from qpipe.ir.circuit import BARRIER, NONE, Gate, Kind, Mark
+from qpipe.ir.circuit import BARRIER, NONE, Circuit, Gate, Kind, Mark
 from qpipe.ir.composite.flat import bits_of
 from qpipe.ir.formats.qir.gate_sets import GATES, SPELLINGS
 from qpipe.ir.formats.qir.numbering import Numbering
@@ -24,8 +24,8 @@ from qpipe.ir.formats.qir.producers import (
     is_catalyst,
 )
 from qpipe.ir.formats.qir.program import value_of
+from qpipe.ir.formats.spelling import Spelled, condensed, condition_of
 from qpipe.ir.frontends.llvm.listing import Listing
-from qpipe.ir.gates.marks import as_written, condition_of
 from qpipe.ir.host import Classical, ControlArray, Layout, QubitArray
 from qpipe.ir.module import Function
 from qpipe.ir.support.errors import UnsupportedError
@@ -214,35 +214,52 @@ class Emitter:
         lines += gather
         self._release(qubits[: len(gather)], lines)
 
-    def mz(self, qubit: str, result: str) -> str:
-        kinds = self.qubit, f"{self.pointer('%Result')} writeonly"
-        call = self.callee(SPELLINGS["mz"], "void", *kinds, flags=' "irreversible"')
-        return f"{call}({qubit}, {result})"
+    @cached_property
+    def _result_type(self) -> str:
+        return self.pointer("%Result")
+
+    @cached_property
+    def _mz(self) -> str:
+        kinds = self.qubit, f"{self._result_type} writeonly"
+        return self.callee(SPELLINGS["mz"], "void", *kinds, flags=' "irreversible"')
+
+    @cached_property
+    def _read_result(self) -> str:
+        return self.callee(SPELLINGS["read_result"], "i1", self._result_type)
+
+    @cached_property
+    def _classic_calls(self) -> tuple[str, str, str, str]:
+        """Those that measure, give One, compare two results, and release one."""
+        result = self._result_type
+        return (
+            self.callee([f"{QIS}m__body"], result, self.qubit),
+            self.callee([f"{RT}result_get_one"], result),
+            self.callee([f"{RT}result_equal"], "i1", result, result),
+            self.callee([f"{RT}result_update_reference_count"], "void", result, "i32"),
+        )
 
     def _result(self, bit: int, allocated: Sequence[str]) -> str | None:
         """None for the classic runtime's, which a measurement gives."""
         if (first := self.numbering.first_result) is not None:
-            return self.static(self.pointer("%Result"), first + bit)
+            return self.static(self._result_type, first + bit)
         return None if self.numbering.is_classic else allocated[bit]
 
-    def _measure(
-        self, qubit: str, into: str | None, outcome: str, *, is_tested: bool
-    ) -> Iterator[str]:
+    def _measure(self, qubit: str, into: str | None, outcome: str, *, is_tested: bool) -> list[str]:
         if self._is_catalyst:
             raise UnsupportedError(_ONLY_GATES)
-        result = self.pointer("%Result")
         if into is not None:
-            yield self.mz(qubit, into)
+            measurement = f"{self._mz}({qubit}, {into})"
             if is_tested:  # the Base profile cannot read a result
-                yield f"{outcome} = {self.callee(SPELLINGS['read_result'], 'i1', result)}({into})"
-            return
-        got, one = f"{result} {outcome}.result", f"{result} {outcome}.one"
-        yield f"{outcome}.result = {self.callee([f'{QIS}m__body'], result, self.qubit)}({qubit})"
-        yield f"{outcome}.one = {self.callee([f'{RT}result_get_one'], result)}()"
-        equal = self.callee([f"{RT}result_equal"], "i1", result, result)
-        yield f"{outcome} = {equal}({got}, {one})"
-        release = self.callee([f"{RT}result_update_reference_count"], "void", result, "i32")
-        yield f"{release}({got}, i32 -1)"
+                return [measurement, f"{outcome} = {self._read_result}({into})"]
+            return [measurement]
+        measure, get_one, equal, release = self._classic_calls
+        got = f"{self._result_type} {outcome}.result"
+        return [
+            f"{outcome}.result = {measure}({qubit})",
+            f"{outcome}.one = {get_one}()",
+            f"{outcome} = {equal}({got}, {self._result_type} {outcome}.one)",
+            f"{release}({got}, i32 -1)",
+        ]
 
     def _marked(self, mark: Mark, qubits: Sequence[str]) -> str:
         """A barrier is on all qubits, unless the program has one of its width."""
@@ -313,9 +330,10 @@ class Emitter:
             return [self.static(self.qubit, first + after + k) for k in range(number)]
         flag = [] if self.numbering.is_classic else [self.pointer("i1")]  # for an error
         names = [f"%{self.fresh()}" for _ in range(number)]
-        for name in names:
+        if names:
             call = self.callee([f"{RT}qubit_allocate"], self.qubit, *flag)
-            lines.append(f"{name} = {call}({''.join(f'{type_} null' for type_ in flag)})")
+            call += f"({''.join(f'{type_} null' for type_ in flag)})"
+            lines += [f"{name} = {call}" for name in names]
         return [f"{self.qubit} {name}" for name in names]
 
     @contextmanager
@@ -327,12 +345,16 @@ class Emitter:
         yield
         lines += [f"br label %{after}", f"{after}:"]
 
-    def gates(self, gates: Iterable[Gate | Mark], wires: Wires, lines: list[str]) -> None:
+    def _unconditional(self, gate: Gate | Mark | Spelled, qubits: Sequence[str]) -> str:
+        """Gates that are spelled stay one item, indented as `editor.indented` would."""
+        return "\n  ".join(gate.lines) if isinstance(gate, Spelled) else self._gate(gate, qubits)
+
+    def gates(self, gates: Iterable[Gate | Mark | Spelled], wires: Wires, lines: list[str]) -> None:
         qubits, results, tested, outcomes = wires
         for (condition, wanted), run in groupby(gates, condition_of):
             if condition != NONE:
                 with self.branch(outcomes[condition], lines, wanted=wanted):
-                    lines += [self._gate(gate, qubits) for gate in run]
+                    lines += [self._unconditional(gate, qubits) for gate in run]
                 continue
             for gate in run:
                 if isinstance(gate, Gate) and gate.kind == Kind.MEASURE:
@@ -340,13 +362,18 @@ class Emitter:
                     place = qubits[gate.target], self._result(gate.bit, results), outcomes[gate.bit]
                     lines += self._measure(*place, is_tested=gate.bit in tested)
                 else:
-                    lines.append(self._gate(gate, qubits))
+                    lines.append(self._unconditional(gate, qubits))
+
+    def circuit(
+        self, circuit: Circuit, qubits: Sequence[str], results: Sequence[str], lines: list[str]
+    ) -> None:
+        wires = Wires(qubits, results, circuit.tested_bits, {})
+        self.gates(condensed(circuit, self._gate, qubits), wires, lines)
 
     def body(
         self, function: Function, qubits: Sequence[str], results: Sequence[str], lines: list[str]
     ) -> None:
-        circuit = function.circuit
-        self.gates(as_written(circuit), Wires(qubits, results, circuit.tested_bits, {}), lines)
+        self.circuit(function.circuit, qubits, results, lines)
 
     def oracle(self, function: Function, ports: Sequence[str], lines: list[str]) -> None:
         """Appends the oracle's instructions and labels, without a terminator."""
@@ -367,5 +394,6 @@ class Emitter:
         return [f"{self.callee([name], 'void', self.pointer('%Result'))}({own})" for own in results]
 
     def _release(self, helpers: Sequence[str], lines: list[str]) -> None:
-        for helper in reversed(helpers) if self.numbering.first_helper is None else ():
-            lines.append(f"{self.callee([f'{RT}qubit_release'], 'void', self.qubit)}({helper})")
+        if helpers and self.numbering.first_helper is None:
+            call = self.callee([f"{RT}qubit_release"], "void", self.qubit)
+            lines += [f"{call}({helper})" for helper in reversed(helpers)]

@@ -9,6 +9,7 @@ from graphlib import TopologicalSorter
 from typing import Any, Literal, NamedTuple
 
 from qpipe.ir.frontends.llvm.loading import outline_data
+from qpipe.ir.support.errors import CompileError, Location
 
 QIS = "__quantum__qis__"
 RT = "__quantum__rt__"
@@ -191,3 +192,18 @@ def from_data(data: tuple[Any, ...]) -> Outline:
 def outline_of(name: str, text: str) -> Outline:
     """Raises CompileError if LLVM does not verify the text."""
     return from_data(marshal.loads(outline_data(name, text)))
+
+
+def outline_of_own(name: str, text: str) -> Outline:
+    """The same with no child process, for text that is all our own and so cannot crash LLVM."""
+    import pyqir
+
+    from qpipe.ir.frontends.llvm.objects import plain_data
+
+    try:
+        module = pyqir.Module.from_ir(pyqir.Context(), text)
+    except ValueError as error:
+        raise CompileError(Location(name), str(error)) from None
+    if complaint := module.verify():
+        raise CompileError(Location(name), complaint)
+    return from_data(plain_data(module))

@@ -4,15 +4,18 @@ import operator
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
+import numpy as np
+
 from qpipe.ir.analysis.views import on_device
-from qpipe.ir.circuit import NONE, Kind
+from qpipe.ir.circuit import NONE, TARGET, C, Kind
 from qpipe.ir.formats.qir.calls import flags_for
 from qpipe.ir.formats.qir.declarations import with_flags, with_profile
 from qpipe.ir.formats.qir.expansions import expanded
 from qpipe.ir.formats.qir.gate_sets import gate_set, needs_inlining, respelled
-from qpipe.ir.formats.qir.outline import Flag, Outline, outline_of
+from qpipe.ir.formats.qir.outline import Flag, Outline, outline_of, outline_of_own
 from qpipe.ir.formats.qir.program import QirProgram, program_of
 from qpipe.ir.formats.qir.rules import NEED_ADAPTIVE, Violation, require_none_new, violations
 from qpipe.ir.formats.qir.splice import splice
@@ -24,6 +27,7 @@ from qpipe.ir.support.errors import CompileError, InternalError, Location
 from qpipe.ir.support.limits import LLVM_SECONDS
 
 _MOST_VALIDATED = 1 << 13  # gates of one oracle
+_MOST_PARSED_HERE = 1 << 17  # characters, beyond which the child process pays for its start
 _INVALID = "writing the program gave invalid LLVM IR"
 
 
@@ -47,25 +51,39 @@ def _raised_flags(outline: Outline, added: Counter[Violation]) -> dict[str, Flag
     return flags
 
 
-def _abridged(function: Function) -> Function:
-    """A long oracle with one gate of each sort, as the rules cannot tell the others from those."""
-    if isinstance(function.body, Composite):
+def _is_long(function: Function) -> bool:
+    return not isinstance(function.body, Composite) and len(function.circuit) > _MOST_VALIDATED
+
+
+def _abridged(function: Function, module: Module) -> Function:
+    """A long oracle with one gate of each sort, as the rules cannot tell the others from those.
+
+    A gate on the last qubit or bit is a sort of its own, so that the stated counts are tested.
+    """
+    if not _is_long(function) or function.form.oracle == "none":
         return function
     circuit = function.circuit
-    if len(circuit) <= _MOST_VALIDATED or function.form.oracle == "none":
-        return function
-    out, seen, measurements = circuit.builder(circuit.qubits), set[object](), {}
-    ends = circuit.qubits - 1, circuit.bits - 1
-    for gate in circuit:
-        if gate.kind == Kind.MEASURE:
-            measurements[gate.bit] = gate
-        is_last = gate.target == ends[0], gate.bit == ends[1]
-        if (sort := (gate.kind, len(gate.controls), gate.bit == NONE, is_last)) not in seen:
-            seen.add(sort)
-            if gate.bit != NONE and gate.kind != Kind.MEASURE:
-                out.add(*measurements[gate.bit])
-            out.add(*gate)
-    return function.with_body(out.finish())
+    kinds, targets, arity, bits, _ = circuit.gates.T
+    is_last = (targets == circuit.qubits - 1) << 1 | (bits == circuit.bits - 1)
+    sorts = (arity * len(Kind) + kinds) << 3 | (bits == NONE) << 2 | is_last
+    first = np.full(sorts.max() + 1, len(circuit))
+    np.minimum.at(first, sorts, np.arange(len(circuit)))
+    is_kept = np.zeros(len(circuit) + 1, np.bool_)
+    is_kept[first] = True
+    is_kept = is_kept[:-1]
+    kept = circuit.only(is_kept | circuit.of_kind(Kind.MEASURE) & np.isin(bits, bits[is_kept]))
+    is_library = not (module.host or module.target.profile) and function[PLACEMENT] is None
+    return function.with_body(_compacted(kept, function.port_qubits) if is_library else kept)
+
+
+def _compacted(circuit: C, ports: int) -> C:
+    """Without idle helpers. A library states no count, and allocates each like any other."""
+    gates, controls = circuit.gates.copy(), circuit.controls
+    named = {*range(ports), *gates[:, TARGET].tolist(), *(controls >> 1).tolist()}
+    used = np.array(sorted(named))
+    gates[:, TARGET] = np.searchsorted(used, gates[:, TARGET])
+    controls = 2 * np.searchsorted(used, controls >> 1).astype(np.int32) | controls & 1
+    return replace(circuit, qubits=len(used), gates=gates, controls=controls)
 
 
 class _Draft(NamedTuple):
@@ -75,12 +93,12 @@ class _Draft(NamedTuple):
     hosts: Sequence[QirProgram] = ()  # as it came, and as it was just before the oracles went in
 
 
-def _draft(module: Module, gates: str) -> _Draft:
+def _draft(module: Module, gates: str, *, in_bulk: bool) -> _Draft:
     if (host := module.host) is None:
         from qpipe.ir.formats.qir import standalone  # pyqir is slow to load
 
         is_program = module.target.profile or any(f.result_bits for f in module.functions)
-        text = standalone.program(module) if is_program else standalone.library(module)
+        text = (standalone.program if is_program else standalone.library)(module, in_bulk=in_bulk)
         draft = _Draft(text, module.functions[0].location.file, module.target.typed_pointers)
     else:
         program, inline = program_of(host), needs_inlining(module.target.gates)
@@ -97,7 +115,8 @@ def _validated(draft: _Draft) -> tuple[Outline, Counter[Violation]]:
     """Gives what was added that a flag or a profile must now allow."""
     earlier, here = [violations(host.outline) for host in draft.hosts], Location(draft.file)
     try:
-        outline = outline_of(draft.file, draft.text)
+        is_short = not draft.hosts and len(draft.text) <= _MOST_PARSED_HERE
+        outline = (outline_of_own if is_short else outline_of)(draft.file, draft.text)
     except CompileError as error:
         if error.hint == LLVM_SECONDS.hint:
             raise
@@ -109,23 +128,28 @@ def _validated(draft: _Draft) -> tuple[Outline, Counter[Violation]]:
 
 
 def _written(module: Module, gates: str, *, as_bitcode: bool = False) -> str:
-    draft, shorter = _draft(module, gates), tuple(map(_abridged, module.functions))
+    drafted = partial(_draft, gates=gates, in_bulk=any(map(_is_long, module.functions)))
+    draft, shorter = drafted(module), tuple(_abridged(f, module) for f in module.functions)
     is_whole = all(map(operator.is_, shorter, module.functions))
-    sample = draft if is_whole else _draft(replace(module, functions=shorter), gates)
+    sample = draft if is_whole else drafted(replace(module, functions=shorter))
     outline, added = _validated(sample)
-    text, flags = draft.text, _raised_flags(outline, added)
+    flags = _raised_flags(outline, added)
     if (as_bitcode or not draft.is_typed) and outline.flags.get("qir_major_version") == 1:
         flags |= {"qir_major_version": 2, "qir_minor_version": 0}
     profiles = {entry.profile for entry in outline.entry_points}
-    if NEED_ADAPTIVE & added.keys() and profiles <= {"", "custom", "adaptive"}:
-        text = with_profile(text, "adaptive")
-    text = with_flags(text, flags) if flags else text
-    if module.host and text != sample.text:
-        try:
-            verify_text(text)  # the host could hold anything, so have LLVM confirm our edits
+    turns_adaptive = NEED_ADAPTIVE & added.keys() and profiles <= {"", "custom", "adaptive"}
+
+    @cache
+    def declared(text: str) -> str:
+        text = with_profile(text, "adaptive") if turns_adaptive else text
+        return with_flags(text, flags) if flags else text
+
+    if module.host and declared(sample.text) != sample.text:
+        try:  # the host could hold anything, so have LLVM confirm our edits
+            verify_text(declared(sample.text))
         except RuntimeError as error:
             raise InternalError(Location(draft.file), _INVALID, note=str(error)[:1000]) from None
-    return text
+    return declared(draft.text) if turns_adaptive or flags else draft.text
 
 
 def in_usual_names(module: Module) -> str:

@@ -8,14 +8,15 @@ from itertools import groupby
 
 from qpipe.ir import cfg, table
 from qpipe.ir.caveats import CAVEATS, INEXACT
-from qpipe.ir.circuit import NONE, Circuit, Kind, Mark
+from qpipe.ir.circuit import NONE, Circuit, Gate, Kind, Mark
 from qpipe.ir.composite.meanings import IS_FIXED
 from qpipe.ir.composite.rows import ROW
 from qpipe.ir.formats.qp.definitions import Definitions, Label, meanings, promise_of, values_of
+from qpipe.ir.formats.spelling import condensed
 from qpipe.ir.formats.tables.pla import row_texts
 from qpipe.ir.gates.angle_code import AngleCode
 from qpipe.ir.gates.encoding import ENCODING, ZEROS, Approximate, Prepared
-from qpipe.ir.gates.marks import as_written, with_natives
+from qpipe.ir.gates.marks import with_natives
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.host import Classical, Layout, QubitArray
 from qpipe.ir.logic import XOR, Network
@@ -173,20 +174,28 @@ def _gates(function: Function, circuit: Circuit) -> Iterator[str]:
     )
     names += [f"h{k}" for k in range(function.helpers)]
     dialect = function.dialect.value
-    for item in as_written(with_natives(circuit, ())):
-        if isinstance(item, Mark):
-            yield f"{dialect}.barrier {', '.join(names[qubit] for qubit in item.qubits)}".rstrip()
-            continue
-        kind, target, controls, bit, spare, angles = item
+
+    def spell(gate: Gate, qubits: Sequence[str]) -> str:
+        kind, target, controls, bit, spare, angles = gate
         turn = f"({', '.join(map(repr, angles))})" if angles else ""
-        line = f"{dialect}.{kind.name.lower()}{turn} {names[target]}"
+        line = f"{dialect}.{kind.name.lower()}{turn} {qubits[target]}"
         if controls:
-            line += " ctrl " + ", ".join("~" * (c & 1) + names[c >> 1] for c in controls)
+            line += " ctrl " + ", ".join("~" * (c & 1) + qubits[c >> 1] for c in controls)
         if spare != NONE:
-            line += f" spare {names[spare]}"
+            line += f" spare {qubits[spare]}"
         if bit != NONE:
             line += f" {'->' if kind == Kind.MEASURE else 'if'} m{bit}"
-        yield line
+        return line
+
+    for item in condensed(with_natives(circuit, ()), spell, names):
+        if isinstance(item, Mark):
+            yield f"{dialect}.barrier {', '.join(names[qubit] for qubit in item.qubits)}".rstrip()
+        elif isinstance(item, Gate):
+            yield spell(item, names)
+        elif item.bit == NONE:
+            yield from item.lines
+        else:
+            yield from (f"{line} if m{item.bit}" for line in item.lines)
 
 
 def _ranges(qubits: Sequence[int]) -> Iterator[str]:

@@ -190,13 +190,13 @@ class Listing:
         before = self.bare(slice(definition.start, definition.name_at))
         tokens = self.tokens(re.sub(r"!\S+", "", before))
         tokens.attributes()
-        result, parameters = tokens.type(), list[Parameter]()
+        result, parameters, unnamed = tokens.type(), list[Parameter](), 0
         tokens = self.tokens(self.bare(definition.parameters))
         for _ in tokens.items():
             type_, attributes = tokens.type(), tokens.attributes()
-            unnamed = sum(parameter.name.isdigit() for parameter in parameters)
             name = tokens.name() if tokens.peek().startswith("%") else str(unnamed)
             parameters.append(Parameter(type_, name, attributes))
+            unnamed += name.isdigit()
         return Signature(result, parameters)
 
     def require_distinct_names(self, function: str) -> None:

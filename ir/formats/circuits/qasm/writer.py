@@ -2,19 +2,17 @@
 
 import math
 import re
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import chain, islice
-
-import numpy as np
+from itertools import chain
 
 from qpipe.ir.analysis.views import on_device
-from qpipe.ir.circuit import ARITY, BIT, KIND, NONE, TARGET, Circuit, Gate, Kind, Mark
+from qpipe.ir.circuit import NONE, Gate, Kind, Mark
 from qpipe.ir.composite.flat import bits_of
 from qpipe.ir.formats.base import distinct, only_function
 from qpipe.ir.formats.circuits.qasm.subroutines import subroutines
 from qpipe.ir.formats.circuits.streaming import streamed
+from qpipe.ir.formats.spelling import Spelled, condensed
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.module import Composite, Function, Module, Port, Register
 
@@ -27,7 +25,6 @@ _RESERVED = re.compile(
     "default|cal|defcal|void|mutable|readonly|pragma|a?(sin|cos|tan)|exp|ln|sqrt|"
     "defcalgrammar|durationof|nop"
 )
-_CHUNK = 1 << 16  # gates
 # The native gates that a version's own include file lacks, or has under another name.
 _ISING = "gate {name}(theta) a, b {{ {into} cx a, b; rz(theta) b; cx a, b; {back} }}"
 _DEFINED = {
@@ -119,39 +116,6 @@ def register_sizes(function: Function, version: int) -> tuple[dict[str, int], di
     return qubits, bits
 
 
-def _chunks(
-    circuit: Circuit, qubits: list[str], statement: Callable[[Gate | Mark], str]
-) -> Iterator[str]:
-    """The commonest gates are put together from shared pieces, which is many times faster."""
-    marks = deque(circuit.marks)
-    gates, arity = circuit.gates, circuit.gates[:, ARITY]
-    is_part = np.zeros(len(gates), np.bool_)
-    for mark in marks:
-        is_part[mark.start : mark.stop] = True
-    first = np.append(circuit.controls, np.int32(0))[np.cumsum(arity) - arity]
-    is_common = (gates[:, KIND] <= Kind.TDG) & (gates[:, BIT] == NONE)
-    is_common &= (arity == 0) | (arity == 1) & (first & 1 == 0)
-    others = map(statement, circuit.only(~is_common))
-    names = np.array([[f"{c}{kind.name.lower()} " for c in ("", "c")] for kind in Kind], object)
-    sources, targets = (np.array([q + end for q in qubits], object) for end in (", ", ";\n"))
-    for start in range(0, len(gates), _CHUNK):
-        part = slice(start, start + _CHUNK)
-        rows, common = gates[part], is_common[part]
-        pieces, controlled = np.full((len(rows), 3), "", object), common & (rows[:, ARITY] == 1)
-        pieces[common, 0] = names[rows[common, KIND], rows[common, ARITY]]
-        pieces[controlled, 1] = sources[first[part][controlled] >> 1]
-        pieces[common, 2] = targets[rows[common, TARGET]]
-        pieces[~common, 0] = np.array(list(islice(others, int((~common).sum()))), object)
-        if marks and marks[0].start < start + len(rows):
-            pieces = np.column_stack([np.full(len(rows), "", object), pieces])
-        pieces[is_part[part], -3:] = ""
-        while marks and marks[0].start < start + len(rows):
-            mark = marks.popleft()
-            pieces[mark.start - start, 0] += statement(mark)
-        yield "".join(pieces.ravel().tolist())
-    yield from map(statement, marks)
-
-
 def _guard(version: int, bits: Sequence[str], bit: int, *, wanted: bool = True) -> str:
     if bit == NONE:
         return ""
@@ -180,16 +144,21 @@ def stream(module: Module, version: int) -> Iterator[bytes]:
         gates = streamed(function, partial(_statement, version, bits=bits), qubits)
         return chain([_head(version, set(), *sizes).encode()], gates)
 
-    def statement(gate: Gate | Mark) -> str:
-        if isinstance(gate, Mark):
-            operands = ", ".join([qubits[qubit] for qubit in gate.qubits] or sizes[0])
-            name = _RENAMED[version].get(gate.name, gate.name)
-            angles = f"({', '.join(map(_real, gate.angles))})" if gate.angles else ""
-            guard = _guard(version, bits, gate.bit, wanted=gate.wanted)
-            return f"{guard}{name}{angles} {operands};\n"
+    def statement(gate: Gate, names: Sequence[str]) -> str:
         if has_sx and gate.kind == Kind.RX and gate.angles[0] == math.pi / 2:
             gate = Gate(Kind.V, gate.target)
-        return _statement(version, gate, qubits, bits)
+        return _statement(version, gate, names, bits)
+
+    def text(item: Gate | Mark | Spelled) -> str:
+        if isinstance(item, Spelled):
+            guard = _guard(version, bits, item.bit)
+            return guard + guard.join(item.lines)
+        if isinstance(item, Gate):
+            return statement(item, qubits)
+        operands = ", ".join([qubits[qubit] for qubit in item.qubits] or sizes[0])
+        name = _RENAMED[version].get(item.name, item.name)
+        angles = f"({', '.join(map(_real, item.angles))})" if item.angles else ""
+        return f"{_guard(version, bits, item.bit, wanted=item.wanted)}{name}{angles} {operands};\n"
 
     head = _head(version, {mark.name for mark in function.circuit.marks}, *sizes)
-    return map(str.encode, chain([head], _chunks(function.circuit, qubits, statement)))
+    return map(str.encode, chain([head], map(text, condensed(function.circuit, statement, qubits))))

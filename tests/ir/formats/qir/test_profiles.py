@@ -215,7 +215,9 @@ def test_only_a_new_violation_is_an_error(emit, most, monkeypatch, filled):
     monkeypatch.setattr(writer, "_MOST_VALIDATED", most)
     assert "after measuring" in broken(filled(lax))
     program = standalone.program
-    monkeypatch.setattr(standalone, "program", lambda m: program(m).replace('ts"="6', 'ts"="5'))
+    monkeypatch.setattr(
+        standalone, "program", lambda m, **how: program(m, **how).replace('ts"="6', 'ts"="5')
+    )
     with pytest.raises(qpipe.CompileError, match="more qubits than it says"):
         qpipe.compile("expr:a & b & c", profile="adaptive").to_bytes(emit)
 
