@@ -11,11 +11,11 @@ namespace qpipe::sums {
 namespace {
 
 using Qubit = std::int32_t;
-using Sum = std::span<const Term>;
+using SumView = std::span<const Term>;
 constexpr std::int32_t kNone = -1;
 
-bool has_one(Sum sum) { return !sum.empty() && sum[0] == kOne; }
-Sum terms(Sum sum) { return sum.subspan(has_one(sum)); }
+bool has_one(SumView sum) { return !sum.empty() && sum[0] == kOne; }
+SumView terms(SumView sum) { return sum.subspan(has_one(sum)); }
 
 struct Control {
   Qubit qubit;
@@ -123,13 +123,13 @@ class Emitter {
   };
 
   Place& place(Term term) { return places_[term + 1]; }
-  Sum part(Term term, int which) const { return sums_[3 * (term - job_.inputs) + which]; }
+  SumView part(Term term, int which) const { return sums_[3 * (term - job_.inputs) + which]; }
   Qubit qubit(Term term) {
     if (place(term).qubit == kNone) throw std::invalid_argument("a step is read but not there");
     return place(term).qubit;
   }
 
-  void add_sum(Sum sum, Qubit target) {
+  void add_sum(SumView sum, Qubit target) {
     for (Term term : terms(sum)) out_.cnot(qubit(term), target);
     if (has_one(sum)) out_.x(target);
   }
@@ -137,7 +137,7 @@ class Emitter {
   // Sums each factor onto one of its own terms for a while, and gives them as controls.
   template <typename Use>
   void with_factors(Term term, Use use) {
-    Sum left = part(term, 0), right = part(term, 1);
+    SumView left = part(term, 0), right = part(term, 1);
     if (left.empty()) return;
     if (terms(left).size() < terms(right).size()) std::swap(left, right);
     folds_.clear();
@@ -151,7 +151,7 @@ class Emitter {
     group_.clear();
     std::ranges::set_intersection(terms(left), terms(right), std::back_inserter(group_));
     const Term shared = fold_group();
-    const auto control = [&](Sum own, Sum other) {
+    const auto control = [&](SumView own, SumView other) {
       group_.assign(shared != kNone, shared);
       std::ranges::set_difference(terms(own), terms(other), std::back_inserter(group_));
       return Control{qubit(fold_group()), has_one(own)};

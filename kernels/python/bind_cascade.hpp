@@ -36,6 +36,6 @@ py::tuple shorten(const CircuitArrays& arrays, const std::vector<std::uint32_t>&
 
 }  // namespace
 
-void bind_cascade(py::module_& module) { module.def("shorten", &shorten); }
+void bind_cascade(Module& module) { module.def("shorten", &shorten); }
 
 }  // namespace qpipe::cascades

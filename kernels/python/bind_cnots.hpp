@@ -109,6 +109,6 @@ py::tuple fewer_cnots(const CircuitArrays& arrays, const Array<double>& angles,
 
 }  // namespace
 
-void bind_cnots(py::module_& module) { module.def("fewer_cnots", &fewer_cnots); }
+void bind_cnots(Module& module) { module.def("fewer_cnots", &fewer_cnots); }
 
 }  // namespace qpipe::cnots

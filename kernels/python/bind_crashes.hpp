@@ -39,6 +39,6 @@ inline void run_upon_crash(const std::vector<std::string>& command) {
 }
 #endif
 
-inline void bind_crashes(py::module_& module) { module.def("run_upon_crash", &run_upon_crash); }
+inline void bind_crashes(Module& module) { module.def("run_upon_crash", &run_upon_crash); }
 
 }  // namespace qpipe

@@ -28,7 +28,7 @@ CubeArrays to_arrays(const Cubes& cubes, std::size_t inputs, std::size_t outputs
 
 }  // namespace
 
-void bind_esop(py::module_& module) {
+void bind_esop(Module& module) {
   module.def("kronecker", [](const NetworkArrays& arrays, bool positive, bool with_cares,
                              double most_cubes, double steps_per_cube, std::uint64_t seed,
                              double steps, double seconds) {

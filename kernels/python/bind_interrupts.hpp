@@ -48,7 +48,7 @@ inline void enforce_interrupts(unsigned seconds, int status, const std::string& 
 }
 #endif
 
-inline void bind_interrupts(py::module_& module) {
+inline void bind_interrupts(Module& module) {
   module.def("enforce_interrupts", &enforce_interrupts);
 }
 

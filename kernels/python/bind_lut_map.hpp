@@ -6,7 +6,7 @@
 
 namespace qpipe {
 
-void bind_lut_map(py::module_& module) {
+void bind_lut_map(Module& module) {
   module.def("expose_xors", [](const NetworkArrays& arrays) {
     const NetworkView network = view(arrays);
     return to_arrays(unlocked([&] { return expose_xors(network, check_signals); }));

@@ -24,27 +24,27 @@ miter::Side side_of(const SideArrays& arrays, std::span<const Role> roles) {
 }
 
 // Gives the answer and the steps that it took.
-template <typename Method>
-auto bound(Method method) {
-  return [method](const SideArrays& first, const SideArrays& second,
-                  const Array<std::uint8_t>& role_array, double steps, double seconds) {
-    const auto roles = rows<Role>(role_array);
-    require(std::ranges::all_of(roles, [](Role role) { return role <= Role::Hidden; }), "bad role");
-    const miter::Side a = side_of(first, roles), b = side_of(second, roles);
-    Meter meter(steps, seconds, check_signals);
-    const auto answer = unlocked([&] { return method(a, b, roles, meter); });
-    return std::pair(answer, meter.spent());
-  };
+template <auto kMethod>
+auto compared(const SideArrays& first, const SideArrays& second,
+              const Array<std::uint8_t>& role_array, double steps, double seconds) {
+  const auto roles = rows<Role>(role_array);
+  require(std::ranges::all_of(roles, [](Role role) { return role <= Role::Hidden; }), "bad role");
+  const miter::Side a = side_of(first, roles), b = side_of(second, roles);
+  Meter meter(steps, seconds, check_signals);
+  const auto answer = unlocked([&] { return kMethod(a, b, roles, meter); });
+  return std::pair(answer, meter.spent());
+}
+
+auto overlap_of(miter::Side a, miter::Side b, std::span<const Role> roles, Meter& meter) {
+  const auto found = miter::overlap(a, b, roles, meter);
+  return found ? std::optional(std::pair(found->fidelity, found->is_exact)) : std::nullopt;
 }
 
 }  // namespace
 
-void bind_miter(py::module_& module) {
-  module.def("cancels", bound(miter::cancels));
-  module.def("overlap", bound([](miter::Side a, miter::Side b, auto roles, Meter& meter) {
-    const auto found = miter::overlap(a, b, roles, meter);
-    return found ? std::optional(std::pair(found->fidelity, found->is_exact)) : std::nullopt;
-  }));
+void bind_miter(Module& module) {
+  module.def("cancels", &compared<miter::cancels>);
+  module.def("overlap", &compared<overlap_of>);
 }
 
 }  // namespace qpipe

@@ -23,7 +23,7 @@ std::pair<NetworkArrays, std::uint64_t> metered(const NetworkArrays& arrays, dou
 
 }  // namespace
 
-void bind_optimise(py::module_& module) {
+void bind_optimise(Module& module) {
   py::class_<Patterns>(module, "Patterns")
       .def(py::init<std::uint32_t, std::size_t, std::uint64_t>());
   module.def("sweep", [](const NetworkArrays& arrays, Patterns& patterns, std::int64_t conflicts,

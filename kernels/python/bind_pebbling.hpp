@@ -82,7 +82,7 @@ py::tuple emit_schedule(const Array<std::int32_t>& terms, const Array<std::int32
 
 }  // namespace
 
-void bind_pebbling(py::module_& module) {
+void bind_pebbling(Module& module) {
   module.def("group_sums", &group_sums);
   module.def("emit_schedule", &emit_schedule);
   module.def("pebble", [](const std::vector<std::vector<Step>>& needs, std::vector<bool> sinks,

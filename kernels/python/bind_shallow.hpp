@@ -6,7 +6,7 @@
 
 namespace qpipe {
 
-void bind_shallow(py::module_& module) {
+void bind_shallow(Module& module) {
   module.def("free_exclusive_ors", [](const NetworkArrays& arrays, std::uint64_t seed, double steps,
                                       double seconds) {
     const NetworkView network = view(arrays);

@@ -6,7 +6,7 @@
 
 namespace qpipe {
 
-void bind_six_inputs(py::module_& module) {
+void bind_six_inputs(Module& module) {
   py::class_<SixInputBook>(module, "SixInputBook")
       .def(py::init([](const Array<std::uint8_t>& records) {
         return SixInputBook(rows<std::uint8_t>(records));

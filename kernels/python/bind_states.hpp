@@ -47,7 +47,7 @@ std::optional<Listing> listing_of(NetworkView network, Meter& meter) {
 
 }  // namespace
 
-void bind_states(py::module_& module) {
+void bind_states(Module& module) {
   module.def("diagram", [](const NetworkArrays& arrays, double steps,
                            double seconds) -> py::object {
     const NetworkView network = view(arrays);

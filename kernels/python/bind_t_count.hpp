@@ -54,7 +54,7 @@ Halves shorten_polynomial(const Halves& given, int variables, int patience, std:
 
 }  // namespace
 
-void bind_t_count(py::module_& module) {
+void bind_t_count(Module& module) {
   module.def("fold_rotations", &fold_rotations);
   module.def("shorten_polynomial", &shorten_polynomial);
   module.attr("MOST_PARITY_VARIABLES") = kMostParityVariables;

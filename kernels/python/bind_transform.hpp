@@ -24,7 +24,7 @@ GatePrices prices_of(const PriceList& prices) {
 
 }  // namespace
 
-void bind_transform(py::module_& module) {
+void bind_transform(Module& module) {
   module.def("transform_rows", [](const Array<bool>& starts, const Array<bool>& ends, int method,
                                   std::size_t most_gates, double seconds) -> py::object {
     const States before = states_of(starts), after = states_of(ends);

@@ -38,7 +38,8 @@ RecipeBook make_book(const std::vector<std::vector<Form>>& circuits) {
 
 }  // namespace
 
-PYBIND11_MODULE(_kernels, module) {
+PYBIND11_MODULE(_kernels, handle) {
+  Module module(handle);
   bind_esop(module);
   cascades::bind_cascade(module);
   cnots::bind_cnots(module);

@@ -6,8 +6,7 @@
 #include <pybind11/stl.h>
 
 #include "core/circuit.hpp"
-
-namespace py = pybind11;
+#include "python/module.hpp"
 
 namespace qpipe {
 

@@ -13,7 +13,7 @@ namespace {
 
 using Mask = std::uint64_t;
 
-constexpr std::size_t kMostWires = 64, kMostProducts = 512;
+constexpr std::size_t kMostMaskedWires = 64, kMostProducts = 512;
 
 struct Term {
   Product product;
@@ -148,14 +148,14 @@ class Sharer {
 
   void share(std::span<Step> run) {
     const auto fits = [&](const Step& step) {
-      return inputs_.size() + inputs_.lacks(step.literals) <= kMostWires &&
-             outputs_.size() + outputs_.lacks(step.target) <= kMostWires;
+      return inputs_.size() + inputs_.lacks(step.literals) <= kMostMaskedWires &&
+             outputs_.size() + outputs_.lacks(step.target) <= kMostMaskedWires;
     };
     // If it takes several tours, each gets products that begin alike.
     std::vector<Step*> sorted;
     for (Step& step : run) sorted.push_back(&step);
     const std::uint32_t lowest = std::ranges::min_element(run, {}, &Step::target)->target;
-    const auto group = [&](const Step* step) { return (step->target - lowest) / kMostWires; };
+    const auto group = [&](const Step* step) { return (step->target - lowest) / kMostMaskedWires; };
     std::ranges::stable_sort(sorted, [&](const Step* a, const Step* b) {
       return group(a) != group(b) ? group(a) < group(b) : a->literals < b->literals;
     });

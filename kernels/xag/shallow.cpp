@@ -15,7 +15,7 @@ namespace {
 constexpr std::size_t kCuts = 48;
 constexpr std::size_t kBalancedCuts = 4;
 constexpr std::size_t kPatternWords = 64;
-constexpr ProofLimits kProofLimits{200, 2000};
+constexpr ProofLimits kShallowLimits{200, 2000};
 constexpr Node kMostNodes = 6'000'000;  // beyond these, gates are only copied
 
 // Copies a network into a graph, with choices.
@@ -146,7 +146,7 @@ Network free_exclusive_ors(NetworkView network, std::uint64_t seed, Meter& meter
   }
   for (Lit output : network.outputs) doubled.outputs.push_back(mapped(output));
   Patterns patterns(doubled.inputs, kPatternWords, seed);
-  const SweepOptions options{kProofLimits, /*settled=*/0, /*keep_depth=*/true, seed};
+  const SweepOptions options{kShallowLimits, /*settled=*/0, /*keep_depth=*/true, seed};
   return sweep(doubled.view(), options, patterns, meter);
 }
 
