@@ -23,7 +23,8 @@ from measure import measure, print_header, print_row
 
 import qpipe
 from qpipe.ir.formats import output_format
-from qpipe.pipelines.manager import Manager, Settings
+from qpipe.pipelines.applying import Settings
+from qpipe.pipelines.manager import Manager
 
 WIDTH = 64
 RUNS = 3  # of each size in turn, since a shared machine changes its speed

@@ -23,6 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpipe.ir.support.arrays import ReadOnlyArrays
+from qpipe.ir.support.deadlines import heed
 from qpipe.ir.support.errors import require
 
 Integers = NDArray[np.int32]
@@ -253,6 +254,7 @@ class Builder(Generic[C]):
         self._controls.append(2 * source)
 
     def finish(self) -> C:
+        heed()
         gates = np.array(self._gates, dtype=np.int32).reshape(-1, 5)
         controls = np.array(self._controls, dtype=np.int32)
         angles, marks = np.array(self._angles), tuple(self._marks)

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpipe.ir.support.arrays import ReadOnlyArrays
+from qpipe.ir.support.deadlines import heed
 from qpipe.ir.support.errors import require
 from qpipe.ir.support.native import kernels
 
@@ -29,6 +30,8 @@ AND: Final = 0
 XOR: Final = 1
 FALSE: Final = 0
 TRUE: Final = 1
+
+_GATES_BETWEEN_LOOKS = 1024  # at the clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +132,8 @@ class Builder:
 
     def append(self, gate: tuple[int, int, int]) -> int:
         """Adds a gate exactly as given."""
+        if not len(self.gates) % _GATES_BETWEEN_LOOKS:
+            heed()
         self.gates.append(gate)
         literal = self._known[gate] = 2 * (len(self.inputs) + len(self.gates))
         return literal

@@ -8,8 +8,8 @@ from types import NoneType, UnionType
 from typing import Any, ClassVar, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from qpipe.ir.chain import Relation
-from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline
 from qpipe.ir.module import Dialect, Function, Target
+from qpipe.ir.support.deadlines import NEVER, Deadline
 from qpipe.ir.support.errors import NOWHERE, UsageError, did_you_mean
 from qpipe.passes.downstream import Downstream, GateSet
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from qpipe.ir.module import Module
 from qpipe.ir.support.errors import NOWHERE, UsageError
 from qpipe.passes.base import Pass
-from qpipe.pipelines.manager import Manager, Settings
+from qpipe.pipelines.applying import Settings
+from qpipe.pipelines.manager import Manager
 from qpipe.pipelines.steps import Step
 from qpipe.pipelines.syntax import parse
 

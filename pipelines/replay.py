@@ -4,18 +4,22 @@ A pass may plan for the passes that follow it, so a new step can change what an 
 The shell therefore runs all steps each time, and only those whose inputs changed do any work.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from qpipe.ir.chain import CHAIN
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.module import Function, Target
 from qpipe.ir.support.errors import CompileError
+from qpipe.ir.support.processes import Tasks
 from qpipe.passes.base import Pass, PassContext
-from qpipe.pipelines.manager import Manager, Settings, Timing
+from qpipe.pipelines.applying import Settings, Timing
+from qpipe.pipelines.manager import Manager
 from qpipe.pipelines.steps import Step
+
+T = TypeVar("T")
 
 _PLANS = "upcoming", "downstream"
 
@@ -72,6 +76,10 @@ class Replay(Manager):
 
     def execute(self, function: Function, plan: Sequence[Step], target: Target) -> Function:
         return super().execute(self._start(function), plan, target)
+
+    def spread(self, tasks: Sequence[Callable[[], T]]) -> Tasks[T]:
+        """What another process did would not be remembered."""
+        return Tasks(tasks, 1)
 
     def _start(self, function: Function) -> Function:
         """The same object for the same start. A program's own gates are cut out anew each time."""

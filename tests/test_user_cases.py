@@ -12,7 +12,7 @@ from qiskit.quantum_info import Statevector
 
 import qpipe
 from qpipe import Fixed, Float16, Int, UInt
-from qpipe.ir.equivalence.solvers import sat
+from qpipe.ir.support import deadlines
 from support.judges import assert_oracle, load_qasm, run_qir
 from support.outside import EXAMPLES, reference
 
@@ -208,7 +208,7 @@ def test_a_search_can_be_stopped(monkeypatch):
 
     # The clock passes the limit after some readings, however fast the machine is.
     readings = itertools.count()
-    monkeypatch.setattr(sat, "time", SimpleNamespace(monotonic=lambda: next(readings) / 10))
+    monkeypatch.setattr(deadlines, "time", SimpleNamespace(monotonic=lambda: next(readings) / 10))
     circuit = toffolis(multiply, "xag-opt=high,pebble", time_limit=1)
     assert run(circuit, 201 | 77 << 8) >> 16 == 201 * 77
     assert 10 < next(readings) < 1000

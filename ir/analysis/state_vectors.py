@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpipe.ir.analysis.tables import specification_of
-from qpipe.ir.equivalence.solvers.sat import Deadline
 from qpipe.ir.gates.encoding import Reading
 from qpipe.ir.module import Function
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.errors import CompileError, counted
 from qpipe.ir.support.native import kernels
 from qpipe.ir.support.numerics import norm

@@ -10,7 +10,7 @@ import numpy as np
 
 from qpipe.ir.circuit import Circuit, Kind
 from qpipe.ir.ct import CliffordT
-from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline
+from qpipe.ir.support.deadlines import NEVER, Deadline
 from qpipe.ir.support.native import kernels
 from qpipe.passes.rev.rotations import about_axes
 

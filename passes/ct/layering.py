@@ -10,7 +10,7 @@ from functools import partial
 from qpipe.ir.analysis.costs import t_depth
 from qpipe.ir.circuit import Gate
 from qpipe.ir.ct import CliffordT
-from qpipe.ir.equivalence.solvers.sat import Deadline
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.gf2 import Span
 from qpipe.passes.ct.folding import folded
 from qpipe.passes.ct.parities import t_gates, terms_of

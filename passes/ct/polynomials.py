@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from qpipe.ir.circuit import NONE, Gate, Kind
-from qpipe.ir.equivalence.solvers.sat import Deadline
 from qpipe.ir.rev import MEASURING_AWAY
 from qpipe.ir.support.bits import ones
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.gf2 import Span, sum_of
 from qpipe.ir.support.native import kernels
 from qpipe.passes.ct.parities import PhaseTerm, clifford_gates, t_gates, terms_of

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qpipe.ir.circuit import NONE, Gate, Kind, control
 from qpipe.ir.ct import CliffordT
-from qpipe.ir.equivalence.solvers.sat import Deadline
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.passes.ct.paulis import Pauli, Paulis
 
 _T_GATES = Kind.T, Kind.TDG

@@ -12,10 +12,10 @@ from qpipe.ir.chain import Relation
 from qpipe.ir.circuit import ARITY, NONE, TARGET, Kind
 from qpipe.ir.equivalence.networks.refinement import results_of
 from qpipe.ir.equivalence.solvers.budget import Budget
-from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline
 from qpipe.ir.gates.controlled import controlled
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.rev import Reversible
+from qpipe.ir.support.deadlines import NEVER, Deadline
 from qpipe.ir.support.errors import CompileError
 from qpipe.ir.support.native import kernels
 from qpipe.ir.table import Permutation

@@ -24,6 +24,7 @@ from qpipe.ir.module import Call, Composite, Dialect, Form, Function, OracleKind
 from qpipe.ir.promises import builder_for
 from qpipe.ir.rev import Reversible
 from qpipe.ir.support.bits import ones
+from qpipe.ir.support.deadlines import heed
 from qpipe.ir.support.errors import Location
 from qpipe.ir.word import Dataflow
 from qpipe.ir.word.blasting import Bits
@@ -249,6 +250,7 @@ class Caller:
     def call(
         self, callee: Function, *registers: Sequence[int], values: Iterable[Wire] = ()
     ) -> None:
+        heed()
         qubits = tuple(qubit for register in registers for qubit in register)
         given = self._builder.finish(wire.value for wire in values)
         self.calls.append(Call(callee, qubits, self._scratch, given, None, self.library.location))

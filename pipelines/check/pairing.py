@@ -26,11 +26,12 @@ from qpipe.ir.module import Composite, Dialect, Form, Function, Module, Port, Ta
 from qpipe.ir.promises import is_promised
 from qpipe.ir.support.errors import CompileError, UndecidedError, counted
 from qpipe.ir.word import Dataflow
+from qpipe.pipelines.applying import Settings
 from qpipe.pipelines.check.comparing import as_states, dataflow_of, exactly, loosely
 from qpipe.pipelines.check.compiled import check_compiled
 from qpipe.pipelines.check.placed import off_the_device
 from qpipe.pipelines.check.reading import require_rightly_read
-from qpipe.pipelines.manager import Manager, Settings
+from qpipe.pipelines.manager import Manager
 from qpipe.pipelines.pipeline import Pipeline
 
 

@@ -17,6 +17,7 @@ from qpipe.ir.composite import composed
 from qpipe.ir.equivalence.networks.refinement import is_loose
 from qpipe.ir.frontends.original import ORIGINAL
 from qpipe.ir.module import Call, Dialect, Form, Function
+from qpipe.ir.support.deadlines import NEVER, OutOfTimeError, until
 from qpipe.ir.support.errors import CompileError, UnsupportedError
 from qpipe.ir.support.limits import FLAT_ANDS, KEPT_ANDS
 from qpipe.ir.verifier import verify
@@ -33,7 +34,8 @@ from qpipe.passes.word.arith import Arith
 from qpipe.passes.word.building import ANY_ROOM, Library
 from qpipe.passes.word.inline import Inline
 from qpipe.passes.word.word_opt import WordOpt
-from qpipe.pipelines.composing.composer import Execute, budget_in, with_any_helpers
+from qpipe.pipelines.composing.composer import budget_in, with_any_helpers
+from qpipe.pipelines.services import Services
 from qpipe.pipelines.steps import Planner, Recipe, Step, built_in, goal_of, passes_in
 
 _FEW_LISTED_BITS = 10  # up to which a table of angles may beat other routes
@@ -56,8 +58,9 @@ def afresh(function: Function, form: Form | None = None) -> Function:
 class Actor:
     """`steps` are planned for the function, and end in gates."""
 
-    def __init__(self, steps: Sequence[Step], execute: Execute, downstream: Downstream) -> None:
-        self._steps, self._execute, self.downstream = steps, execute, downstream
+    def __init__(self, steps: Sequence[Step], services: Services, downstream: Downstream) -> None:
+        self._steps, self._services, self.downstream = steps, services, downstream
+        self._execute, self.deadline = services.execute, services.deadline
         self._on_gates = [*dropwhile(lambda s: s.produces != Dialect.REV, passes_in(steps))][1:]
         self.dialect = [own.produces for own in passes_in(steps) if own.produces][-1]
 
@@ -71,10 +74,10 @@ class Actor:
         """One that takes all the room that it is given, whatever its own volume."""
         model = replace(self.downstream.cost_model, helpers="any")
         steps = list(map(with_any_helpers, self._steps))
-        return Actor(steps, self._execute, replace(self.downstream, cost_model=model))
+        return Actor(steps, self._services, replace(self.downstream, cost_model=model))
 
     def _by_arith(self) -> "Actor":
-        return Actor([WordOpt(), Arith(), *self._on_gates], self._execute, self.downstream)
+        return Actor([WordOpt(), Arith(), *self._on_gates], self._services, self.downstream)
 
     def _ways_within(self, function: Function, budget: int | None) -> list[Route]:
         """A search for a callee's own least volume takes long, and says little of the whole."""
@@ -204,10 +207,14 @@ class Actor:
 
     def cheapest(self, function: Function, budget: int | None, routes: Iterator[Route]) -> Function:
         """Each route is tried. A refusal names the least budget that one of them asks for."""
-        made, refusals, failures = [], list[OverBudgetError](), list[CompileError]()
+        made, refusals, failures = list[Function](), list[OverBudgetError](), list[CompileError]()
         for route in routes:
             try:
-                made.append(route(function, budget))
+                with until(self.deadline if made else NEVER):
+                    made.append(route(function, budget))
+            except OutOfTimeError:
+                if not made:
+                    raise
             except OverBudgetError as refusal:
                 refusals.append(refusal)
             except CompileError as error:
@@ -255,9 +262,9 @@ class Actor:
         try:
             made = self._all_routes(function, budget)
         except OverBudgetError as refusal:
-            raise over_budget(
-                function, budget or 0, self._fewest(function, refusal), name
-            ) from None
+            with until(self.deadline.with_grace()):
+                fewest = self._fewest(function, refusal)
+            raise over_budget(function, budget or 0, fewest, name) from None
         except UnsupportedError as error:
             message = f"@{function.name} has no {function.form.oracle} oracle: {error}"
             raise CompileError(function.location, message, hint=error.hint) from None

@@ -1,8 +1,10 @@
 """Decides whether a function stays calls and loops, and compiles its callees within the budget."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from qpipe.ir.chain import CHAIN, Link, Relation, chain_of
 from qpipe.ir.composite import classical_widths, composed, own_qubits
@@ -10,9 +12,10 @@ from qpipe.ir.composite.meanings import CIRCUITS
 from qpipe.ir.equivalence.programs.calls import mismatch
 from qpipe.ir.equivalence.programs.terms import TooManyTermsError
 from qpipe.ir.module import Call, Dialect, Form, Function, is_state
+from qpipe.ir.support.deadlines import until
 from qpipe.ir.support.errors import CompileError
 from qpipe.ir.support.limits import FLAT_ANDS, KEPT_ANDS, PORT_BITS
-from qpipe.ir.support.progress import doing
+from qpipe.ir.support.progress import at, doing
 from qpipe.ir.verifier import verify
 from qpipe.ir.word import Dataflow, Routine, routines_within
 from qpipe.ir.word.weights import Size, size_of
@@ -25,11 +28,11 @@ from qpipe.passes.word.overwrite import OVERWRITES, Overwrite
 from qpipe.pipelines.composing import fixed
 from qpipe.pipelines.composing.parts import Splitter, with_rounds_as_calls
 from qpipe.pipelines.composing.schedule import NotInPlaceError, Schedule
+from qpipe.pipelines.services import Services
 from qpipe.pipelines.steps import Choice, Planner, Recipe, Step, passes_in, stated_budget
 
-Execute = Callable[[Function, Sequence[Step]], Function]
-# What a callee gave under each budget.
-Compiled = dict[tuple[object, ...], list[tuple[int | None, Function | OverBudgetError]]]
+_Tries = list[tuple[int | None, Function | OverBudgetError]]  # what a callee gave in each room
+Compiled = dict[tuple[object, ...], _Tries]
 
 _MOST_RAISES = 16  # of a budget, to name one that works
 
@@ -78,16 +81,35 @@ def with_any_helpers(step: Step) -> Step:
     return step
 
 
+def _remembered(known: _Tries, room: int | None, compile_: Callable[[], Function]) -> Function:
+    """What was compiled with more room often fits into less."""
+    for tried, found in known:
+        if tried is not None and (room is None or tried < room):
+            continue
+        if isinstance(found, OverBudgetError):
+            raise found
+        if room is None or own_qubits(found) <= room:
+            return found
+    try:
+        callee = compile_()
+    except OverBudgetError as refusal:
+        known.append((room, refusal))
+        raise
+    known.append((room, callee))
+    return callee
+
+
 class _TooFewError(Exception):
     def __init__(self, helpers: int) -> None:
         self.helpers = helpers
 
 
 class Composer:
-    """`execute` runs steps on a function, by way of a composer that shares `compiled`."""
+    """The services run steps on a function by way of a composer that shares `compiled`."""
 
-    def __init__(self, steps: Sequence[Step], execute: Execute, compiled: Compiled) -> None:
-        self._steps, self._execute, self._compiled = steps, execute, compiled
+    def __init__(self, steps: Sequence[Step], services: Services, compiled: Compiled) -> None:
+        self._steps, self._services, self._compiled = steps, services, compiled
+        self._execute, self.deadline = services.execute, services.deadline
 
     def _within(self, source: Function, room: int | None) -> Function:
         """Classical values that it has to load take helpers too."""
@@ -115,24 +137,32 @@ class Composer:
         plan = [*planner.plan(on_gates, lenient=True), *planner.lower_to([self._dialect])]
         return self._execute(replace(callee, budget=room), plan)
 
+    def _known(self, source: Function, gates: Function | None = None) -> _Tries:
+        key = source.name, source.inputs, source.form, source.body, id(gates), *self._steps
+        return self._compiled.setdefault(key, [])
+
     def _callee(self, source: Function, gates: Function | None, room: int | None) -> Function:
         """`gates` are the user's own for it."""
-        key = source.name, source.inputs, source.form, source.body, id(gates), *self._steps
-        known = self._compiled.setdefault(key, [])
-        for tried, found in known:
-            if tried is not None and (room is None or tried < room):
-                continue
-            if isinstance(found, OverBudgetError):
-                raise found
-            if room is None or own_qubits(found) <= room:
-                return found
-        try:
-            callee = (gates and self._given(gates, source.form, room)) or self._within(source, room)
-        except OverBudgetError as refusal:
-            known.append((room, refusal))
-            raise
-        known.append((room, callee))
-        return callee
+
+        def compile_() -> Function:
+            return (gates and self._given(gates, source.form, room)) or self._within(source, room)
+
+        return _remembered(self._known(source, gates), room, compile_)
+
+    def _callees(self, requests: Sequence[tuple[Function, int | None]]) -> list[Function]:
+        """Each source within its room. A flat one needs no other, so those can run at once."""
+        known = [self._known(source) for source, _ in requests]
+        firsts = sorted({id(own): k for k, own in reversed(list(enumerate(known)))}.values())
+        new = [k for k in firsts if requests[k][0][IS_FLAT] and not known[k]]
+        turns = {k: turn for turn, k in enumerate(k for k in new if not requests[k][0].form.acts)}
+        made = list[Function]()
+        with self._services.spread([partial(self._within, *requests[k]) for k in turns]) as tasks:
+            for k, (source, room) in enumerate(requests):
+                here = partial(self._within, source, room)
+                with at("callee", bisect_right(firsts, k), len(firsts)):
+                    compile_ = partial(tasks.result, turns[k]) if k in turns else here
+                    made.append(_remembered(known[k], room, compile_))
+        return made
 
     def _calls(self, function: Function, budget: int | None) -> list[Call]:
         circuits = function[CIRCUITS]
@@ -172,7 +202,9 @@ class Composer:
         try:
             calls = self._calls(function, budget)
         except _TooFewError as error:
-            raise over_budget(function, budget or 0, self._fewest(function, error), name) from None
+            with until(self.deadline.with_grace()):
+                fewest = self._fewest(function, error)
+            raise over_budget(function, budget or 0, fewest, name) from None
         return self._linked(function, calls, budget)
 
     def _linked(self, function: Function, calls: list[Call], budget: int | None) -> Function:
@@ -207,10 +239,10 @@ class Composer:
         if classical_widths(function) or (form.oracle == "in-place" and form.controls):
             return None
         # A step's own volume says little, while the state is far wider than the step.
-        inner = Composer(list(map(with_any_helpers, self._steps)), self._execute, self._compiled)
+        inner = Composer(list(map(with_any_helpers, self._steps)), self._services, self._compiled)
 
-        def compile_(source: Function, busy: int) -> Function:
-            return inner._callee(source, None, None if budget is None else budget - busy)
+        def compile_(sources: Sequence[tuple[Function, int]]) -> list[Function]:
+            return inner._callees([(f, None if budget is None else budget - n) for f, n in sources])
 
         caller = Caller(function, compile_, self._dialect)
         with suppress(TooManyTermsError), doing(f"scheduling the rounds of @{function.name}"):

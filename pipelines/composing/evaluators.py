@@ -8,12 +8,14 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from qpipe.ir import word
 from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.chain import CHAIN, Chain
 from qpipe.ir.module import Call, Composite, Form, Function, Port
+from qpipe.ir.support.deadlines import OutOfTimeError, if_in_time, until
 from qpipe.ir.word import Dataflow, Op
 from qpipe.passes.budgets import OverBudgetError, over_budget
 from qpipe.passes.word.acting.evaluating import evaluator_oracle
@@ -68,11 +70,13 @@ class _Schedule:
             return toffolis_of(made, library) * (self._scratch + made.helpers)
 
         best = evaluator_oracle(library, source, placed, room := placed.evaluator.helpers)
-        for step in _ROOM_STEPS:
-            for other in room - step, room + step:
-                if volume(made := evaluator_oracle(library, source, placed, other)) < volume(best):
-                    best, room = made, other
-                    break
+        with suppress(OutOfTimeError), until(actor.deadline):
+            for step in _ROOM_STEPS:
+                for other in room - step, room + step:
+                    made = evaluator_oracle(library, source, placed, other)
+                    if volume(made) < volume(best):
+                        best, room = made, other
+                        break
         return best
 
     def _evaluate(self, value: int, form: Form, port: Port, qubits: list[int]) -> None:
@@ -163,7 +167,7 @@ class _Schedule:
         """It may take as many helpers as the evaluators do anyway."""
         actor, room = self._actor, self._room(scratch)
         if room is None and actor.downstream.cost_model.helpers == "best":
-            with suppress(OverBudgetError):
+            with suppress(OverBudgetError, OutOfTimeError):
                 return actor.filling().plainly(source, max(self._peak - scratch, 0))
         try:
             return actor.plainly(source, room)
@@ -208,8 +212,9 @@ def with_evaluators(actor: "Actor", function: Function, budget: int | None) -> F
         )
         if sum(costs_of(callee).ccz or 0 for callee in plain) < _DEAR * (costs_of(best).ccz or 0):
             break
-        other = within(actor.filling(), best.helpers + math.ceil(_GROWTH * best.qubits))
-        if rank(costs_of(other)) >= rank(costs_of(best)):
+        helpers = best.helpers + math.ceil(_GROWTH * best.qubits)
+        other = if_in_time(actor.deadline, partial(within, actor.filling(), helpers))
+        if other is None or rank(costs_of(other)) >= rank(costs_of(best)):
             break
         best = other
     return best

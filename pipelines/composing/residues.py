@@ -8,6 +8,7 @@ from qpipe.ir.analysis.cost_models import CostModel
 from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.promises import is_promised
+from qpipe.ir.support.deadlines import NEVER, Deadline, OutOfTimeError, until
 from qpipe.ir.support.errors import CompileError
 from qpipe.ir.support.limits import FLAT_ANDS, KEPT_ANDS
 from qpipe.ir.word import Dataflow, routines_within
@@ -82,13 +83,14 @@ def on_residues_or_not(
     model: CostModel,
     run: Run,
     as_usual: Callable[[Function], Function],
+    deadline: Deadline,
 ) -> Function:
     ands = size_of(function.body_as(Dataflow)).ands
     # The other routes overwrite only what they can undo for every input.
     needs_its_promises = function.form.oracle == "in-place" and is_promised(function)
     try:
         if ands < _FEWEST_ANDS and not needs_its_promises:
-            with suppress(OverBudgetError):
+            with suppress(OverBudgetError, OutOfTimeError):
                 return as_usual(function)
         made = _built(function, steps, run)
     except (NoResiduesError, OverBudgetError) as refusal:
@@ -97,10 +99,11 @@ def on_residues_or_not(
         if is_large and is_understood and _has_a_dear_operation(function.body_as(Dataflow)):
             raise
         try:
-            return as_usual(function)
+            with until(deadline.with_grace() if isinstance(refusal, OverBudgetError) else NEVER):
+                return as_usual(function)
         except CompileError as error:
             raise _telling(refusal, error) from None
     if not needs_its_promises and ands <= _most_compared(made, steps, model):
-        with suppress(CompileError):
+        with suppress(CompileError, OutOfTimeError), until(deadline):
             return min(as_usual(function), made, key=lambda each: model.rank(costs_of(each)))
     return made

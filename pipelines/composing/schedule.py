@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from qpipe.ir.module import Call, Form, Function, OracleKind
 from qpipe.ir.support.errors import CompileError
+from qpipe.ir.support.progress import at
 from qpipe.ir.word import Routine
 from qpipe.ir.word.pieces import Bits
 from qpipe.passes.budgets import OverBudgetError
@@ -222,7 +223,11 @@ class Schedule:
         (self._in_place if form.oracle == "in-place" else self._out_of_place)(*self._split.parts())
         is_backwards = form.adjoint and form.oracle in ("clean", "in-place")
         uses = [use.undone for use in reversed(self._uses)] if is_backwards else self._uses
-        return [self._compiled(part, call, compile_, call.scratch - ports) for part, call in uses]
+        calls = []
+        for number, (part, call) in enumerate(uses, 1):
+            with at("call", number, len(uses)):
+                calls.append(self._compiled(part, call, compile_, call.scratch - ports))
+        return calls
 
     def _compiled(self, part: Part, call: Call, compile_: Compile, busy: int) -> Call:
         try:

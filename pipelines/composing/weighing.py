@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from qpipe.ir.analysis.binary_fields.cuts import has_degree_two
 from qpipe.ir.analysis.cost_models import CostModel
 from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.module import Composite, Function
+from qpipe.ir.support.deadlines import NEVER, OutOfTimeError, if_in_time, until
 from qpipe.ir.support.errors import CompileError
 from qpipe.ir.support.limits import KEPT_ANDS
 from qpipe.ir.word import Dataflow
@@ -33,7 +35,8 @@ def _on_the_best_number(
     """Halves the room of the steps for as long as that pays."""
     state = max(call.scratch for call in best.body_as(Composite).calls) - best.port_qubits
     while (room := (best.helpers - state) // 2) > 0:
-        other = _in_place(replace(function, budget=state + room), composer)
+        narrower = replace(function, budget=state + room)
+        other = if_in_time(composer.deadline, partial(_in_place, narrower, composer))
         if other is None or model.rank(costs_of(other)) >= model.rank(costs_of(best)):
             break
         best = other
@@ -87,15 +90,19 @@ def in_place_or_flat(
         return made
 
     is_large = 2 * ands >= KEPT_ANDS.most and bool(models)
-    narrow = in_place() if is_large else None
+    deadline = composer.deadline
+    narrow = None
+    if is_large:  # with no budget to keep, one piece is the quickest route
+        narrow = in_place() if budget is not None or is_in_place else if_in_time(deadline, in_place)
     if narrow and _is_beyond_doubt(narrow, ands):
         return narrow
     try:
-        flat = as_flat(function)
-    except CompileError:
+        with until(deadline if narrow else NEVER):
+            flat = as_flat(function)
+    except (CompileError, OutOfTimeError):
         if made := (narrow if is_large else in_place()):
             return made
         raise
     if not is_large and wants_few and (budget is None or (costs_of(flat).ccz or 0) > 2 * ands):
-        narrow = in_place()
+        narrow = if_in_time(deadline, in_place)
     return min(flat, narrow, key=lambda f: models[0].rank(costs_of(f))) if narrow else flat

@@ -17,19 +17,20 @@ from qpipe.ir.analysis.cost_models import CostModel
 from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.chain import chain_of
-from qpipe.ir.equivalence.solvers.sat import Deadline
 from qpipe.ir.formats.qp.printer import print_module
 from qpipe.ir.frontends.original import ORIGINAL
 from qpipe.ir.frontends.symbolic.executor import UnboundedError
 from qpipe.ir.module import Dialect, Function, Module
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.errors import NOWHERE, InternalError, QpipeError, UsageError
 from qpipe.ir.support.limits import changed_limits, limits
 from qpipe.ir.support.native import kernels
 from qpipe.passes.budgets import OverBudgetError
+from qpipe.pipelines.applying import PassCrashError, Settings
 from qpipe.pipelines.check.reading import require_rightly_read
 from qpipe.pipelines.explore.front import Failure, Outcome, Point, Refusal
 from qpipe.pipelines.explore.routes import OPTIMISE
-from qpipe.pipelines.manager import Manager, PassCrashError, Settings
+from qpipe.pipelines.manager import Manager
 from qpipe.pipelines.registry import load_plugin
 from qpipe.pipelines.steps import Planner
 from qpipe.pipelines.syntax import parse

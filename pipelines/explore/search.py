@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 
 from qpipe.ir.analysis.cost_models import CostModel
-from qpipe.ir.equivalence.solvers.sat import Deadline
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.errors import QpipeError
 from qpipe.ir.support.progress import tell
 from qpipe.pipelines.explore.front import AXES, PRICED_AXES, Failure, Outcome, Point, pareto_front

@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, get_args
 from qpipe._result import Result
 from qpipe.ir import formats
 from qpipe.ir.equivalence.oracles import Verdict
-from qpipe.ir.equivalence.solvers.sat import Deadline
 from qpipe.ir.formats.base import (
     Build,
     Format,
@@ -30,9 +29,11 @@ from qpipe.ir.frontends.python.oracle import Oracle
 from qpipe.ir.gates.angle_code import AngleCode
 from qpipe.ir.host import Layout
 from qpipe.ir.module import MOST_GRADIENT, Function, Module, OracleKind
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.errors import NOWHERE, Location, UsageError
 from qpipe.ir.support.limits import PORT_BITS
-from qpipe.pipelines.manager import Check, Manager, Settings, reshaping
+from qpipe.pipelines.applying import Check, Settings
+from qpipe.pipelines.manager import Manager, reshaping
 from qpipe.pipelines.pipeline import Pipeline
 from qpipe.pipelines.steps import Step
 from qpipe.pipelines.targets import marked

@@ -16,7 +16,7 @@ from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Function, Module
 from qpipe.ir.support.errors import counted, printable
-from qpipe.pipelines.manager import Timing
+from qpipe.pipelines.applying import Timing
 
 VERSION = 1
 

@@ -8,6 +8,7 @@ from qpipe.ir.composite.leaves import classical_qubits
 from qpipe.ir.equivalence.programs.calls import meaning_of, require
 from qpipe.ir.module import Composite, Function
 from qpipe.ir.support.caching import per_object
+from qpipe.ir.support.deadlines import heed
 from qpipe.ir.support.limits import STEPS
 from qpipe.ir.word.builder import Builder
 
@@ -44,6 +45,7 @@ def _within(
 ) -> Iterator[Use]:
     slots = _slots(function)
     for call in function.body_as(Composite).calls[::step]:
+        heed()
         callee = call.callee
         require(call.rounds is None and not callee.form.controls, "a call is a loop, or controlled")
         qubits = [places[slots[qubit]] for qubit in call.qubits]

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from qpipe.ir.support.bits import pack, unpack
+from qpipe.ir.support.deadlines import heed
 from qpipe.ir.support.limits import STEPS
 from qpipe.ir.word import Dataflow, Op
 from qpipe.ir.word.definitions import apply
@@ -103,6 +104,7 @@ class Terms:
             if op.opcode in WIRING:
                 values.append(wired(op, operands))
                 continue
+            heed()
             if op.opcode == "call":
                 parts = self.run(op.attribute[0].body, operands)
             elif op.opcode == "repeat":

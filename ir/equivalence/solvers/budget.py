@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar, TypeVarTuple
 
-from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline
+from qpipe.ir.support.deadlines import NEVER, Deadline, heed
 
 Arguments = TypeVarTuple("Arguments")
 T = TypeVar("T")
@@ -35,6 +35,7 @@ class Budget:
         self, kernel: Callable[[*Arguments, float, float], tuple[T, int]], *arguments: *Arguments
     ) -> T:
         """Calls a kernel that takes its steps and seconds last, and says how many steps it took."""
+        heed()
         result, spent = kernel(*arguments, self.steps, self.deadline.remaining)
         self.spend(spent)
         return result

@@ -1,42 +1,16 @@
 """SAT solving with bounded effort. python-sat is slow to load, so it is imported on first use."""
 
 import math
-import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import TypeVar
 
 from qpipe.ir.logic import AND
+from qpipe.ir.support.deadlines import NEVER, Deadline, heed
 from qpipe.ir.support.threads import workers
 
 T = TypeVar("T")
 
 _SLICE = 2000  # conflicts between looks at the clock, and at Ctrl-C
-_SHARE_OF_A_SEARCH = 0.75
-
-
-@dataclass(frozen=True)
-class Deadline:
-    at: float = math.inf
-
-    @classmethod
-    def after(cls, seconds: float | None) -> Self:
-        return cls() if seconds is None else cls(time.monotonic() + seconds)
-
-    @property
-    def remaining(self) -> float:
-        return self.at - time.monotonic()
-
-    @property
-    def passed(self) -> bool:
-        return self.remaining <= 0
-
-    def for_a_search(self) -> Self:
-        """An earlier one, which leaves time for the lowerings and the check."""
-        return self.after(_SHARE_OF_A_SEARCH * self.remaining)
-
-
-NEVER = Deadline()
 
 
 def _off_the_main_thread(call: Callable[..., T], *arguments: object) -> T:
@@ -83,6 +57,7 @@ class Solver:
     def solve(self, assumptions: Sequence[int] = (), most: float = math.inf) -> bool | None:
         """None means that `most` conflicts, the solver's own, or the time ran out."""
         while (allowed := min(_SLICE, most, self.conflicts)) >= 1 and not self._deadline.passed:
+            heed()
             before = self._solver.accum_stats()["conflicts"]
             self._solver.conf_budget(int(allowed))
             answer: bool | None = _off_the_main_thread(

@@ -11,10 +11,11 @@ import numpy as np
 
 from qpipe.ir import logic
 from qpipe.ir.equivalence.solvers.budget import Budget
-from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline, NetworkSolver
+from qpipe.ir.equivalence.solvers.sat import NetworkSolver
 from qpipe.ir.equivalence.solvers.sweeping import QUICK, THOROUGH, sweep
 from qpipe.ir.logic import Network, Patterns
 from qpipe.ir.support.bits import mask, pack
+from qpipe.ir.support.deadlines import NEVER, Deadline
 from qpipe.ir.support.native import kernels
 from qpipe.ir.support.threads import workers
 

@@ -11,8 +11,8 @@ from collections.abc import Mapping, Sequence
 
 import networkx as nx
 
-from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline
 from qpipe.ir.gates.placement import Edge
+from qpipe.ir.support.deadlines import NEVER, Deadline
 from qpipe.passes.ct.route.devices import Graph
 
 Distances = Sequence[Sequence[int]]  # by goal and by node, for nodes numbered from 0

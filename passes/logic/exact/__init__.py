@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from qpipe.ir.analysis.costs import AndBound
 from qpipe.ir.chain import with_hints
-from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
+from qpipe.ir.support.deadlines import NEVER, Deadline
 from qpipe.ir.support.errors import require
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.logic.exact.and_bounds import fewest_conceivable, nonlinear_basis

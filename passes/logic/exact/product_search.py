@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from qpipe.ir.equivalence.solvers.sat import Deadline
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.gf2 import Span, sum_of
 from qpipe.passes.logic.truth_tables.small_tables import Plan
 

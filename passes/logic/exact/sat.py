@@ -10,8 +10,9 @@ It meets every constraint here that breaks a symmetry, so a refutation holds for
 from collections.abc import Sequence
 from itertools import pairwise, product
 
-from qpipe.ir.equivalence.solvers.sat import Deadline, Solver
+from qpipe.ir.equivalence.solvers.sat import Solver
 from qpipe.ir.support.bits import lowest_one
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.gf2 import Span, sum_of
 from qpipe.passes.logic.truth_tables.small_tables import Plan
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline
 from qpipe.ir.logic import Cover, Network
 from qpipe.ir.luts import MOST_LEAVES
 from qpipe.ir.module import Dialect, Function
+from qpipe.ir.support.deadlines import NEVER, Deadline
 from qpipe.ir.support.errors import NOWHERE, UsageError
 from qpipe.ir.support.native import kernels
 from qpipe.passes.base import Pass, PassContext, option

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
+from qpipe.ir.support.deadlines import NEVER, Deadline
 from qpipe.ir.support.native import kernels
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.logic.optimise.cut_rewrite import best, rewrite

@@ -7,8 +7,8 @@ import numpy as np
 
 from qpipe.ir.analysis.tables import bits_of
 from qpipe.ir.equivalence.solvers.budget import Budget
-from qpipe.ir.equivalence.solvers.sat import NEVER, Deadline
 from qpipe.ir.logic import Network
+from qpipe.ir.support.deadlines import NEVER, Deadline
 from qpipe.ir.support.native import kernels
 from qpipe.ir.table import ANY, Bytes, Cubes
 from qpipe.passes.logic.truth_tables.pkrm import multiplied_out

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from qpipe.ir.equivalence.solvers.sat import Deadline
 from qpipe.ir.logic import Network
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.native import kernels
 from qpipe.ir.table import Cubes
 

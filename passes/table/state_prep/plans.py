@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from qpipe.ir.circuit import Gate, Kind, control
-from qpipe.ir.equivalence.solvers.sat import Deadline
 from qpipe.ir.gates.matrices import NEGLIGIBLE
+from qpipe.ir.support.deadlines import Deadline
 
 
 @dataclass(frozen=True)

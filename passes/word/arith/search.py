@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from qpipe.ir.equivalence.solvers.sat import Deadline
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.passes.downstream import Downstream
 from qpipe.passes.word.arith.layout import Allocation
 from qpipe.passes.word.arith.machine import Recording, Style

@@ -13,6 +13,7 @@ from itertools import islice
 from typing import Final, NamedTuple
 
 from qpipe.ir.logic import FALSE, TRUE
+from qpipe.ir.support.deadlines import heed
 from qpipe.ir.word.blasting import Bits
 
 PHASE: Final = 0  # as a target: the sign of the state
@@ -90,6 +91,7 @@ class Tape:
         return len(self._values)
 
     def new(self) -> int:
+        heed()
         self._values.append(0)
         return 2 * len(self._values) - 2
 
@@ -224,6 +226,7 @@ class Tape:
     @contextmanager
     def section(self) -> Iterator[list[Toggle]]:
         """Gives a list that holds the gates of the `with` block once that has ended."""
+        heed()
         start, gates = len(self.gates), list[Toggle]()
         yield gates
         gates += self.gates[start:]

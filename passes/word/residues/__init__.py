@@ -1,12 +1,14 @@
 """Arithmetic modulo a constant, as calls of constructions that are each built from smaller ones."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from qpipe.ir.analysis.residues.unrolling import Unrolled
 from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.composite import callees
 from qpipe.ir.module import Dialect, Function
+from qpipe.ir.support.deadlines import Deadline, OutOfTimeError, until
 from qpipe.ir.support.errors import CompileError, UnsupportedError
 from qpipe.ir.support.primes import CERTAIN_BELOW
 from qpipe.ir.word import Dataflow, euclid
@@ -83,19 +85,20 @@ def _on_the_fewest(formulas: Formulas, library: Library) -> Function:
     return replace(made, budget=budget)
 
 
-def _least_volume(formulas: Formulas, library: Library) -> Function:
+def _least_volume(formulas: Formulas, library: Library, deadline: Deadline) -> Function:
     """Takes helpers away for as long as that pays, in ever smaller steps."""
 
     def volume(made: Function) -> int:
         return toffolis_of(made, library) * made.qubits
 
     best, step = formulas.calls(library, ANY_ROOM), library.bits // 2 + 1
-    while step:
-        other = formulas.calls(library, best.helpers - step)
-        if other.helpers < best.helpers and volume(other) < volume(best):
-            best = other
-        else:
-            step //= 2
+    with suppress(OutOfTimeError), until(deadline):
+        while step:
+            other = formulas.calls(library, best.helpers - step)
+            if other.helpers < best.helpers and volume(other) < volume(best):
+                best = other
+            else:
+                step //= 2
     return best
 
 
@@ -119,8 +122,10 @@ class ModArith(Pass):
                 made = _within(formulas, library, budget)
             elif wanted == "any":
                 made = formulas.calls(library, ANY_ROOM)
+            elif wanted == "best":
+                made = _least_volume(formulas, library, context.deadline.for_a_search())
             else:
-                made = (_least_volume if wanted == "best" else _on_the_fewest)(formulas, library)
+                made = _on_the_fewest(formulas, library)
         except UnsupportedError as error:
             raise _refusal(function, error) from None
         except RecursionError:

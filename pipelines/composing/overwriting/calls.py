@@ -15,7 +15,8 @@ from qpipe.passes.word.inline import IS_FLAT
 from qpipe.pipelines.composing.overwriting.frames import Cnot, Step
 from qpipe.pipelines.composing.overwriting.layouts import Item, Layout
 
-Compile = Callable[[Function, int], Function]  # while so many of the caller's helpers are in use
+# Takes each source with the number of the caller's helpers that are in use meanwhile.
+Compile = Callable[[Sequence[tuple[Function, int]]], list[Function]]
 
 DEPTH = Attribute("depth", default=0)  # the segments that a function lies within
 
@@ -57,7 +58,7 @@ class Caller:
             DEPTH, self._function[DEPTH] + 1
         )
 
-    def _call(self, item: Item, backwards: bool) -> Call:
+    def _call(self, item: Item, backwards: bool, callee: Function | None) -> Call:
         function, (action, qubits, scratch) = self._function, item
         if not isinstance(action, Step):
             return self._call_cnots(action[::-1] if backwards else action, scratch)
@@ -65,8 +66,7 @@ class Caller:
             controls = function.form.controls
             outputs = range(controls + function.input_bits, function.port_qubits)
             qubits = [*range(controls), *qubits, *outputs]
-        source = self._source(action, backwards=backwards)
-        callee = self._compile(source, scratch - function.port_qubits)
+        assert callee is not None
         site = (action.block.origin or function).location
         return Call(callee, tuple(qubits), scratch, _NO_VALUES, None, site)
 
@@ -78,7 +78,14 @@ class Caller:
             order = backwards if form.adjoint else forwards
         else:
             order = forwards + backwards[1:]
+        ports = self._function.port_qubits
+        sources = {
+            k: (self._source(item.action, backwards=is_back), item.scratch - ports)
+            for k, (item, is_back) in enumerate(order)
+            if isinstance(item.action, Step)
+        }
         # What was compiled with more room often fits into less.
-        roomiest_first = sorted(range(len(order)), key=lambda k: order[k][0].scratch)
-        made = {k: self._call(*order[k]) for k in roomiest_first}
-        return [made[k] for k in range(len(order))]
+        roomiest_first = sorted(sources, key=lambda k: sources[k][1])
+        made = self._compile([sources[k] for k in roomiest_first])
+        callees = dict(zip(roomiest_first, made, strict=True))
+        return [self._call(*each, callees.get(k)) for k, each in enumerate(order)]

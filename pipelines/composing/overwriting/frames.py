@@ -12,6 +12,7 @@ import numpy as np
 
 from qpipe.ir.circuit import NONE
 from qpipe.ir.support.bits import mask, ones
+from qpipe.ir.support.deadlines import heed
 from qpipe.ir.support.gf2 import Span
 from qpipe.ir.word import Dataflow
 from qpipe.ir.word.pieces import Bits
@@ -206,6 +207,7 @@ class Frames:
 
     def run(self, block: Block) -> None:
         """Goes back to before the block."""
+        heed()
         wires, first = self._results(block)
         if not (wires or block.results):
             return

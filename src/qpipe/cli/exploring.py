@@ -27,6 +27,7 @@ from qpipe.ir.support.errors import (
     suggest,
 )
 from qpipe.ir.support.extras import require_package
+from qpipe.pipelines.applying import Settings
 from qpipe.pipelines.explore.front import Failure, Point, Refusal
 from qpipe.pipelines.explore.job import Job
 from qpipe.pipelines.explore.routes import (
@@ -38,7 +39,6 @@ from qpipe.pipelines.explore.routes import (
 from qpipe.pipelines.explore.runners import Runner, available_cores, local_processes
 from qpipe.pipelines.explore.saved import SavedSearch, default_path
 from qpipe.pipelines.explore.search import Search
-from qpipe.pipelines.manager import Settings
 from qpipe.pipelines.registry import load_plugin
 
 _COLUMNS = {"qubits": "qubits", "helpers": "helpers", "t_count": "T", "t_depth": "T-depth"}

@@ -94,7 +94,7 @@ class _Bar:
             def show_cursor(self, show: bool = True) -> bool:
                 return False
 
-        label = Column(no_wrap=True, overflow="ellipsis", max_width=60)
+        label = Column(no_wrap=True, overflow="ellipsis", max_width=100)
         shown = progress.Progress(
             progress.SpinnerColumn("line"),
             progress.TextColumn("{task.description}", markup=False, table_column=label),

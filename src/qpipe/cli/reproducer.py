@@ -15,7 +15,7 @@ from qpipe.ir.formats.qp.printer import print_module
 from qpipe.ir.formats.source import STANDARD_STREAM, Files, encode, is_stream
 from qpipe.ir.module import Module
 from qpipe.ir.support.errors import InternalError, quoted
-from qpipe.pipelines.manager import PassCrashError
+from qpipe.pipelines.applying import PassCrashError
 
 # Other programs open these for us. Only files of the input's own folder are copied.
 _INCLUDE = re.compile(rb'(?:[#`][ \t]*include|\$readmem[bh]\s*\()\s*"([^"\n\0]+)"')

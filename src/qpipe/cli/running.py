@@ -27,7 +27,6 @@ from qpipe.ir.analysis.statistics import fit_of
 from qpipe.ir.analysis.views import places_at_end, unplaced
 from qpipe.ir.chain import chain_of
 from qpipe.ir.composite.flat import flattened
-from qpipe.ir.equivalence.solvers.sat import NEVER
 from qpipe.ir.equivalence.states.preparation import as_preparation, value_bits
 from qpipe.ir.formats.base import only_function
 from qpipe.ir.formats.qir.program import QirProgram
@@ -37,6 +36,7 @@ from qpipe.ir.frontends.llvm.loading import load
 from qpipe.ir.gates.encoding import ENCODING, Prepared, Reading
 from qpipe.ir.module import Dialect, Form, Function, Module
 from qpipe.ir.support.bits import mask
+from qpipe.ir.support.deadlines import NEVER
 from qpipe.ir.support.errors import NOWHERE, CompileError, Location, UsageError, printable
 from qpipe.ir.support.extras import require_package
 

@@ -20,9 +20,9 @@ from qpipe.ir.analysis.views import unplaced
 from qpipe.ir.caveats import INEXACT
 from qpipe.ir.chain import Chain, chain_of
 from qpipe.ir.circuit import Circuit
-from qpipe.ir.equivalence.solvers.sat import NEVER
 from qpipe.ir.gates.encoding import ENCODING, PHASE, Prepared
 from qpipe.ir.module import Function
+from qpipe.ir.support.deadlines import NEVER
 from qpipe.ir.support.errors import printable
 
 _STEPS, _STEPS_PER_GATE = 3e9, 1e4

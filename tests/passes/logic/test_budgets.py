@@ -8,8 +8,8 @@ import pytest
 
 import qpipe
 from qpipe.ir import logic
-from qpipe.ir.equivalence.solvers.sat import NEVER
 from qpipe.ir.module import Form
+from qpipe.ir.support.deadlines import NEVER
 from qpipe.passes.logic.synthesis.pebble.emit import Emitter, emit
 from qpipe.passes.logic.synthesis.pebble.graph import graphs
 from qpipe.passes.logic.synthesis.pebble.plan import Plan

@@ -10,7 +10,7 @@ import pytest
 import qpipe
 from qpipe import UInt
 from qpipe.ir import logic
-from qpipe.ir.equivalence.solvers.sat import NEVER
+from qpipe.ir.support.deadlines import NEVER
 from qpipe.passes.logic.exact.and_bounds import fewest_conceivable, nonlinear_basis
 from qpipe.passes.logic.exact.product_search import ProductSearch, Progress
 from qpipe.passes.logic.exact.sat import Question

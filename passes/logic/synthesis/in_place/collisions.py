@@ -7,10 +7,10 @@ from dataclasses import replace
 from qpipe.ir import logic
 from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.equivalence.oracles import describe
-from qpipe.ir.equivalence.solvers.sat import Deadline
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Form, Function
 from qpipe.ir.support.bits import mask
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.errors import CompileError, counted
 from qpipe.passes.logic.synthesis.in_place.blocks import MOST_TABLE_BITS, block_of
 from qpipe.passes.logic.synthesis.in_place.coordinates import coordinates

@@ -1,8 +1,9 @@
 """Asks SAT, with bounded effort, for two inputs with the same result."""
 
 from qpipe.ir import logic
-from qpipe.ir.equivalence.solvers.sat import Deadline, NetworkSolver
+from qpipe.ir.equivalence.solvers.sat import NetworkSolver
 from qpipe.ir.logic import Network
+from qpipe.ir.support.deadlines import Deadline
 
 Collision = tuple[int, int]
 

@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from qpipe.ir.equivalence.solvers.sat import Deadline, Solver
+from qpipe.ir.equivalence.solvers.sat import Solver
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.passes.logic.synthesis.pebble.graph import Graph
 from qpipe.passes.logic.synthesis.pebble.schedules import Schedule, ancestors
 

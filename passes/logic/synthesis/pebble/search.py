@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from qpipe.ir.equivalence.solvers.budget import Budget
-from qpipe.ir.equivalence.solvers.sat import Deadline
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.native import kernels
 from qpipe.passes.logic.synthesis.pebble.game import Game
 from qpipe.passes.logic.synthesis.pebble.graph import Graph

@@ -10,11 +10,11 @@ import numpy as np
 
 from qpipe.ir import logic
 from qpipe.ir.circuit import Kind, control
-from qpipe.ir.equivalence.solvers.sat import NEVER
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Form, Function, OracleKind, Port
 from qpipe.ir.rev import Reversible
 from qpipe.ir.support.bits import mask
+from qpipe.ir.support.deadlines import NEVER
 from qpipe.passes.logic.optimise.remap import from_table
 from qpipe.passes.logic.synthesis.pebble.emit import Emitter, emit
 from qpipe.passes.logic.synthesis.pebble.graph import Graph, graphs

@@ -15,8 +15,8 @@ import numpy as np
 from qpipe.ir.analysis.reals.atlases import Atlas
 from qpipe.ir.analysis.reals.bounds import MOST_TRIED, errors_at, piece_errors, pieces_of
 from qpipe.ir.analysis.reals.evaluators import Evaluator
-from qpipe.ir.equivalence.solvers.sat import Deadline
 from qpipe.ir.support.bits import mask
+from qpipe.ir.support.deadlines import Deadline
 from qpipe.passes.word.approx.total.fits import Shape
 from qpipe.passes.word.approx.total.octaves import Octaves, octaves_of
 from qpipe.passes.word.approx.total.prices import Price, Setting, price_of, size_of

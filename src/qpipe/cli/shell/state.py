@@ -12,7 +12,7 @@ from qpipe.ir.formats.base import Format
 from qpipe.ir.formats.source import Source
 from qpipe.ir.module import Module
 from qpipe.passes.base import Pass
-from qpipe.pipelines.manager import Check, Settings
+from qpipe.pipelines.applying import Check, Settings
 from qpipe.pipelines.replay import Cache, Replay
 from qpipe.pipelines.steps import Step
 

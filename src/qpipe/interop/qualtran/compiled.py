@@ -31,7 +31,8 @@ from qpipe.ir.module import Dialect, Function, Module
 from qpipe.ir.rev import Reversible
 from qpipe.ir.support.bits import pack, unpack
 from qpipe.ir.support.errors import CompileError
-from qpipe.pipelines.manager import Manager, Settings
+from qpipe.pipelines.applying import Settings
+from qpipe.pipelines.manager import Manager
 from qpipe.pipelines.steps import built_in
 
 _TAKEN = {"self", "cls", "bb", "bloq", "qubit_manager", "context"}  # by Qualtran's own parameters

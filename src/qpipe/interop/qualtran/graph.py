@@ -42,7 +42,8 @@ from qpipe.ir.support.attributes import Attributes
 from qpipe.ir.support.bits import mask
 from qpipe.ir.support.errors import CompileError
 from qpipe.ir.word.definitions.structure import counter_width
-from qpipe.pipelines.manager import Manager, Settings
+from qpipe.pipelines.applying import Settings
+from qpipe.pipelines.manager import Manager
 from qpipe.pipelines.syntax import parse
 
 
