@@ -53,6 +53,11 @@ class Toffolis(NamedTuple):
     number: int
 
 
+def toffolis(circuit: Circuit) -> int:
+    """Of a circuit with no wider gates, whose ANDs are uncomputed for free."""
+    return int(np.count_nonzero((circuit.gates[:, ARITY] == 2) & ~circuit.of_kind(Kind.UNAND)))
+
+
 def t_depth(circuit: Circuit) -> int:
     return kernels.depth(circuit.arrays, True)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Literal
 
+from qpipe.ir.analysis.costs import toffolis
 from qpipe.ir.analysis.tables import Bits, cubes_of, expand, is_expandable, numbers_of
 from qpipe.ir.chain import CHAIN
 from qpipe.ir.equivalence.networks.refinement import is_loose
@@ -21,7 +22,7 @@ from qpipe.passes.table.cascade import Cascade
 from qpipe.passes.table.esop import Esop
 from qpipe.passes.table.qrom import lookups
 from qpipe.passes.table.qrom.building import MOST_SEARCHED_BITS, LookupBuilder, append
-from qpipe.passes.table.qrom.iteration import Shape, Words, toffolis
+from qpipe.passes.table.qrom.iteration import Shape, Words
 from qpipe.passes.table.refining import as_loaded, with_borrowed
 
 Method = Literal["esop", "unary", "select-swap", "products"]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Literal
 
+from qpipe.ir.analysis.costs import toffolis
 from qpipe.ir.analysis.tables import Bits, bits_of
 from qpipe.ir.circuit import NONE, Kind, control
 from qpipe.ir.rev import MEASURING_AWAY, Reversible
@@ -11,7 +12,7 @@ from qpipe.ir.support.bits import mask
 from qpipe.passes.downstream import Downstream
 from qpipe.passes.rev.frame import FrameBuilder
 from qpipe.passes.table.qrom import lookups
-from qpipe.passes.table.qrom.iteration import AddressIterator, Shape, Words, toffolis
+from qpipe.passes.table.qrom.iteration import AddressIterator, Shape, Words
 from qpipe.passes.table.qrom.unloading import erase
 
 MOST_SEARCHED_BITS = 1 << 14  # of a table for which it pays to build circuits just to compare them

@@ -6,9 +6,7 @@ from contextlib import ExitStack, contextmanager
 from copy import copy
 from typing import NamedTuple
 
-import numpy as np
-
-from qpipe.ir.circuit import ARITY, Kind, control
+from qpipe.ir.circuit import Kind, control
 from qpipe.ir.rev import Reversible
 from qpipe.ir.support.bits import gray_rank, mask, ones
 from qpipe.passes.rev.decompose import folded
@@ -33,11 +31,6 @@ def _burden(words: Words, count: int) -> tuple[int, int]:
     changes = sum(words.get(at + 1) != word for at, word in words.items() if at + 1 < 1 << count)
     changes += sum(at - 1 not in words for at in words if at)
     return min(len(words), changes), sum(word.bit_count() for word in words.values())
-
-
-def toffolis(circuit: Reversible) -> int:
-    """Of a circuit with no wider gates, whose ANDs are uncomputed for free."""
-    return int(np.count_nonzero((circuit.gates[:, ARITY] == 2) & ~circuit.of_kind(Kind.UNAND)))
 
 
 class Shape(NamedTuple):

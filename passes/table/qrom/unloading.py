@@ -13,9 +13,10 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
+from qpipe.ir.analysis.costs import toffolis
 from qpipe.ir.circuit import control
 from qpipe.ir.support.bits import mask, ones, pack
-from qpipe.passes.table.qrom.iteration import AddressIterator, Flag, Words, toffolis
+from qpipe.passes.table.qrom.iteration import AddressIterator, Flag, Words
 
 # Gives blocks whose sum, each under its flag, is the block at the high bits.
 _Walk = Callable[[AddressIterator, Words, Sequence[int]], Iterator[tuple[int, Flag]]]

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpipe.ir.analysis.cost_models import T_PER_AND
+from qpipe.ir.analysis.costs import toffolis
 from qpipe.ir.circuit import ARITY, Kind
 from qpipe.ir.logic import TRUE
 from qpipe.ir.rev import Reversible
 from qpipe.passes.downstream import Downstream
-from qpipe.passes.table.qrom.iteration import toffolis
 from qpipe.passes.word.arith.emitter import Emitter
 from qpipe.passes.word.arith.tables import Insert, Substitution
 from qpipe.passes.word.arith.tape import LIVE, PHASE, Tape

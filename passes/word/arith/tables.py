@@ -8,12 +8,13 @@ from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
+from qpipe.ir.analysis.costs import toffolis
 from qpipe.ir.logic import FALSE, TRUE
 from qpipe.ir.rev import Reversible
 from qpipe.ir.support.bits import pack
 from qpipe.ir.word.blasting import Bits
 from qpipe.passes.table.qrom.building import load, unload
-from qpipe.passes.table.qrom.iteration import Shape, toffolis
+from qpipe.passes.table.qrom.iteration import Shape
 from qpipe.passes.word.arith.tape import LIVE, PHASE, Entry, Tape, Toggle
 
 

@@ -3,20 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
-from qpipe.ir.analysis.costs import costs_of
+from qpipe.ir.analysis.costs import costs_of, toffolis
 from qpipe.ir.chain import CHAIN, chain_of
-from qpipe.ir.circuit import ARITY, KIND, Circuit, Kind
+from qpipe.ir.circuit import KIND, Kind
 from qpipe.ir.module import Function, Target
 from qpipe.ir.rev import Reversible
 from qpipe.passes.rev.decompose import decompose
 from qpipe.pipelines.manager import Manager
-
-
-def toffolis(circuit: Circuit) -> int:
-    """As Qualtran counts them, where each UNAND is a measurement."""
-    return int(np.count_nonzero((circuit.gates[:, ARITY] == 2) & ~circuit.of_kind(Kind.UNAND)))
 
 
 def _candidates(function: Function) -> Iterator[Function]:

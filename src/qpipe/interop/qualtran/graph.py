@@ -12,7 +12,7 @@ import numpy as np
 from qualtran import Bloq, BloqBuilder, CtrlSpec, QBit, QUInt, Register, Side, Signature
 from qualtran.resource_counting import QubitCount
 
-from qpipe.interop.qualtran.ands import toffolis, with_ands
+from qpipe.interop.qualtran.ands import with_ands
 from qpipe.interop.qualtran.blocks import ClassicalBlock, simulate
 from qpipe.interop.qualtran.classical import NextRound, bits_register
 from qpipe.interop.qualtran.compiled import identifier, phase_of
@@ -28,6 +28,7 @@ from qpipe.interop.qualtran.wiring import (
     with_values,
 )
 from qpipe.ir import logic
+from qpipe.ir.analysis.costs import toffolis
 from qpipe.ir.chain import CHAIN, HINTS, chain_of
 from qpipe.ir.circuit import NONE, Gate, Kind
 from qpipe.ir.composite import callees, own_qubits
