@@ -1,11 +1,16 @@
-"""How time and memory grow with ten times the input, in reading, `default`, checking and writing.
+"""How time and memory grow with ten times the input: stage by stage, and in whole compiles.
 
-    python benchmarks/scaling.py [SIZE] [ROW ...]
+    python benchmarks/scaling.py [--runs N] [SIZE] [ROW ...]
 
-Each size gets a new process, which first does the same job on a tiny input. A stage's memory is the
-peak of the process during it, less what the process held before it read the input. Linux only.
+A row is also chosen by the start of its name, such as `table`, `host` or `output`. SIZE scales all
+rows, and is 30000 by default: smaller inputs fit in what Python has already allocated.
+
+For the stages, each size gets a new process, which first does the same job on a tiny input. A
+stage's memory is the peak of the process during it, less what the process held before it read the
+input. A whole compile is one run of the command, with its start-up and its check. Linux only.
 """
 
+import argparse
 import ctypes
 import gc
 import json
@@ -16,10 +21,11 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import measure, print_header, print_row
+from measure import QPIPE, measure, print_header, print_row
 
 import qpipe
 from qpipe.ir.formats import output_format
@@ -27,7 +33,7 @@ from qpipe.pipelines.applying import Settings
 from qpipe.pipelines.manager import Manager
 
 WIDTH = 64
-RUNS = 3  # of each size in turn, since a shared machine changes its speed
+SIZE = 30_000
 
 
 def network(size: int) -> str:
@@ -107,6 +113,72 @@ ROWS: dict[str, tuple[str, Callable[[int], str | bytes], bool]] = {
 }
 
 
+def words(size: int) -> list[int]:
+    return list(random.Random(0).randbytes(size))
+
+
+def csv_table(size: int) -> str:
+    return "address,data\n" + "".join(f"{k},{word}\n" for k, word in enumerate(words(size)))
+
+
+def pla_table(size: int) -> str:
+    bits = (size - 1).bit_length()
+    rows = (f"{k:0{bits}b} {word:08b}\n" for k, word in enumerate(words(size)))
+    return f".i {bits}\n.o 8\n{''.join(rows)}"
+
+
+def python_table(size: int) -> str:
+    head = f"@oracle\ndef f(k: UInt[{(size - 1).bit_length()}]) -> UInt[8]:"
+    return f"from qpipe import UInt, oracle\nWORDS = {words(size)}\n{head}\n    return WORDS[k]\n"
+
+
+def host(size: int, *, distinct: bool) -> str:
+    """Calls of a comparison with a constant, on random qubits."""
+    draw, lines = random.Random(0), ["define i64 @main() #0 {", "entry:"]
+    for k in range(size):
+        qubits = "".join(f", ptr inttoptr (i64 {q} to ptr)" for q in draw.sample(range(WIDTH), 13))
+        lines.append(f"  call void @Below(i64 {1001 + k * distinct}{qubits})")
+    return "\n".join([
+        *lines,
+        f"  ret i64 0\n}}\ndeclare void @Below(i64{', ptr' * 13})",
+        'attributes #0 = { "entry_point" "qir_profiles"="adaptive_profile" '
+        f'"required_num_qubits"="{WIDTH}" "required_num_results"="0" }}',
+    ])  # fmt: skip
+
+
+BELOW = (
+    "from qpipe import UInt\ndef below(bound: int, x: UInt[12]) -> bool:\n    return x < bound\n"
+)
+TABLES = {"csv": csv_table, "pla": pla_table, "py": python_table}
+BOUND = "--bind", "Below={folder}/below.py:below"
+# The pipeline of each output format. None optimises, so that the writer takes much of the time.
+OUTPUTS = {
+    **dict.fromkeys(("ll", "bc", "qasm", "qasm2", "qs", "qp"), "pebble,clifford-t"),
+    **dict.fromkeys(("cudaq", "guppy", "braket", "qc", "real", "kmx"), "pebble"),
+    **dict.fromkeys(("aig", "aag", "blif", "v", "bristol"), ""),
+}
+# By row: the file's extension, its maker, the share of SIZE that it takes, and the command's flags.
+COMPILES: dict[str, tuple[str, Callable[[int], str], float, tuple[str, ...]]] = {
+    **{
+        f"table-{kind}-{pipeline}": (kind, make, 1 / 3, ("-p", pipeline))
+        for kind, make in TABLES.items()
+        for pipeline in ("default", "qrom", "min-ccz")
+    },
+    "host-one-oracle": ("ll", partial(host, distinct=False), 1 / 100, BOUND),
+    "host-distinct-constants": ("ll", partial(host, distinct=True), 1 / 1000, BOUND),
+    **{
+        f"output-{emit}": (
+            "bench",
+            network,
+            1 / 2,
+            ("-p", passes, "--emit", emit, "--check", "off"),
+        )
+        for emit, passes in OUTPUTS.items()
+    },
+    "output-pla": ("pla", cubes, 1 / 2, ("-p", "", "--emit", "pla", "--check", "off")),
+}
+
+
 def mebibytes(field: str) -> float:
     return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
@@ -138,19 +210,38 @@ def stages(path: Path, compiles: bool) -> dict[str, tuple[float, float]]:
     return found
 
 
-def compare(row: str, size: int, folder: Path) -> None:
+def compare(row: str, size: int, repeats: int, folder: Path) -> None:
     extension, make, compiles = ROWS[row]
     paths = [folder / f"{k}.{extension}" for k in range(3)]
     for path, count in zip(paths, (300, size, 10 * size), strict=True):
         content = make(count)
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
     command = sys.executable, __file__, "--child", "y" * compiles, paths[0]
-    runs = [[json.loads(measure(*command, path).output) for path in paths[1:]] for _ in range(RUNS)]
+    runs = [
+        [json.loads(measure(*command, path).output) for path in paths[1:]] for _ in range(repeats)
+    ]
     for name in runs[0][0]:
         figures = np.median([[size[name] for size in run] for run in runs], axis=0).tolist()
         (first_seconds, first_memory), (seconds, memory) = figures
         growth = seconds / first_seconds, memory / max(first_memory, 1)
         print_row(row, name, seconds, f"{growth[0]:.1f}", round(memory), f"{growth[1]:.1f}")
+
+
+def compare_compiles(row: str, size: int, repeats: int, folder: Path) -> None:
+    extension, make, share, flags = COMPILES[row]
+    (folder / "below.py").write_text(BELOW)
+    count, flags = max(round(share * size), 2), tuple(flag.format(folder=folder) for flag in flags)
+    paths = folder / f"small.{extension}", folder / f"large.{extension}"
+    for path, own in zip(paths, (count, 10 * count), strict=True):
+        path.write_text(make(own))
+    runs = [
+        [measure(*QPIPE, path, *flags, "-o", folder / "out") for path in paths]
+        for _ in range(repeats)
+    ]
+    figures = [[(usage.cpu_seconds, usage.mebibytes) for usage in run] for run in runs]
+    (first_seconds, first_memory), (seconds, memory) = np.median(figures, axis=0).tolist()
+    growth = f"{seconds / first_seconds:.1f}", round(memory), f"{memory / first_memory:.1f}"
+    print_row(row, f"{10 * count:,}", seconds, *growth)
 
 
 def main() -> None:
@@ -159,13 +250,19 @@ def main() -> None:
         results = [stages(Path(path), bool(sys.argv[2])) for path in sys.argv[3:]]
         print(json.dumps(results[-1]))
         return
-    size, *rows = sys.argv[1:] or ["30000"]  # smaller ones fit in what Python has already allocated
-    if not size.isdigit() or not set(rows) <= set(ROWS):
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("--runs", type=int, default=3, help="of each size in turn, for a median")
+    parser.add_argument("rows", nargs="*")
+    args = parser.parse_args()
+    size = int(args.rows.pop(0)) if args.rows and args.rows[0].isdigit() else SIZE
+    if not all(any(row.startswith(start) for row in ROWS | COMPILES) for start in args.rows):
         sys.exit(__doc__)
-    print_header("input", "stage", "CPU seconds", "growth", "MiB", "growth")
     with tempfile.TemporaryDirectory() as folder:
-        for row in rows or ROWS:
-            compare(row, int(size), Path(folder))
+        for rows, title, run in (ROWS, "stage", compare), (COMPILES, "size", compare_compiles):
+            if chosen := [row for row in rows if row.startswith(tuple(args.rows) or "")]:
+                print_header("input", title, "CPU seconds", "growth", "MiB", "growth")
+            for row in chosen:
+                run(row, size, args.runs, Path(folder))
 
 
 if __name__ == "__main__":
