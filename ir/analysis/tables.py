@@ -20,6 +20,7 @@ from qpipe.ir.table import ANY, FREE, MARKS, OFF, ON, Bytes, Cubes, Permutation,
 Bits = NDArray[np.bool_]
 
 _OUTPUTS_OF_THE_LARGEST = 64  # a table with fewer rows may have more
+_MOST_SHORT_INPUTS = 16
 
 
 def bits_of(numbers: Sequence[int], width: int) -> Bytes:
@@ -93,6 +94,24 @@ def marked(cubes: Cubes, *marks: int) -> Network:
     return assembly.finish(*sums).pruned()
 
 
+def is_long_list(cubes: Cubes) -> bool:
+    """Whether it gives the rows of a large table one by one, and a quarter of them at least."""
+    is_dense = cubes.inputs > _MOST_SHORT_INPUTS and 4 * len(cubes) >> cubes.inputs > 0
+    return is_dense and ANY not in cubes.literals
+
+
+def _multiplexed(columns: Bits) -> Network:
+    """A tree for each column of a truth table. Most of its gates read only the first inputs."""
+    assembly = Assembly(len(columns).bit_length() - 1)
+    level = np.ascontiguousarray(columns.T, np.uint32).ravel()
+    for variable in assembly.inputs:
+        pairs, which = np.unique(level.view(np.uint64), return_inverse=True)
+        low, high = pairs.view(np.uint32).reshape(-1, 2).T
+        change = assembly.each(AND, np.full_like(low, variable), assembly.each(XOR, low, high))
+        level = np.where(low == high, low, assembly.each(XOR, low, change))[which]
+    return assembly.finish(level).pruned()
+
+
 class Specification(NamedTuple):
     values: Network  # 0 where an output is free
     cares: Network | None  # None if no output is ever free
@@ -111,6 +130,10 @@ def specification_of(function: Function) -> Specification:
     if isinstance(function.body, Network):
         return Specification(function.body, None)
     cubes = cubes_of(function)
+    if is_long_list(cubes):
+        truth = _listed_rows(cubes)
+        cared_for = _multiplexed(truth.cares) if cubes.may_be_free else None
+        return Specification(_multiplexed(truth.values), cared_for)
     if not cubes.may_be_free:
         return Specification(marked(cubes, ON), None)
     assembly, lists_zeros = Assembly(cubes.inputs), OFF in MARKS[cubes.type]

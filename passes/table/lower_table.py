@@ -6,16 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from qpipe.ir import logic
-from qpipe.ir.analysis.tables import cubes_of, expand, marked, numbers_of
+from qpipe.ir.analysis.tables import (
+    cubes_of,
+    expand,
+    is_expandable,
+    is_long_list,
+    marked,
+    numbers_of,
+)
 from qpipe.ir.formats.netlists.cubes import irredundant, sum_of_products
 from qpipe.ir.formats.tables.pla import row_texts
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.table import ON, Cubes
 from qpipe.passes.base import Pass, PassContext
-from qpipe.passes.logic.truth_tables.candidates import candidates
+from qpipe.passes.logic.truth_tables.candidates import MOST_SPANNED_INPUTS, candidates
 
-_MOST_INPUTS = 16  # for truth tables
 _MOST_COVERED_BITS = 1 << 16
 _MOST_FACTORED_CUBES = 100_000  # summed over the outputs
 
@@ -33,7 +39,9 @@ def _networks(function: Function, cubes: Cubes) -> Iterator[Network]:
         yield _factored([[rows[k] for k in np.flatnonzero(c)] for c in is_on.T], cubes.inputs)
     bits = cubes.outputs << cubes.inputs
     # A table that is far longer than the cubes has lost the structure that they had.
-    if not 0 < cubes.inputs <= _MOST_INPUTS or bits > max(64 * is_on.size, _MOST_COVERED_BITS):
+    if not cubes.inputs or bits > max(64 * is_on.size, _MOST_COVERED_BITS):
+        return
+    if cubes.inputs > MOST_SPANNED_INPUTS and not (is_long_list(cubes) and is_expandable(function)):
         return
     truth = expand(function)
     least, most = numbers_of(truth.values.T), numbers_of((truth.values | ~truth.cares).T)

@@ -11,6 +11,7 @@ import numpy as np
 
 from qpipe.ir import logic
 from qpipe.ir.equivalence.solvers.budget import Budget
+from qpipe.ir.equivalence.solvers.hoisting import Hoisted, hoisted
 from qpipe.ir.equivalence.solvers.sat import NetworkSolver
 from qpipe.ir.equivalence.solvers.sweeping import QUICK, THOROUGH, sweep
 from qpipe.ir.logic import Network, Patterns
@@ -20,6 +21,7 @@ from qpipe.ir.support.native import kernels
 from qpipe.ir.support.threads import workers
 
 _EXHAUSTIVE_WORK = 1 << 32  # gates times 64-bit words
+_HOISTED_WORK = 1 << 26  # from which it pays to look for gates that need no repeating
 _SAT_WORK = 20_000_000  # gates times conflicts
 _MOST_SAT_CONFLICTS = 20_000
 _MOST_SAT_GATES = 10_000
@@ -88,20 +90,26 @@ def random_patterns(inputs: int, seed: int) -> Iterator[Patterns]:
         yield ~patterns if bias > 0 else patterns
 
 
-def _exhaust(network: Network, support: list[int], effort: Effort) -> Finding:
+def _exhaust(
+    network: Network, support: list[int], effort: Effort, parts: Hoisted | None = None
+) -> Finding:
     rows = network.inputs + len(network.outputs)
     inner = min(len(support), 6 + max(min(_BATCH_CELLS // rows, 1 << 12).bit_length() - 1, 0))
+    inner = parts.inner if parts else inner
     words = np.arange(1 << max(inner - 6, 0), dtype=np.uint64)
     base = np.zeros((network.inputs, len(words)), dtype=np.uint64)
     for k, row in enumerate(support[:inner]):
         within_word = sum(1 << case for case in range(64) if case >> k & 1)
         base[row] = within_word if k < 6 else -(words >> np.uint64(k - 6) & np.uint64(1))
+    if parts:
+        base = np.concatenate([base, logic.simulate(parts.once, base)])
 
     def try_batch(batch: int) -> int | None:
         patterns = base.copy()
         for k, row in enumerate(support[inner:]):
             patterns[row] = (batch >> k & 1) * (2**64 - 1)
-        return _first_true(network, patterns)
+        witness = _first_true(parts.rest if parts else network, patterns)
+        return witness and witness & mask(network.inputs)
 
     batches = 1 << (len(support) - inner)
     if batches == 1:
@@ -151,8 +159,10 @@ def find_by_simulation(network: Network, effort: Effort) -> Finding:
         return _exhaust(network, support, Effort())
     if (witness := find_by_sampling(network, effort.seed)) is not None:
         return Finding(witness, True)
-    if network.nodes << (len(support) - 6) <= _EXHAUSTIVE_WORK << (6 if effort.insist else 0):
-        return _exhaust(network, support, effort)
+    work = network.nodes << (len(support) - 6)
+    parts = hoisted(network, support) if work > _HOISTED_WORK else None
+    if (parts.work(len(support)) if parts else work) <= _EXHAUSTIVE_WORK << 6 * effort.insist:
+        return _exhaust(network, support, effort, parts)
     return Finding(None, False)
 
 

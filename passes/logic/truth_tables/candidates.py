@@ -11,8 +11,13 @@ from qpipe.ir import logic
 from qpipe.ir.logic import FALSE, TRUE, Network
 from qpipe.ir.support.bits import mask
 from qpipe.ir.support.gf2 import Span
+from qpipe.passes.logic.truth_tables.blocks import by_blocks
 from qpipe.passes.logic.truth_tables.recipes import INPUTS, MOST_RECIPE_INPUTS, follow_recipe
 from qpipe.passes.logic.truth_tables.small_tables import MOST_SEARCH_INPUTS, products_for
+
+# Each signal that is built is reduced by all earlier ones, as a whole table.
+MOST_SPANNED_INPUTS = 16
+_MOST_SPAN_WORK = 1 << 37  # bits, for more inputs than that
 
 
 @cache
@@ -158,6 +163,10 @@ def candidates(tables: Sequence[int], inputs: int) -> Iterator[Network]:
 
     if power := by_chain(tuple(tables), inputs):
         yield power
+    if inputs > MOST_SPANNED_INPUTS:
+        yield (plain := by_blocks(tables, inputs))
+        if plain.and_count**2 << inputs > _MOST_SPAN_WORK:
+            return
     if inputs <= 8:
         yield built(partial(Synthesiser.by_decomposition, recipe_inputs=INPUTS))
     if INPUTS < inputs <= 8:  # mostly better, but smaller parts are more often shared
