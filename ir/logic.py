@@ -130,6 +130,15 @@ class Builder:
         self.gates: list[tuple[int, int, int]] = []
         self._known: dict[tuple[int, int, int], int] = {}
 
+    @classmethod
+    def extending(cls, network: Network) -> "Builder":
+        """It starts with the very gates of the network."""
+        builder = cls(network.inputs)
+        builder.gates = list(zip(*network.gates.T.tolist(), strict=True))
+        literals = range(2 * network.first_gate, 2 * network.nodes, 2)
+        builder._known = dict(zip(builder.gates, literals, strict=True))
+        return builder
+
     def append(self, gate: tuple[int, int, int]) -> int:
         """Adds a gate exactly as given."""
         if not len(self.gates) % _GATES_BETWEEN_LOOKS:

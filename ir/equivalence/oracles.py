@@ -30,7 +30,7 @@ from qpipe.ir.analysis.sparse import SparseState, TooDenseError
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.equivalence.networks.frontier import find_along_words
 from qpipe.ir.equivalence.networks.outcomes import with_constant_signs
-from qpipe.ir.equivalence.networks.proof import find_difference
+from qpipe.ir.equivalence.networks.proof import Shortcut, find_difference, no_shortcut
 from qpipe.ir.equivalence.networks.quadratic import vanishes_by_degree
 from qpipe.ir.equivalence.networks.small_cuts import with_twins_merged
 from qpipe.ir.equivalence.solvers.search import Effort, Finding, find_true_output
@@ -279,7 +279,11 @@ class _Comparison:
 
 
 def compare(
-    first: Function, second: Function, effort: Effort, waypoints: Sequence[Network] = ()
+    first: Function,
+    second: Function,
+    effort: Effort,
+    waypoints: Sequence[Network] = (),
+    is_proved: Shortcut = no_shortcut,
 ) -> Verdict:
     """Both must have the same numbers of control, input and output qubits.
 
@@ -288,7 +292,7 @@ def compare(
     suspect, a, b = None, first.body, second.body
     alike = first.form == second.form and first.output_bits == second.output_bits
     if isinstance(a, Network) and isinstance(b, Network) and alike:
-        witness, complete = find_difference([a, *waypoints, b], effort)
+        witness, complete = find_difference([a, *waypoints, b], effort, is_proved)
         if witness is None:
             return Verdict("proved" if complete else "sampled")
         suspect = witness << first.form.controls | mask(first.form.controls)

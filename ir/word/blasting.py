@@ -26,6 +26,10 @@ def resized(bits: Sequence[int], width: int, fill: int = FALSE) -> Bits:
     return [*bits[:width], *[fill] * (width - len(bits))]
 
 
+def trimmed(bits: Bits) -> Bits:
+    return bits[: max((k for k, bit in enumerate(bits) if bit != FALSE), default=0) + 1]
+
+
 class Blaster:
     """Turns values into bits on demand. `ops` may still be growing.
 
@@ -58,13 +62,15 @@ class Blaster:
 
     def lower(self, value: int) -> Bits:
         op = self.ops[value]
+        return self.applied(op, [self._bits[arg] for arg in op.args])
+
+    def applied(self, op: Op, operands: Sequence[Bits]) -> Bits:
         if not is_primitive(op):
-            operands = [bit for arg in op.args for bit in self._bits[arg]]
-            widths = tuple(self.ops[arg].width for arg in op.args)
+            widths = tuple(map(len, operands))
             network = _expansion_of(operation(op.opcode), op._replace(args=()), widths)
-            return self.logic.inline(network, operands)
+            return self.logic.inline(network, [bit for bits in operands for bit in bits])
         method: Callable[..., Bits] = getattr(self, f"_{op.opcode}")
-        return method(op, *(self._bits[arg] for arg in op.args))
+        return method(op, *operands)
 
     def network(self, outputs: Sequence[int]) -> Network:
         return self.logic.finish([bit for output in outputs for bit in self.bits(output)])
@@ -84,13 +90,17 @@ class Blaster:
         flipped = [self.logic.xor(bit, condition) for bit in bits]
         return self.add(flipped, [FALSE] * len(bits), condition)[:-1]
 
+    def division_step(self, remainder: Bits, bit: int, divisor: Bits) -> tuple[int, Bits]:
+        """The next digit of the quotient, and the next remainder."""
+        shifted = [bit, *remainder]
+        *difference, fits = self.add(shifted, inverted([*divisor, FALSE]), TRUE)
+        return fits, self.mux(fits, difference, shifted)[:-1]
+
     def divide(self, a: Bits, b: Bits) -> tuple[Bits, Bits]:
         quotient: Bits = []
         remainder = [FALSE] * len(a)
         for bit in reversed(a):
-            shifted = [bit, *remainder]
-            *difference, fits = self.add(shifted, inverted([*b, FALSE]), TRUE)
-            remainder = self.mux(fits, difference, shifted)[:-1]
+            fits, remainder = self.division_step(remainder, bit, b)
             quotient.insert(0, fits)
         return quotient, remainder
 

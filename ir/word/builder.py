@@ -6,6 +6,7 @@ from qpipe.ir import word
 from qpipe.ir.support.bits import mask
 from qpipe.ir.word import Dataflow, Op, definitions, facts
 from qpipe.ir.word.definitions import infer, operation
+from qpipe.ir.word.derivations import Image, Images
 from qpipe.ir.word.facts import Facts
 from qpipe.ir.word.operations import Immediates
 from qpipe.ir.word.origins import Origin
@@ -139,11 +140,38 @@ class Builder:
         return self._append(op, known)
 
 
-def rebuilt(body: Dataflow, rule: Callable[[Builder, int, list[int]], int]) -> Dataflow:
-    """Builds anew. `rule` gets each old value with its new operands, and gives the new value."""
+Rule = Callable[[Builder, int, list[int]], int]
+
+
+def _keeps_low_bits(op: Op) -> bool:
+    return op.opcode in ("zext", "sext") or (op.opcode, op.attribute) == ("slice", (0,))
+
+
+def _built_anew(body: Dataflow, rule: Rule) -> tuple[Builder, list[int]]:
     builder = Builder(body.input_widths)
     image = list(builder.inputs)
     for value in range(len(image), len(body.ops)):
         builder.origin = body.origins[value] if body.origins else None
         image.append(rule(builder, value, [image[arg] for arg in body.ops[value].args]))
+    return builder, image
+
+
+def rebuilt(body: Dataflow, rule: Rule) -> Dataflow:
+    """Builds anew. `rule` gets each old value with its new operands, and gives the new value."""
+    builder, image = _built_anew(body, rule)
     return builder.finish(image[output] for output in body.outputs)
+
+
+def rebuilt_with_images(body: Dataflow, rule: Rule, widths: Sequence[int] = ()) -> Images:
+    """The rule keeps so many low bits of each value, or else all."""
+    builder, image = _built_anew(body, rule)
+    outputs = [image[output] for output in body.outputs]
+    kept = {value: k for k, value in enumerate(sorted(word.needed(builder.ops, outputs)))}
+    found = {}
+    for old, new in enumerate(image):
+        width = widths[old] if widths else body.ops[old].width
+        while new not in kept and _keeps_low_bits(op := builder.ops[new]):
+            new, width = op.args[0], min(width, op.width)
+        if new in kept:
+            found[old] = Image(kept[new], min(width, builder.width(new)))
+    return Images(builder.finish(outputs), found)

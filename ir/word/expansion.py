@@ -56,6 +56,11 @@ def expanded(body: Dataflow, stays: Callable[[Op, Shape], object]) -> Dataflow:
     return body
 
 
+def constructible(body: Dataflow) -> Dataflow:
+    """With only primitives, and operations that have a construction of their own."""
+    return expanded(body, lambda op, shape: operation(op.opcode).cheapest(shape))
+
+
 def inlined(body: Dataflow) -> Dataflow:
     """With no call and no loop."""
     return expanded(body, lambda op, _: op.opcode not in STRUCTURE) if body.routines else body

@@ -6,6 +6,7 @@
 #include "solvers/decide.hpp"
 #include "solvers/frontier.hpp"
 #include "solvers/sweep.hpp"
+#include "solvers/twins.hpp"
 #include "xag/refactor.hpp"
 #include "xag/resub.hpp"
 
@@ -32,6 +33,15 @@ void bind_optimise(Module& module) {
     require(patterns.inputs == std::get<0>(arrays), "the patterns do not fit");
     return metered(arrays, steps, seconds, [&](NetworkView network, Meter& meter) {
       return sweep(network, {{conflicts, gates}, settled, keep_depth, seed}, patterns, meter);
+    });
+  });
+  module.def("adopt_twins", [](const NetworkArrays& arrays, const NetworkArrays& claimed,
+                               bool has_gaps, double steps, double seconds) {
+    const NetworkView twins = view(claimed), own = view(arrays);
+    require(twins.inputs == own.inputs && twins.outputs.size() >= own.gates.size(),
+            "each gate needs a twin");
+    return metered(arrays, steps, seconds, [&](NetworkView network, Meter& meter) {
+      return adopt_twins(network, twins, has_gaps, meter);
     });
   });
   module.def("decide", [](const NetworkArrays& arrays, double steps, double seconds) {

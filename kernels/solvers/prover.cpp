@@ -1,6 +1,7 @@
 #include "solvers/prover.hpp"
 
 #include <algorithm>
+#include <queue>
 
 namespace qpipe {
 namespace {
@@ -9,8 +10,39 @@ constexpr std::size_t kFirstGates = 40, kGrowth = 5;
 
 }  // namespace
 
+// A long chain and the tree that replaces it meet only far down, past many shared neighbours.
+bool Prover::list_unshared(Lit a, Lit b, std::size_t most) {
+  constexpr std::uint32_t kBoth = 3;
+  std::priority_queue<Node> waiting;
+  std::size_t open = 0;  // waiting nodes that only one side reads
+  const auto mark = [&](Lit lit, std::uint32_t sides) {
+    const Node node = node_of(lit);
+    if (sides_.add(node)) waiting.push(node), ++open;
+    open -= sides_[node] != kBoth && (sides_[node] | sides) == kBoth;
+    sides_.set(node, sides_[node] | sides);
+  };
+  sides_.clear();
+  mark(a, 1);
+  mark(b, 2);
+  for (; open > 0 && most > 0; --most) {
+    const Node node = waiting.top();
+    waiting.pop();
+    meter_.spend(40);
+    open -= sides_[node] != kBoth;
+    if (gates_[node].op == Op::Leaf) continue;
+    if (sides_[node] != kBoth) unshared_.push_back(node);
+    for (Lit operand : {gates_[node].a, gates_[node].b}) mark(operand, sides_[node]);
+  }
+  return open == 0;
+}
+
 Answer Prover::can_differ(Lit a, Lit b, Lit condition, ProofLimits limits,
                           const std::function<bool(Node)>& guess) {
+  unshared_.clear();
+  if (limits.far) {
+    if (!list_unshared(a, b, kGrowth * limits.gates)) return Answer::Unknown;
+    limits.gates = kGrowth * kFirstGates + 4 * unshared_.size();
+  }
   solver_.reset();
   variables_.clear();
   variables_.set(0, 0);
@@ -27,9 +59,10 @@ Answer Prover::can_differ(Lit a, Lit b, Lit condition, ProofLimits limits,
   solver_.define(difference, {Op::Xor, reach(a), reach(b)});
   solver_.require(lit_of(difference));
   solver_.require(reach(condition));
+  for (Node node : unshared_) reach(lit_of(node));
 
   std::size_t defined = 0;
-  for (std::size_t goal = kFirstGates;; goal *= kGrowth) {
+  for (std::size_t goal = kFirstGates + 2 * unshared_.size();; goal *= kGrowth) {
     for (goal = std::min(goal, limits.gates); defined < std::min(goal, reached_.size());) {
       const Node node = reached_[defined++];
       const Gate& gate = gates_[node];

@@ -23,7 +23,7 @@ class Cover {
     for (State& state : nodes_) state.sharers = std::max<float>(state.readers, 1);
   }
 
-  Network run() {
+  Network run(std::span<const Lit> twins) {
     for (Node node = 0; node < graph_.size(); ++node) nodes_[node].required = kNever;
     choose_by_flow();
     meet_depth();
@@ -31,7 +31,7 @@ class Cover {
       pass < kFlowPasses ? choose_by_flow() : choose_by_trial();
       count_readers();
     }
-    return extract();
+    return extract(twins);
   }
 
  private:
@@ -167,7 +167,7 @@ class Cover {
     meter_.spend(12 * nodes_.size());
   }
 
-  Network extract() const {
+  Network extract(std::span<const Lit> twins) const {
     ChoiceGraph built(graph_.inputs());
     std::vector<Lit> image(graph_.size());
     const auto mapped = [&](Lit lit) { return image[node_of(lit)] ^ (lit & 1); };
@@ -182,6 +182,7 @@ class Cover {
     }
     std::vector<Lit> outputs;
     for (Lit output : outputs_) outputs.push_back(mapped(output));
+    for (Lit twin : twins) outputs.push_back(mapped(twin));
     return built.extract(outputs);
   }
 
@@ -196,8 +197,9 @@ class Cover {
 
 }  // namespace
 
-Network cover(const ChoiceGraph& graph, std::span<const Lit> outputs, Level depth, Meter& meter) {
-  return Cover(graph, outputs, depth, meter).run();
+Network cover(const ChoiceGraph& graph, std::span<const Lit> outputs, std::span<const Lit> twins,
+              Level depth, Meter& meter) {
+  return Cover(graph, outputs, depth, meter).run(twins);
 }
 
 }  // namespace qpipe

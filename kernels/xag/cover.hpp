@@ -6,7 +6,9 @@
 
 namespace qpipe {
 
-// No output may have a level above `depth`. The meter only cuts the saving of ANDs short.
-Network cover(const ChoiceGraph& graph, std::span<const Lit> outputs, Level depth, Meter& meter);
+// No output may have a level above `depth`. The meter only cuts the saving of ANDs short. The
+// outputs are followed by each of the `twins`, or by a constant if it is not read.
+Network cover(const ChoiceGraph& graph, std::span<const Lit> outputs, std::span<const Lit> twins,
+              Level depth, Meter& meter);
 
 }  // namespace qpipe

@@ -122,6 +122,8 @@ Cost EditableXag::gain(std::span<const Replacement> readers_first) {
 }
 
 void EditableXag::replace(Node node, Lit lit) {
+  successors_.resize(size(), kFalse);
+  successors_[node] = lit;
   const int moved = references_[node];
   const Cost added = count(node_of(lit), moved);
   for (Node fresh : flipped_) link(fresh);
@@ -182,6 +184,11 @@ Network EditableXag::extract() const {
       order.pop_back();
     }
     network.outputs.push_back(rename(gates_[output].a));
+  }
+  for (Node gate = inputs_ + 1; gate < first_output_; ++gate) {
+    Lit twin = lit_of(gate);
+    while (waits(twin)) twin = successors_[node_of(twin)] ^ (twin & 1);
+    network.outputs.push_back(rename(twin));
   }
   return network;
 }

@@ -42,6 +42,7 @@ class EditableXag {
   Cost gain(std::span<const Replacement> readers_first);
   void replace(Node node, Lit lit);
 
+  // The outputs are followed by the twin of each first gate, or by a constant if it has none.
   Network extract() const;
 
  private:
@@ -50,6 +51,7 @@ class EditableXag {
   void raise_readers(Node node);
 
   std::vector<Gate> gates_;
+  std::vector<Lit> successors_;  // of the nodes that were replaced
   std::vector<int> references_;
   std::vector<std::uint32_t> levels_, depths_;
   std::vector<std::vector<Node>> readers_;

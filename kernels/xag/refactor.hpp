@@ -12,6 +12,7 @@ struct RefactorOptions {
   std::uint64_t seed;
 };
 
+// The outputs are followed by twins, as `EditableXag::extract` gives them.
 Network refactor(NetworkView network, RefactorOptions options, Meter& meter);
 
 }  // namespace qpipe

@@ -296,12 +296,15 @@ Network resubstitute(NetworkView network, const ResubOptions& options, Patterns*
                      Meter& meter) {
   Random random(options.seed);
   Network current = prune(network);
+  const std::size_t outputs = network.outputs.size(), with_twins = outputs + current.gates.size();
   for (int pass = 0; pass < std::max(options.wanders, 1) && !meter.exhausted(); ++pass) {
     current = Resubstitution(current.view(), options, patterns, meter, random).run();
+    if (options.wanders > 0) current.outputs.resize(outputs);
     meter.spend(100 * current.gates.size());
     Network shared = share(current.view(), [] {});
     if (!options.keep_depth) current = std::move(shared);
   }
+  current.outputs.resize(with_twins, kFalse);
   return current;
 }
 

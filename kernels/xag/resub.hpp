@@ -14,7 +14,8 @@ struct ResubOptions {
 };
 
 // Without patterns, each window is simulated in full. With them, signatures of the whole network
-// suggest a move and SAT decides, so every don't-care counts. Never adds an AND.
+// suggest a move and SAT decides, so every don't-care counts. Never adds an AND. The outputs are
+// followed by twins, as `EditableXag::extract` gives them. Wandering leaves none.
 Network resubstitute(NetworkView network, const ResubOptions& options, Patterns* patterns,
                      Meter& meter);
 

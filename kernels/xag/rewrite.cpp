@@ -201,10 +201,9 @@ class Rewriter {
 
 }  // namespace
 
-Network rewrite(NetworkView original, const RecipeBook& book, RewriteOptions options,
+Network rewrite(NetworkView network, const RecipeBook& book, RewriteOptions options,
                 const Poll& poll) {
   const auto started = std::chrono::steady_clock::now();
-  const Network network = prune(original);
   std::vector<int> readers(1 + network.inputs + network.gates.size(), 0);
   for (const Gate& gate : network.gates) ++readers[node_of(gate.a)], ++readers[node_of(gate.b)];
   for (Lit output : network.outputs) ++readers[node_of(output)];
@@ -227,6 +226,7 @@ Network rewrite(NetworkView original, const RecipeBook& book, RewriteOptions opt
   }
   std::vector<Lit> outputs;
   for (Lit output : network.outputs) outputs.push_back(mapped(output));
+  outputs.insert(outputs.end(), image.begin() + network.first_gate(), image.end());
   return rewriter.extract(outputs);
 }
 

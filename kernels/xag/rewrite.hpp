@@ -12,7 +12,8 @@ struct RewriteOptions {
   double seconds;  // after this long, the remaining gates are only copied
 };
 
-// The result never has more ANDs than `network`.
+// Every gate must be read. The outputs never take more ANDs than `network` has. They are followed
+// by the twin of each gate.
 Network rewrite(NetworkView network, const RecipeBook& book, RewriteOptions options,
                 const Poll& poll);
 

@@ -38,6 +38,14 @@ class Explorer {
     return outputs;
   }
 
+  std::vector<Lit> twins() const {
+    std::vector<Lit> images;
+    for (Node node = network_.first_gate(); node < nodes_.size(); ++node) {
+      images.push_back(nodes_[node].image);
+    }
+    return images;
+  }
+
  private:
   struct State {
     Lit image = kFalse;
@@ -125,8 +133,10 @@ class Explorer {
   std::vector<Lit> ways_;
 };
 
-std::size_t and_count(const Network& network) {
-  return std::ranges::count(network.gates, Op::And, &Gate::op);
+std::size_t and_count(const Network& network, std::size_t outputs) {
+  const NetworkView own{network.inputs, network.gates, std::span(network.outputs).first(outputs)};
+  const Network read = prune(own);
+  return std::ranges::count(read.gates, Op::And, &Gate::op);
 }
 
 }  // namespace
@@ -152,7 +162,8 @@ Network free_exclusive_ors(NetworkView network, std::uint64_t seed, Meter& meter
 
 Network make_shallow(NetworkView network, std::size_t most_ands, Meter& meter) {
   ChoiceGraph graph(network.inputs);
-  const std::vector<Lit> outputs = Explorer(network, graph, meter).run();
+  Explorer explorer(network, graph, meter);
+  const std::vector<Lit> outputs = explorer.run(), twins = explorer.twins();
   const std::vector<std::uint32_t> levels = and_levels(network);
   Level low = 0, high = 0;
   for (Lit output : outputs) low = std::max(low, graph.level(output));
@@ -160,9 +171,10 @@ Network make_shallow(NetworkView network, std::size_t most_ands, Meter& meter) {
 
   // Bisection, which tries the lowest depth first since that mostly fits.
   Network best = prune(network);
+  best.outputs.resize(outputs.size() + twins.size(), kFalse);
   for (Level depth = low; low < high; depth = (low + high) / 2) {
-    Network found = cover(graph, outputs, depth, meter);
-    if (and_count(found) <= most_ands) {
+    Network found = cover(graph, outputs, twins, depth, meter);
+    if (and_count(found, outputs.size()) <= most_ands) {
       best = std::move(found), high = depth;
     } else {
       low = depth + 1;

@@ -9,6 +9,7 @@ namespace qpipe {
 Network free_exclusive_ors(NetworkView network, std::uint64_t seed, Meter& meter);
 
 // The shallowest network found with at most `most_ands` ANDs, or else a copy of the given one.
+// The outputs are followed by the twin of each gate, or by a constant if it has none.
 Network make_shallow(NetworkView network, std::size_t most_ands, Meter& meter);
 
 }  // namespace qpipe

@@ -9,17 +9,15 @@ from typing import TypeVar
 from qpipe.ir.logic import AND, FALSE, TRUE, Network
 from qpipe.ir.support.bits import pack
 from qpipe.ir.word import Dataflow, Op, shape_of
-from qpipe.ir.word.blasting import Bits, Blaster, constant_bits, inverted, resized
+from qpipe.ir.word.blasting import Bits, Blaster, constant_bits, inverted, resized, trimmed
 from qpipe.ir.word.definitions import operation
+from qpipe.ir.word.derivations import Derivation, Division, Step, Tally
+from qpipe.ir.word.pieces import settled
 from qpipe.passes.logic.truth_tables.candidates import candidates, tables_of
 from qpipe.passes.word.heap import Heap, Weights, signed_digits, weights_of
 from qpipe.passes.word.sums import SUMS, Factor, Sums, Term
 
 T = TypeVar("T")
-
-
-def _trimmed(bits: Bits) -> Bits:
-    return bits[: max((k for k, bit in enumerate(bits) if bit != FALSE), default=0) + 1]
 
 
 @lru_cache(maxsize=64)
@@ -33,6 +31,14 @@ class FewestAnds(Blaster):
         self._facts = body.facts()
         self._sums = Sums(body.ops, self._facts, body.readers())
         self._terms: dict[int, list[Term]] = {}
+        self._reasons: dict[int, Tally | Division] = {}
+        self._additions: dict[tuple[int, ...], Bits] = {}
+        self._division: Division | None = None  # of the value that is being lowered
+
+    def derivation(self) -> Derivation:
+        return Derivation(
+            self.logic.finish([], prune=False), self._bits, self._reasons, self._additions
+        )
 
     def operands(self, value: int) -> Sequence[int]:
         if self.ops[value].opcode not in SUMS:
@@ -45,26 +51,27 @@ class FewestAnds(Blaster):
         known, width = self._facts[value], self._facts[value].significant_width
         op = self.ops[value]
         if value in self._terms:
-            bits = self._sum(self._terms.pop(value), width)
+            self._reasons[value] = tally = self._sum(self._terms.pop(value), width)
+            bits = list(tally.digits)
         elif construction := operation(op.opcode).cheapest(shape := shape_of(op, self.ops)):
             operands = (list(self._bits[arg]) for arg in op.args)
             bits = construction.build(self.logic, shape, *operands)[:width]
         else:
             bits = super().lower(value)[:width]
-        bits = resized(bits, known.width, bits[-1] if known.signed_low < 0 else FALSE)
-        settled = known.zeros | known.ones
-        return [known.ones >> k & 1 if settled >> k & 1 else bit for k, bit in enumerate(bits)]
+            if self._division:
+                self._reasons[value], self._division = self._division, None
+        return list(settled(tuple(resized(bits, known.width)), known))
 
     def total(self, heap: Heap) -> Bits:
         return heap.rippled()
 
-    def _cheapest(self, *ways: Callable[[], Bits]) -> Bits:
-        """Builds each, and keeps the one that needs the fewest new ANDs."""
+    def _cheapest(self, *ways: Callable[[], Division]) -> Division:
+        """Builds each, and keeps the one whose remainder needs the fewest new ANDs."""
         first = len(self.logic.inputs) + 1
         fresh = first + len(self.logic.gates)
 
-        def cost(bits: Bits) -> int:
-            needed, ands = {bit >> 1 for bit in bits}, 0
+        def cost(division: Division) -> int:
+            needed, ands = {bit >> 1 for bit in division.remainder}, 0
             for node in range(max(needed), fresh - 1, -1):
                 if node in needed:
                     operation, a, b = self.logic.gates[node - first]
@@ -83,7 +90,7 @@ class FewestAnds(Blaster):
             ones.update(weights_of([bit], is_signed=False))
         return ones
 
-    def _sum(self, terms: Sequence[Term], width: int) -> Bits:
+    def _sum(self, terms: Sequence[Term], width: int) -> Tally:
         heap = Heap(self.logic, width)
         for scale, factors in terms:
             weights = [self._weights(factor) for factor in factors]
@@ -91,7 +98,7 @@ class FewestAnds(Blaster):
                 self._add_multiple(heap, weights[0], scale * weights[1].get(TRUE, 0), width)
             else:
                 heap.add(scale, *weights)
-        return self.total(heap)
+        return heap.tally(self.total(heap))
 
     def _add_multiple(self, heap: Heap, number: Weights, factor: int, width: int) -> None:
         """A pair of digits that recurs in the constant is multiplied out once."""
@@ -114,49 +121,58 @@ class FewestAnds(Blaster):
                 break
             inner = Heap(self.logic, size := min(span + gap + 2, width - starts[0]))
             inner.add(1 + (sign << gap), number)
-            shared = self.total(inner)
-            if size == span + gap + 2 and sign > 0 and min(number.values()) >= 0:
-                shared[-1] = FALSE
+            is_positive = size == span + gap + 2 and sign > 0 and min(number.values()) >= 0
+            shared = inner.tally(self.total(inner)[: size - is_positive], is_signed=not is_positive)
             for a in starts:
-                heap.add(digits.pop(a) << a, weights_of(shared, is_signed=True))
+                heap.add_part(digits.pop(a) << a, shared)
                 del digits[a + gap]
         heap.add(sum(sign << position for position, sign in digits.items()), number)
 
+    def _taking(self, division: Division) -> tuple[Bits, Bits]:
+        self._division = division
+        return list(division.quotient), list(division.remainder)
+
     def divide(self, a: Bits, b: Bits) -> tuple[Bits, Bits]:
+        return self._taking(self._divided(a, b))
+
+    def _divided(self, a: Bits, b: Bits) -> Division:
         """Restoring while the remainder is short, and after that with one adder per step."""
-        width, a, b = len(a), _trimmed(a), _trimmed(b)
+        width, a, b = len(a), trimmed(a), trimmed(b)
         least = pack([bit == TRUE for bit in b], [1] * len(b))
         skipped = min(max(least.bit_length() - 1, 0), len(a))  # steps at which b cannot fit
         rest, pending = a[len(a) - skipped :], a[: len(a) - skipped]
         beyond = [FALSE]  # from the top: whether b has a bit there or higher
         for bit in reversed(b):
             beyond.append(self.logic.or_(beyond[-1], bit))
-        quotient: Bits = []
+        steps = []
         while pending and 2 * len(rest) + 2 < len(b):
             rest = [pending.pop(), *rest]
             *difference, fits = self.add(rest, inverted(b[: len(rest)]), TRUE)
-            quotient.insert(0, self.logic.and_(fits, beyond[len(b) - len(rest)] ^ 1))
-            rest = self.mux(quotient[0], difference, rest)
+            fits = self.logic.and_(fits, beyond[len(b) - len(rest)] ^ 1)
+            steps.append(Step(fits, rest := self.mux(fits, difference, rest), FALSE))
         rest, negative = resized(rest, len(b)), FALSE
         for bit in reversed(pending):
-            step = [self.logic.xor(digit, negative ^ 1) for digit in (*b, FALSE)]
-            *rest, negative, _ = self.add([bit, *rest], step, negative ^ 1)
-            quotient.insert(0, negative ^ 1)
+            addend = [self.logic.xor(digit, negative ^ 1) for digit in (*b, FALSE)]
+            *rest, negative, _ = self.add([bit, *rest], addend, negative ^ 1)
+            steps.append(Step(negative ^ 1, rest, negative))
+        quotient = [step.digit for step in reversed(steps)]
         rest = self.add(rest, [self.logic.and_(negative, digit) for digit in b])[:-1]
         by_zero = beyond[-1] ^ 1
         if len(a) > len(b):  # dividing by 0 then overflows the remainder
             quotient = [self.logic.or_(by_zero, bit) for bit in quotient]
             rest = self.mux(by_zero, a, resized(rest, len(a)))
-        return resized(quotient, width, by_zero), resized(rest, width)
+        return Division((), steps, resized(quotient, width, by_zero), resized(rest, width))
 
     def _urem(self, op: Op, a: Bits, b: Bits) -> Bits:
         if max(b) > TRUE or (modulus := pack(b, [1] * len(b))) < 2:
             return self.divide(a, b)[1]
-        return self._cheapest(lambda: self.divide(a, b)[1], lambda: self._folded(a, modulus))
+        ways = lambda: self._divided(a, b), lambda: self._folded(a, modulus)
+        return self._taking(self._cheapest(*ways))[1]
 
-    def _folded(self, a: Bits, modulus: int) -> Bits:
+    def _folded(self, a: Bits, modulus: int) -> Division:
         """Gives each high bit the weight of its residue, while that shortens the number."""
-        width, a, size = len(a), _trimmed(a), modulus.bit_length()
+        width, a, size = len(a), trimmed(a), modulus.bit_length()
+        folds: list[Tally] = []
         while True:
             residues = [
                 min(
@@ -171,15 +187,14 @@ class FewestAnds(Blaster):
             offset = -(sum(r for r in residues if r < 0) // modulus) * modulus
             shorter = (offset + sum(r for r in residues if r > 0)).bit_length()
             if shorter > len(a) - 2:
-                return resized(
-                    self.divide(resized(a, max(len(a), size)), constant_bits(modulus, size))[1],
-                    width,
-                )
+                division = self._divided(resized(a, width), constant_bits(modulus, size))
+                return division._replace(folds=folds)
             heap = Heap(self.logic, shorter)
             heap.add(offset, {TRUE: 1})
             for bit, residue in zip(a, residues, strict=True):
                 heap.add(residue, weights_of([bit], is_signed=False))
             a = self.total(heap)
+            folds.append(heap.tally(a))
 
     def _srem(self, op: Op, a: Bits, b: Bits) -> Bits:
         magnitudes = self.negated_if(a[-1], a), self.negated_if(b[-1], b)
@@ -206,7 +221,7 @@ class FewestAnds(Blaster):
         return resized([self.logic.parity(empty[step - 1 :: step]) for step in steps], op.width)
 
     def _lookup(self, op: Op, index: Bits) -> Bits:
-        used = min(len(_trimmed(index)), max(len(op.attribute) - 1, 1).bit_length())
+        used = min(len(trimmed(index)), max(len(op.attribute) - 1, 1).bit_length())
         network = _table_network(op.attribute[: 1 << used], used, op.width)
         inside = self.logic.any(index[used:]) ^ 1
         return [self.logic.and_(inside, bit) for bit in self.logic.inline(network, index[:used])]
@@ -231,7 +246,9 @@ class LeastDepth(FewestAnds):
             list(zip(makes, passes, strict=True)),
             lambda low, high: (xor(high[0], and_(high[1], low[0])), and_(high[1], low[1])),
         )
-        return list(map(xor, [*passes, FALSE], [carry, *(made for made, _ in spans)]))
+        total = list(map(xor, [*passes, FALSE], [carry, *(made for made, _ in spans)]))
+        self._additions[carry, *a, *b] = total
+        return total.copy()
 
     def prefixes(self, bits: Bits) -> Bits:
         return self._scan(bits, self.logic.and_)
@@ -241,9 +258,3 @@ class LeastDepth(FewestAnds):
 
     def _add_multiple(self, heap: Heap, number: Weights, factor: int, width: int) -> None:
         heap.add(factor, number)
-
-
-class TreesWithRipples(LeastDepth):
-    """A step in the proof of `LeastDepth`: algebra gets through its trees, but not its adders."""
-
-    add = FewestAnds.add

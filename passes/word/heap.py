@@ -5,12 +5,14 @@ adds or subtracts one factor for each bit of the other, and halves the schoolboo
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from qpipe.ir import logic
 from qpipe.ir.logic import FALSE, TRUE
 from qpipe.ir.support.bits import mask, ones, signed
 from qpipe.ir.word.blasting import Bits
+from qpipe.ir.word.derivations import Adder, Tally
 
 Weights = dict[int, int]  # by plain literal; TRUE carries the constant
 
@@ -41,30 +43,48 @@ def weights_of(bits: Sequence[int], *, is_signed: bool) -> Weights:
     return weights
 
 
+class _Columns(NamedTuple):
+    bits: list[Bits]  # of each weight
+    constant: int
+    ands: int  # that are spent on products
+    halves: list[Adder]  # that take the place of the other products
+
+
 class Heap:
     def __init__(self, builder: logic.Builder, width: int) -> None:
         self._logic, self._width = builder, width
         self._linear: Weights = defaultdict(int)
         self._products: dict[tuple[int, int], int] = defaultdict(int)
+        self._parts: list[tuple[int, Tally]] = []
+        self._adders: list[Adder] = []
+        self._rows: list[Bits] = []
+
+    def tally(self, digits: Bits, *, is_signed: bool = False) -> Tally:
+        """For the check, once the digits are built."""
+        return Tally(self._linear, self._parts, self._adders, self._rows, digits, is_signed)
+
+    def add_part(self, scale: int, part: Tally) -> None:
+        self._parts.append((scale, part))
+        self.add(scale, weights_of(part.digits, is_signed=part.is_signed))
 
     def add(self, scale: int, first: Weights, second: Weights | None = None) -> None:
         for a, weight in first.items():
             for b, other in (second or {TRUE: 1}).items():
-                if (total := scale * weight * other) & mask(self._width) == 0:
-                    continue
+                total = scale * weight * other
                 if TRUE in (a, b) or a == b:
                     self._linear[max(a, b)] += total
-                else:
+                elif total & mask(self._width):
                     self._products[min(a, b), max(a, b)] += total
 
-    def _columns(self, *, by_xor: bool) -> tuple[list[Bits], int, int]:
-        """The bits of each weight, the constant, and the ANDs spent on products."""
+    def _columns(self, *, by_xor: bool) -> _Columns:
         weights, ands, width = defaultdict(int, self._linear), 0, self._width
+        halves = []
         for (a, b), weight in self._products.items():
             weight = signed(weight & mask(width), width)
             if by_xor and weight % 2 == 0 and 2 * weight & mask(width):
                 for literal, share in ((a, 1), (b, 1), (self._logic.xor(a, b), -1)):
                     _add(weights, literal, share * weight // 2)
+                halves.append(Adder(a, b, FALSE, -weight // 2))
             elif weight:
                 _add(weights, self._logic.and_(a, b), weight)
                 ands += 1
@@ -74,20 +94,31 @@ class Heap:
             for position, sign in signed_digits(weight, width):
                 columns[position].append(literal ^ (sign < 0))
                 constant -= (sign < 0) << position
-        return columns, constant & mask(width), ands
+        return _Columns(columns, constant & mask(width), ands, halves)
 
     def _cheapest(self) -> tuple[list[Bits], int]:
-        def cost(option: tuple[list[Bits], int, int]) -> int:
-            (columns, constant, ands), carries = option, 0
+        def cost(option: _Columns) -> int:
+            (columns, constant, ands, _), carries = option, 0
             for k, column in enumerate(columns[:-1]):
                 ands += (len(column) + carries) // 2
                 carries = (len(column) + carries + (constant >> k & 1)) // 2
             return ands
 
         ways = (False, True) if self._products else (False,)
-        return min((self._columns(by_xor=way) for way in ways), key=cost)[:2]
+        chosen = min((self._columns(by_xor=way) for way in ways), key=cost)
+        self._adders = chosen.halves
+        return chosen.bits, chosen.constant
 
-    def _full_adder(self, a: int, b: int, c: int) -> tuple[int, int]:
+    def _parity(self, bits: Iterable[int], place: int) -> int:
+        """Of the top column, whose carries count for nothing."""
+        total = FALSE
+        for bit in bits:
+            self._adders.append(Adder(total, bit, FALSE, 1 << place))
+            total = self._logic.xor(total, bit)
+        return total
+
+    def _full_adder(self, a: int, b: int, c: int, place: int) -> tuple[int, int]:
+        self._adders.append(Adder(a, b, c, 1 << place))
         return self._logic.xor(self._logic.xor(a, c), b), self._logic.majority(a, b, c)
 
     def rippled(self) -> Bits:
@@ -96,14 +127,16 @@ class Heap:
         for k, column in enumerate(columns):
             bits, carries, one = deque(column + carries), [], constant >> k & 1
             if k == self._width - 1:
-                return [*result, self._logic.parity(bits) ^ one]
+                result.append(self._parity(bits, k) ^ one)
+                break
             while len(bits) + one > 1:
                 a, b = bits.popleft(), bits.popleft() if bits else FALSE
                 c, one = (bits.popleft(), one) if bits else (one, 0)
-                total, carry = self._full_adder(a, b, c)
+                total, carry = self._full_adder(a, b, c, k)
                 bits.append(total)
                 carries += [carry] * (carry != FALSE)
             result.append(bits[0] if bits else one)
+        self._rows = [result]
         return result
 
     def layered(self, add: Callable[[Bits, Bits], Bits]) -> Bits:
@@ -120,11 +153,11 @@ class Heap:
                 while len(column) + len(made) > goal and len(column) > 1:
                     full = len(column) + len(made) > goal + 1 and len(column) > 2
                     total, carry = self._full_adder(
-                        column[0], column[1], column[2] if full else FALSE
+                        column[0], column[1], column[2] if full else FALSE, k
                     )
                     column = column[2 + full :]
                     made.append(total)
                     carries.append(carry)
                 columns[k] = column + made
-        first, second = ([[*column, FALSE, FALSE][row] for column in columns] for row in (0, 1))
-        return add(first, second)[: self._width]
+        self._rows = [[[*column, FALSE, FALSE][row] for column in columns] for row in (0, 1)]
+        return add(*self._rows)[: self._width]

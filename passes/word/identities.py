@@ -7,8 +7,9 @@ from itertools import zip_longest
 
 from qpipe.ir.support.bits import pack
 from qpipe.ir.word import Dataflow, Op, floats
-from qpipe.ir.word.builder import Builder, rebuilt
+from qpipe.ir.word.builder import Builder, rebuilt_with_images
 from qpipe.ir.word.definitions.reals import narrower_float
+from qpipe.ir.word.derivations import Images
 from qpipe.ir.word.floats import LAYOUTS
 from qpipe.ir.word.wires import Wire
 
@@ -134,7 +135,7 @@ _RULES: dict[str, Callable[..., int | None]] = {
 }
 
 
-def rewrite(body: Dataflow) -> Dataflow:
+def rewrite(body: Dataflow) -> Images:
     readers = body.readers()
     tables: dict[int, list[int]] = defaultdict(list)  # by index; they share one decoder
     for value, op in enumerate(body.ops):
@@ -163,4 +164,4 @@ def rewrite(body: Dataflow) -> Dataflow:
         better = _RULES[op.opcode](b, op, *args) if op.opcode in _RULES and pays else None
         return b.copy(op, args) if better is None else better
 
-    return rebuilt(body, rule)
+    return rebuilt_with_images(body, rule)

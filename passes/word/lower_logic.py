@@ -7,15 +7,18 @@ from qpipe.ir.chain import with_hints
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.word import Dataflow
-from qpipe.ir.word.definitions import operation
-from qpipe.ir.word.expansion import expanded
+from qpipe.ir.word.expansion import constructible
 from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.word.constructions import FewestAnds, LeastDepth, TreesWithRipples
+from qpipe.passes.word.constructions import FewestAnds, LeastDepth
+
+
+def _built(body: Dataflow, constructions: type[FewestAnds]) -> tuple[Network, FewestAnds]:
+    builder = constructions(body := constructible(body))
+    return builder.network(body.outputs).shared(), builder
 
 
 def lower(body: Dataflow, constructions: type[FewestAnds] = FewestAnds) -> Network:
-    body = expanded(body, lambda op, shape: operation(op.opcode).cheapest(shape))
-    return constructions(body).network(body.outputs).shared()
+    return _built(body, constructions)[0]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,9 +34,6 @@ class LowerLogic(Pass):
     )
 
     def run(self, function: Function, context: PassContext) -> Function:
-        body = function.body_as(Dataflow)
-        if self.goal == "ands":
-            return function.with_body(lower(body))
-        return with_hints(
-            function.with_body(lower(body, LeastDepth)), lower(body, TreesWithRipples)
-        )
+        constructions = FewestAnds if self.goal == "ands" else LeastDepth
+        network, builder = _built(function.body_as(Dataflow), constructions)
+        return with_hints(function.with_body(network), builder.derivation())

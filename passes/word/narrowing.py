@@ -2,8 +2,9 @@
 
 from qpipe.ir.support.bits import mask
 from qpipe.ir.word import Dataflow, Op
-from qpipe.ir.word.builder import Builder, rebuilt
+from qpipe.ir.word.builder import Builder, rebuilt_with_images
 from qpipe.ir.word.demand import modular_operands, needed_widths, signed_width, unsigned_width
+from qpipe.ir.word.derivations import Images
 from qpipe.passes.logic.truth_tables.power_maps import power_map_in
 
 
@@ -38,7 +39,7 @@ def _hides_an_inverse(whole: tuple[int, ...], part: tuple[int, ...]) -> bool:
     return power is not None and power.has_a_tower and power_map_in(part) is None
 
 
-def narrow(body: Dataflow) -> Dataflow:
+def narrow(body: Dataflow) -> Images:
     """Above the bits that are read, a new value may differ from the old one."""
     facts = body.facts()
     widths = needed_widths(body, facts)
@@ -57,4 +58,9 @@ def narrow(body: Dataflow) -> Dataflow:
         low = b.copy(op._replace(width=width), args)
         return b.resize(low, op.width, signed=facts[value].signed_low < 0)
 
-    return rebuilt(body, rule)
+    significant = (known.significant_width for known in facts)
+    kept = [
+        op.width if modular_operands(op) is None or width >= enough else width
+        for op, width, enough in zip(body.ops, widths, significant, strict=True)
+    ]
+    return rebuilt_with_images(body, rule, kept)

@@ -10,9 +10,10 @@ from functools import lru_cache
 from qpipe.ir import logic
 from qpipe.ir.word import Dataflow
 from qpipe.ir.word.blasting import blast
-from qpipe.ir.word.builder import Builder, rebuilt
+from qpipe.ir.word.builder import Builder, rebuilt_with_images
 from qpipe.ir.word.definitions import operation
 from qpipe.ir.word.definitions.reals import FUNCTIONS
+from qpipe.ir.word.derivations import Images
 from qpipe.ir.word.operations import MOST_WIDTH
 from qpipe.ir.word.pieces import Bits, BitView, Piece, runs, value_of
 from qpipe.ir.word.weights import WIRING, sizes
@@ -74,7 +75,7 @@ def _entries(part: Dataflow) -> tuple[int, ...] | None:
     return tuple(logic.evaluate(network, range(1 << inputs)))
 
 
-def tabulated(body: Dataflow) -> Dataflow | None:
+def tabulated(body: Dataflow) -> Images | None:
     """None if it has no such part."""
     tables = {}
     for index, values, part in _parts(body):
@@ -97,4 +98,4 @@ def tabulated(body: Dataflow) -> Dataflow | None:
         image.append(made(b, value, args))
         return image[-1]
 
-    return rebuilt(body, rule) if tables else None
+    return rebuilt_with_images(body, rule) if tables else None

@@ -2,17 +2,26 @@
 
 from dataclasses import dataclass
 
+from qpipe.ir.chain import with_hints
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.word import Dataflow
+from qpipe.ir.word.derivations import Images
 from qpipe.passes.base import Pass, PassContext
+from qpipe.passes.word.guarding import by_their_readers
 from qpipe.passes.word.identities import rewrite
 from qpipe.passes.word.narrowing import narrow
 from qpipe.passes.word.tabulating import tabulated
 
 
+def _optimised(body: Dataflow) -> Images:
+    images = rewrite(body)
+    for _ in range(2):  # a first narrowing can drop the reader that kept another value wide
+        images = images.then(narrow(images.body))
+    return images
+
+
 def optimise(body: Dataflow) -> Dataflow:
-    # A first narrowing can drop the reader that kept another value wide.
-    return narrow(narrow(rewrite(body)))
+    return _optimised(body).body
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +32,9 @@ class WordOpt(Pass):
     consumes = Dialect.WORD
 
     def run(self, function: Function, context: PassContext) -> Function:
-        body = optimise(function.body_as(Dataflow))
-        while shorter := tabulated(body):  # a table's range can narrow the index of the next
-            body = optimise(shorter)
-        return function.with_body(body)
+        images = _optimised(function.body_as(Dataflow))
+        while shorter := tabulated(images.body):  # a table's range can narrow the index of the next
+            images = images.then(shorter).then(_optimised(shorter.body))
+        while simpler := by_their_readers(images.body):
+            images = images.then(simpler)
+        return with_hints(function.with_body(images.body), images)

@@ -28,6 +28,7 @@ from qpipe.ir.gates.encoding import ENCODING, Approximate, Prepared
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.module import Dialect, Function, Port
 from qpipe.ir.support.errors import CompileError
+from qpipe.pipelines.check import hinted
 from qpipe.pipelines.check.comparing import as_states, comparable, dataflow_of
 from qpipe.pipelines.check.placed import equal_gates
 from qpipe.pipelines.check.reference import is_its_own, stands_for
@@ -183,7 +184,8 @@ def _by_networks(chain: Chain, function: Function, effort: Effort, *, is_given: 
         effort = effort.without_hope_of_proof()
     between = [network for link in chain.links for network in link.networks][:-1]
     changes = (_with_their_signs(a, b) for a, b in pairs if a.body != b.body)
-    return weakest([*verdicts, *(compare(a, b, effort, between) for a, b in changes)])
+    is_proved = hinted.shortcut(chain, (rebuilt or first).body, stops[0].body, effort)
+    return weakest([*verdicts, *(compare(a, b, effort, between, is_proved) for a, b in changes)])
 
 
 def _of_an_act(chain: Chain, effort: Effort) -> Verdict:

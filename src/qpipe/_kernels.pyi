@@ -49,6 +49,14 @@ def sweep(
     seconds: float,
     /,
 ) -> tuple[_Network, int]: ...
+def adopt_twins(
+    network: _Network,
+    twins: _Network,
+    has_gaps: bool,
+    steps: float,
+    seconds: float,
+    /,
+) -> tuple[_Network, int]: ...
 def resub(
     network: _Network,
     patterns: Patterns | None,

@@ -21,6 +21,8 @@ from qpipe.ir.equivalence.solvers.sweeping import QUICK, THOROUGH, Patience, new
 from qpipe.ir.logic import XOR, Network
 from qpipe.ir.support.native import kernels
 
+Shortcut = Callable[[Network, Network], bool]  # true only with a proof that the two are equal
+
 _STEPS_PER_GATE = 20_000  # for one sweep
 _LEAST_STEPS = 1e8
 _ALGEBRA_STEPS_PER_GATE = 1_600_000  # more than xag-opt spends to find a sum
@@ -148,11 +150,12 @@ def _pairs_to_prove(
         start = end
 
 
-def _along(networks: Sequence[Network], effort: Effort) -> Finding:
-    patterns = new_patterns(max(networks, key=lambda network: network.nodes), seed=effort.seed)
-    for position in _pairs_to_prove(networks, patterns, effort):
-        pair = _Pair(networks[position], networks[position + 1], patterns, effort)
-        for attempt in _attempts(position == 0, len(networks) == 2):
+def _by_sweeping(networks: Sequence[Network], effort: Effort, *, start: int, end: int) -> Finding:
+    run = networks[start : end + 1]
+    patterns = new_patterns(max(run, key=lambda network: network.nodes), seed=effort.seed)
+    for position in _pairs_to_prove(run, patterns, effort):
+        pair = _Pair(run[position], run[position + 1], patterns, effort)
+        for attempt in _attempts(start + position == 0, len(networks) == 2):
             if pair.open and not effort.deadline.passed:
                 attempt(pair)
         finding = find_by_solving(pair.rest, effort)
@@ -161,15 +164,38 @@ def _along(networks: Sequence[Network], effort: Effort) -> Finding:
     return Finding(None, True)
 
 
-def find_difference(networks: Sequence[Network], effort: Effort) -> Finding:
+def _along(networks: Sequence[Network], effort: Effort, is_proved: Shortcut) -> Finding:
+    start, last = 0, len(networks) - 1
+    for end in range(len(networks)):
+        if end == last or is_proved(networks[end], networks[end + 1]):
+            if start < end:
+                finding = _by_sweeping(networks, effort, start=start, end=end)
+                if finding != (None, True):
+                    return finding
+            start = end + 1
+    return Finding(None, True)
+
+
+def are_alike(first: Network, second: Network) -> bool:
+    """Whether linear algebra alone shows them equal."""
+    return first == second or not _miter(first, second).shared().outputs.any()
+
+
+def no_shortcut(first: Network, second: Network) -> bool:
+    return False
+
+
+def find_difference(
+    networks: Sequence[Network], effort: Effort, is_proved: Shortcut = no_shortcut
+) -> Finding:
     """A witness is an input on which two of the networks differ."""
     ends = _miter(networks[0], networks[-1])
     finding = find_by_simulation(ends, replace(effort, insist=False))
     if finding.witness is None and not finding.complete:
         if len(networks) > 2 and _are_equal_quadratics(networks[0], ends):
             return Finding(None, True)
-        finding = _along(networks, replace(effort, insist=False))
+        finding = _along(networks, replace(effort, insist=False), is_proved)
     if finding.witness is None and not finding.complete and effort.insist:
         finding = find_by_simulation(ends, effort)
-        return finding if finding.complete else _along(networks, effort)
+        return finding if finding.complete else _along(networks, effort, is_proved)
     return finding

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from qpipe.ir.equivalence.networks.twins import Twins
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.support.deadlines import NEVER, Deadline
@@ -19,14 +20,22 @@ def best(original: Network, *others: Network, keep_depth: bool = False) -> Netwo
     return min([original, *allowed], key=lambda network: network.size)
 
 
+def rewritten_twins(
+    network: Network, cuts: int = _CUTS, deadline: Deadline = NEVER, *, keep_depth: bool = False
+) -> Twins:
+    network = network.pruned()
+    limits = min(cuts, _MOST_CUTS), keep_depth, deadline.remaining
+    images = Network(*kernels.rewrite(network.arrays, recipe_book(), *limits))
+    return Twins(network, images, has_gaps=False)
+
+
 def rewrite(
     network: Network, cuts: int = _CUTS, deadline: Deadline = NEVER, *, keep_depth: bool = False
 ) -> Network:
     if len(network.gates) == 0:
         return network
-    limits = min(cuts, _MOST_CUTS), keep_depth, deadline.remaining
-    rewritten = Network(*kernels.rewrite(network.arrays, recipe_book(), *limits))
-    return best(network, rewritten, keep_depth=keep_depth)
+    twins = rewritten_twins(network, cuts, deadline, keep_depth=keep_depth)
+    return best(network, twins.after(), keep_depth=keep_depth)
 
 
 @dataclass(frozen=True, kw_only=True)

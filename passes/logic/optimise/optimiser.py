@@ -5,18 +5,20 @@ import random
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from qpipe.ir.equivalence.networks.twins import Twins, with_every_gate
 from qpipe.ir.equivalence.solvers.budget import Budget
 from qpipe.ir.equivalence.solvers.sweeping import new_patterns, sweep
-from qpipe.ir.logic import Network
+from qpipe.ir.logic import Literals, Network
 from qpipe.ir.support.native import kernels
 from qpipe.ir.support.threads import workers
 from qpipe.passes.logic.optimise import slices
 from qpipe.passes.logic.optimise.arithmetic import rebuild_arithmetic
 from qpipe.passes.logic.optimise.collapse import collapse
-from qpipe.passes.logic.optimise.cut_rewrite import rewrite
+from qpipe.passes.logic.optimise.cut_rewrite import rewritten_twins
 from qpipe.passes.logic.optimise.remap import remap
 
 Move = Callable[["Optimiser"], None]
+Kernel = Callable[..., tuple[tuple[int, Literals, Literals], int]]
 
 _PATTERN_WORDS = 32
 _WINDOW_READERS = 4  # gates above a node that lend it their don't-cares
@@ -34,6 +36,7 @@ class Optimiser:
         self, network: Network, budget: Budget, seed: int, jobs: int = 1, keep_depth: bool = False
     ) -> None:
         self.networks, self.budget, self.jobs, self.keep_depth = [network], budget, jobs, keep_depth
+        self._twins: list[Twins] = []
         self.random = random.Random(seed)
         self.on_move: Move = lambda _: None
         # By racer. They gather counter-examples, which are dear.
@@ -46,6 +49,11 @@ class Optimiser:
     @property
     def gates(self) -> int:
         return len(self.network.gates)
+
+    def hints(self) -> list[Network | Twins]:
+        """What makes the way from the first network to the last easy to prove."""
+        twins = [own for own in self._twins if own.before in self.networks[:-1]]
+        return [*self.networks[1:-1], *twins]
 
     def retreat(self) -> None:
         """Goes back to the smallest network so far."""
@@ -65,6 +73,7 @@ class Optimiser:
         winner = min(racers, key=lambda racer: racer.network.size)
         if winner.network.and_count <= self.network.and_count:
             self.networks += winner.networks[1:]
+            self._twins += winner._twins
         self.on_move(self)
 
     def _branch(self, network: Network, steps: float) -> "Optimiser":
@@ -94,63 +103,78 @@ class Optimiser:
             self._patterns.append(new_patterns(self.network, _PATTERN_WORDS, self._seed()))
         return self._patterns[racer]
 
-    def _move(self, make: Callable[[Budget], Network], steps: float = math.inf) -> None:
+    def _move(self, make: Callable[[Budget], Network | Twins], steps: float = math.inf) -> None:
         if self.budget.is_spent or self.gates == 0:
             return
-        made = make(self.budget.part(steps))
+        result = make(self.budget.part(steps))
+        made = result.after() if isinstance(result, Twins) else result
         too_deep = self.keep_depth and made.and_depth > self.network.and_depth
         if made != self.network and not too_deep:
             self.networks.append(made)
+            self._twins += [result] if isinstance(result, Twins) else []
         self.on_move(self)
 
+    def _by_kernel(self, kernel: Kernel, budget: Budget, *options: object) -> Twins:
+        network = self.network.pruned()
+        images = budget.run(lambda *limits: kernel(network.arrays, *options, *limits))
+        return Twins(network, Network(*images), has_gaps=True)
+
     def sweep(self, steps: float) -> None:
-        swept = partial(sweep, self.network, keep_depth=self.keep_depth, seed=self._seed())
+        sweeping = partial(sweep, keep_depth=self.keep_depth, seed=self._seed())
+
+        def swept(part: Budget) -> Twins:
+            images = sweeping(with_every_gate(self.network), part)
+            return Twins(self.network, images, has_gaps=False)
+
         self._move(swept, steps)
 
     def rewrite(self) -> None:
-        def rewritten(part: Budget) -> Network:
+        def rewritten(part: Budget) -> Network | Twins:
             part.spend(_REWRITE_STEPS * self.gates)
-            return rewrite(self.network, deadline=part.deadline, keep_depth=self.keep_depth)
+            keep_depth = self.keep_depth
+            twins = rewritten_twins(self.network, deadline=part.deadline, keep_depth=keep_depth)
+            return twins if twins.after().size < self.network.size else self.network
 
         self._move(rewritten)
 
     def collapse(self) -> None:
         self._move(lambda _: collapse(self.network, keep_depth=self.keep_depth))
 
-    def _resub(self, far: int | None, steps: float, wander: bool) -> None:
+    def _resub(self, far: int | None, wander: bool) -> Callable[[Budget], Twins]:
         patterns = None if far is None else self._patterns_of(0)
         reach = (_WINDOW_READERS, 0) if far is None else (_READERS, far)
         options = patterns, *reach, _MOST_WANDERS * wander, self.keep_depth, self._seed()
-        arrays = self.network.arrays
-        self._move(lambda part: Network(*part.run(kernels.resub, arrays, *options)), steps)
+        return lambda part: self._by_kernel(kernels.resub, part, *options)
 
     def resub(self, steps: float = math.inf, *, far: int, wander: bool = False) -> None:
         """Signatures of the whole network suggest a move, and SAT decides."""
-        self._resub(far, steps, wander)
+        self._move(self._resub(far, wander), steps)
 
     def resub_in_windows(self, steps: float = math.inf, *, wander: bool = False) -> None:
         """Sees only what a cut of a few nodes shows, so it needs no proofs and works on slices."""
         count = self.gates // _SLICE_GATES
         if count < 2 or self.keep_depth:  # a slice does not know how late its inputs are
-            self._resub(None, steps, wander)
+            self._move(self._resub(None, wander), steps)
             return
 
-        def by_slices(part: Budget) -> Network:
+        def improve(branch: Optimiser) -> None:
+            branch.networks.append(branch._resub(None, wander)(branch.budget).images)
+
+        def by_slices(part: Budget) -> Twins:
             # The borders move, so that no gate is at one every time.
             borders = [k + self.random.uniform(-0.25, 0.25) for k in range(1, count)]
-            parts = slices.cut(self.network, [int(b * self.gates / count) for b in borders])
+            whole = self.network.pruned()
+            parts = slices.cut(whole, [int(b * len(whole.gates) / count) for b in borders])
             branches = [self._branch(each.network, part.steps / count) for each in parts]
-            self._run_branches(
-                branches, [lambda optimiser: optimiser._resub(None, steps, wander)] * count
-            )
+            self._run_branches(branches, [improve] * count)
             improved = [p._replace(network=b.network) for p, b in zip(parts, branches, strict=True)]
-            return slices.join(self.network, improved).shared()
+            return Twins(whole, slices.join(whole, improved).shared(), has_gaps=True)
 
         self._move(by_slices, steps)
 
     def refactor(self, steps: float = math.inf, *, to_inputs: bool, slack: float = 0) -> None:
-        arguments = self.network.arrays, to_inputs, slack, self.keep_depth, self._seed()
-        self._move(lambda part: Network(*part.run(kernels.refactor, *arguments)), steps)
+        options = to_inputs, slack, self.keep_depth, self._seed()
+        self._move(lambda part: self._by_kernel(kernels.refactor, part, *options), steps)
 
     def rebuild_arithmetic(self, steps: float) -> bool:
         """Says whether it found any."""
@@ -167,5 +191,5 @@ class Optimiser:
 
     def make_shallow(self, steps: float, growth: float) -> None:
         """Long chains become trees, whose parts can be shared."""
-        arguments = self.network.arrays, int(growth * self.network.and_count)
-        self._move(lambda part: Network(*part.run(kernels.make_shallow, *arguments)), steps)
+        most_ands = int(growth * self.network.and_count)
+        self._move(lambda part: self._by_kernel(kernels.make_shallow, part, most_ands), steps)

@@ -31,4 +31,4 @@ class Resub(Pass):
         if self.divisors:
             optimiser.resub(far=min(self.divisors, _MOST_DIVISORS))
         optimiser.retreat()
-        return with_hints(function.with_body(optimiser.network), *optimiser.networks[1:-1])
+        return with_hints(function.with_body(optimiser.network), *optimiser.hints())

@@ -12,6 +12,8 @@ from qpipe.ir.analysis.arithmetic.words import guess_words
 from qpipe.passes.logic.optimise.optimiser import Move, Optimiser
 
 _MOST_RACING_GATES = 4000  # a larger network gains more from one long search than from several
+_FEWEST_TIDY_GATES = 20_000
+_GAIN_OF_A_TIDY_NETWORK = 0.03
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,11 @@ class Schedule:
     racers: int  # trials that start from the same small network
     patience: int  # rounds of trials, which together must gain
     least_gain: float  # this share of the ANDs
+    spares_tidy: bool = False  # a large, tidy network gets only the first descent, unless that pays
 
 
 _SWEEP = Steps(2e4, 1e9)
+_TIDY_SWEEP = Steps(4e3, 2e8)
 _EASY_ALGEBRA = Steps(2e4, 1e9)
 _GLANCE = Steps(2e4, 2.5e8)
 _SHAKE = Steps(1e5, 1e9)
@@ -76,6 +80,7 @@ MEDIUM = Schedule(
     racers=1,
     patience=1,
     least_gain=0.02,
+    spares_tidy=True,
 )
 HIGH = Schedule(
     total=Steps(5e7, 1.3e11),
@@ -130,14 +135,20 @@ def _explore(schedule: Schedule, optimiser: Optimiser) -> None:
             return
 
 
-def _open(schedule: Schedule, optimiser: Optimiser) -> None:
+def _is_large_and_tidy(optimiser: Optimiser) -> bool:
+    """Constructions for few ANDs leave several XORs for each, and other tools hardly any."""
+    ands, xors = optimiser.network.size
+    return optimiser.gates >= _FEWEST_TIDY_GATES and xors >= 2 * ands
+
+
+def _open(schedule: Schedule, optimiser: Optimiser, sweeping: Steps) -> None:
     """Adders show best after cut rewriting alone. Sweeping helps some, but hides others."""
     has_sums = bool(guess_words(optimiser.network))
     if has_sums:
         optimiser.rewrite()
         has_sums = not optimiser.rebuild_arithmetic(_EASY_ALGEBRA.of(optimiser))
         optimiser.retreat()
-    optimiser.sweep(_SWEEP.of(optimiser))
+    optimiser.sweep(sweeping.of(optimiser))
     optimiser.rewrite()
     if has_sums:
         optimiser.rebuild_arithmetic(schedule.algebra.of(optimiser))
@@ -152,10 +163,15 @@ def quickly(optimiser: Optimiser) -> None:
 
 
 def thoroughly(schedule: Schedule, optimiser: Optimiser) -> None:
-    _open(schedule, optimiser)
+    is_tidy = schedule.spares_tidy and _is_large_and_tidy(optimiser)
+    _open(schedule, optimiser, _TIDY_SWEEP if is_tidy else _SWEEP)
+    ands = optimiser.network.and_count
     optimiser.refactor(to_inputs=False)
     optimiser.resub_in_windows()
     optimiser.collapse()
+    if is_tidy and optimiser.network.and_count >= (1 - _GAIN_OF_A_TIDY_NETWORK) * ands:
+        optimiser.retreat()
+        return
     optimiser.rewrite()
     optimiser.race([partial(_flatten, steps=_GLANCE)])  # chains that run side by side may now share
     optimiser.budget.steps = schedule.total.of(optimiser)

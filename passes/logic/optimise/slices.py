@@ -35,9 +35,13 @@ def cut(network: Network, starts: Sequence[int]) -> list[Segment]:
 
 
 def join(network: Network, slices: Sequence[Segment]) -> Network:
-    """The slices of `network`, each with any logic for the same function."""
+    """The slices of `network`, each with any logic for the same function.
+
+    Their further outputs follow those of the whole.
+    """
     assembly, image = Assembly(network.inputs), np.zeros(network.nodes, dtype=np.uint32)
-    image[1 : network.first_gate] = assembly.inputs
+    image[1 : network.first_gate], further = assembly.inputs, []
     for part, reads, gives in slices:
-        image[gives] = assembly.inline(part, image[reads])
-    return assembly.finish(image[network.outputs >> 1] ^ network.outputs & 1).pruned()
+        image[gives], others = np.split(assembly.inline(part, image[reads]), [len(gives)])
+        further.append(others)
+    return assembly.finish(image[network.outputs >> 1] ^ network.outputs & 1, *further).pruned()

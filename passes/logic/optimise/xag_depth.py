@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from qpipe.ir.equivalence.networks.twins import Twins
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.support.deadlines import NEVER, Deadline
@@ -31,7 +32,8 @@ def make_shallow(
         if steps <= 0 or deadline.passed or current.and_depth <= 1:
             break
         arrays, spent = kernels.make_shallow(current.arrays, most_ands, steps, deadline.remaining)
-        current, steps = _tidied(Network(*arrays), seed, deadline), steps - spent
+        shallow = Twins(current, Network(*arrays), has_gaps=True).after()
+        current, steps = _tidied(shallow, seed, deadline), steps - spent
         if current.and_depth >= network.and_depth:
             return best(network, current, keep_depth=True)
         network = current

@@ -46,4 +46,4 @@ class XagOpt(Pass):
                 schedule.HIGH if self.effort == "high" else schedule.MEDIUM, optimiser
             )
         tell(1)
-        return with_hints(function.with_body(optimiser.network), *optimiser.networks[1:-1])
+        return with_hints(function.with_body(optimiser.network), *optimiser.hints())

@@ -1,0 +1,192 @@
+"""Proofs that follow what a pass says it did. A false hint must never prove anything."""
+
+import random
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+import qpipe
+from qpipe import Array, Int, UInt
+from qpipe.ir import word
+from qpipe.ir.chain import HINTS
+from qpipe.ir.equivalence.networks.twins import Twins, with_every_gate
+from qpipe.ir.equivalence.solvers.search import Effort
+from qpipe.ir.equivalence.words.images import require_equal
+from qpipe.ir.equivalence.words.lemmas import UnprovedError
+from qpipe.ir.equivalence.words.lowering import require_lowered
+from qpipe.ir.logic import Network
+from qpipe.ir.module import Function, Port
+from qpipe.ir.word.blasting import blast
+from qpipe.passes import LowerLogic, PassContext, WordOpt
+from qpipe.passes.word.heap import Heap
+from support.dataflow import random_dataflow
+from support.generators import random_network, table_of
+
+NARROW = (2, 3, 4)
+
+
+def after(step, body):
+    inputs, outputs = (
+        tuple(Port(f"{name}{k}", width) for k, width in enumerate(widths))
+        for name, widths in (("x", body.input_widths), ("y", body.output_widths))
+    )
+    made = step.run(Function("f", inputs, outputs, body), PassContext())
+    return made.body, made[HINTS][0]
+
+
+def nested_choices(seed):
+    draw, ops = random.Random(seed), [word.Op("input", 3) for _ in range(3)]
+    words, flags = [0, 1, 2], []
+    for _ in range(14):
+        a, b = (draw.choice(words[-4:]) for _ in "ab")
+        if len(flags) < 2 or draw.random() < 0.15:
+            flags.append(len(ops))
+            ops.append(word.Op("ult", 1, (a, b)))
+            continue
+        words.append(len(ops))
+        is_a_choice = draw.random() < 0.8
+        args = (draw.choice(flags), a, b) if is_a_choice else (a, b)
+        ops.append(word.Op("select" if is_a_choice else "sub", 3, args))
+    return word.pruned(ops, words[-draw.randint(1, 2) :])
+
+
+@pytest.mark.parametrize("first", range(0, 200, 100))
+def test_each_step_from_random_dataflow_is_proved(first):
+    for seed in range(first, first + 100):
+        source = random_dataflow(seed)
+        body, images = after(WordOpt(), source)
+        require_equal(source, images, Effort())
+        for goal in ("ands", "depth"):
+            require_lowered(body, *after(LowerLogic(goal=goal), body), Effort())
+
+
+def test_nested_choices_are_merged_and_proved():
+    gains = proofs = 0
+    for source in map(nested_choices, range(400)):
+        body, images = after(WordOpt(), source)
+        assert table_of(blast(body)) == table_of(blast(source))
+        with suppress(UnprovedError):  # the check then sweeps the two networks
+            require_equal(source, images, Effort())
+            proofs += 1
+        gains += any(op.opcode == "and" for op in body.ops)
+    assert gains > 20
+    assert proofs > 390
+
+
+def with_a_changed_gate(network, draw):
+    gates = network.gates.copy()
+    gates[draw.randrange(len(gates)), draw.randrange(3)] ^= 1
+    return Network(network.inputs, gates, network.outputs)
+
+
+@pytest.mark.parametrize("goal", ["ands", "depth"])
+def test_a_wrong_gate_in_a_lowering_is_never_proved(goal):
+    wrong = 0
+    for seed in range(600):
+        body, draw = random_dataflow(seed, NARROW), random.Random(seed)
+        right, hint = after(LowerLogic(goal=goal), body)
+        if len(hint.gates.gates) == 0:
+            continue
+        gates = with_a_changed_gate(hint.gates, draw)
+        outputs = [bit for output in body.outputs for bit in hint.bits[output]]
+        network = Network(gates.inputs, gates.gates, np.array(outputs, np.uint32)).pruned().shared()
+        if table_of(network) != table_of(right):
+            wrong += 1
+            with pytest.raises(UnprovedError):
+                require_lowered(body, network, hint._replace(gates=gates), Effort())
+    assert wrong > 100
+
+
+def test_a_wrong_operation_after_word_opt_is_never_proved():
+    others = {"add": "sub", "sub": "add", "mul": "add", "zext": "sext", "sext": "zext", "and": "or"}
+    others |= {"ult": "slt", "slt": "ult", "udiv": "sdiv", "urem": "srem", "lshr": "ashr"}
+    wrong = 0
+    for seed in range(600):
+        source = random_dataflow(seed, NARROW)
+        body, images = after(WordOpt(), source)
+        if places := [k for k, op in enumerate(body.ops) if op.opcode in others]:
+            ops, k = list(body.ops), random.Random(seed).choice(places)
+            ops[k] = ops[k]._replace(opcode=others[ops[k].opcode])
+            changed = word.Dataflow(tuple(ops), body.outputs)
+            if table_of(blast(changed)) != table_of(blast(source)):
+                wrong += 1
+                with pytest.raises(UnprovedError):
+                    require_equal(source, images._replace(body=changed), Effort())
+    assert wrong > 100
+
+
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_false_twins_never_change_the_function(has_gaps):
+    for seed in range(200):
+        network = random_network(seed, inputs=6, gates=40).pruned()
+        if len(network.gates):
+            other = with_a_changed_gate(with_every_gate(network), random.Random(seed))
+            adopted = Twins(network, other, has_gaps).adopted(Effort())
+            assert table_of(adopted) == table_of(network)
+
+
+def wide_functions():
+    def product(a: Int[48], b: Int[48]) -> Int[96]:
+        return a * b
+
+    def dot(a: Array[Int[16], 4], b: Array[Int[16], 4]) -> Int[35]:
+        return sum(x * y for x, y in zip(a, b, strict=True))
+
+    def multiple(a: UInt[64]) -> UInt[128]:
+        return a * 0x9E3779B97F4A7C15
+
+    def quotient(a: UInt[40], b: UInt[32]) -> tuple[UInt[40], UInt[32]]:
+        return divmod(a, b)
+
+    def floor(a: Int[24], b: Int[24]) -> Int[25]:
+        return a // b
+
+    def digit(a: UInt[64]) -> tuple[UInt[64], UInt[4]]:
+        return a // 10, a % 10
+
+    def residue(a: UInt[32], b: UInt[32]) -> UInt[32]:
+        return a * b % (2**32 - 5)
+
+    def distance(x: Int[12], y: Int[12], z: Int[12]) -> bool:
+        return x * x + y * y + z * z < 5_000_000
+
+    def threshold(x: Array[bool, 60]) -> bool:
+        return sum((k % 7 + 1) * (x[k] != x[(k * k + 1) % 60]) for k in range(60)) >= 200
+
+    def shifts(a: UInt[64], by: UInt[6]) -> UInt[64]:
+        return (a >> by) + a.bit_length() + a.bit_count()
+
+    def gcd(a: UInt[16], b: UInt[16]) -> UInt[16]:
+        a |= 1
+        for _ in range(32):
+            if b & 1:
+                if b < a:
+                    a, b = b, a
+                b -= a
+            b >>= 1
+        return a
+
+    return list(locals().values())
+
+
+@pytest.mark.parametrize("function", wide_functions(), ids=lambda function: function.__name__)
+def test_wide_arithmetic_is_proved(function):
+    assert qpipe.compile(function, "word-opt,xag-opt").verification == "proved"
+
+
+def test_a_fault_that_samples_miss_is_not_proved(monkeypatch):
+    rippled = Heap.rippled
+
+    def rarely_wrong(heap):
+        digits, builder = rippled(heap), heap._logic
+        rare = builder.all(bit ^ (k % 3 == 0) for k, bit in enumerate(builder.inputs))
+        digits[5] = builder.xor(digits[5], rare)
+        return digits
+
+    def total(a: UInt[32], b: UInt[32], c: UInt[32]) -> UInt[32]:
+        return a + b + c
+
+    monkeypatch.setattr(Heap, "rippled", rarely_wrong)
+    with suppress(qpipe.InternalError):
+        assert qpipe.compile(total, "lower-logic").verification == "sampled"
