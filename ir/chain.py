@@ -58,6 +58,7 @@ class Chain:
     start: Function
     links: tuple[Link, ...] = ()
     verification: Verification = "unchecked"
+    doubt: str = ""  # the step that was only sampled, and what was tried
 
     @property
     def functions(self) -> list[Function]:
@@ -71,7 +72,7 @@ class Chain:
         before, after = (side.without(CHAIN, HINTS) for side in link[:2])
         links = *self.links, link._replace(before=before, after=after)
         is_idle = after.body is self.end.body and link.relation == Relation.EQUAL
-        return Chain(self.start, links, self.verification if is_idle else "unchecked")
+        return replace(self, links=links) if is_idle else Chain(self.start, links)
 
     def up_to(self, count: int) -> "Chain":
         return Chain(self.start, self.links[:count])
@@ -136,8 +137,10 @@ def chain_of(function: Function) -> Chain:
     return chain if chain.end.body is function.body else chain.then(Link(chain.end, function))
 
 
-def with_verdict(function: Function, verification: Verification) -> Function:
-    return function.having(CHAIN, replace(chain_of(function), verification=verification))
+def with_verdict(function: Function, verification: Verification, doubt: str = "") -> Function:
+    return function.having(
+        CHAIN, replace(chain_of(function), verification=verification, doubt=doubt)
+    )
 
 
 def with_hints(function: Function, *hints: object) -> Function:

@@ -84,7 +84,7 @@ def flat_gates() -> Format:
 class Manager(Executor):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._has_sampled = False  # oracles that are now part of another function
+        self._doubt = ""  # about an oracle that is now part of another function
 
     def run(
         self, module: Module, steps: Sequence[Step], natives: frozenset[str] = NATIVES
@@ -132,8 +132,9 @@ class Manager(Executor):
     def _as_parts(self, module: Module) -> Module:
         """Ready to be put together. Whatever is made of them is checked no better than they are."""
         module = self.check(self.lowerings(module, flat_gates()))
-        verdicts = [chain_of(function).verification for function in module.functions]
-        self._has_sampled |= "sampled" in verdicts
+        for chain in map(chain_of, module.functions):
+            if chain.verification == "sampled":
+                self._doubt = f"in @{chain.end.name}, {chain.doubt}"
         return module
 
     def unhosted(self, module: Module) -> Module:
@@ -239,4 +240,6 @@ class Manager(Executor):
                 note=verdict.detail or "no sample showed a difference",
                 hint="allow more time, or accept less with --check auto or --check off",
             )
-        return with_verdict(function, "sampled" if self._has_sampled else verdict.status)
+        if verdict.status == "sampled" or self._doubt:
+            return with_verdict(function, "sampled", self._doubt or verdict.detail)
+        return with_verdict(function, "proved")

@@ -52,7 +52,7 @@ class Cache:
 
     starts: dict[str, list[Function]] = field(default_factory=dict)
     runs: dict[tuple[Pass, int], list[_Run]] = field(default_factory=dict)
-    checks: dict[tuple[int, str, bool], tuple[Function, Function]] = field(default_factory=dict)
+    checks: dict[tuple[int, str, str], tuple[Function, Function]] = field(default_factory=dict)
 
 
 class Replay(Manager):
@@ -117,7 +117,7 @@ class Replay(Manager):
         return _Run(function, answers, outcome, self.timings[timed:])
 
     def checked(self, function: Function, target: Target) -> Function:
-        key, checks = (id(function), self.settings.check, self._has_sampled), self._memory.checks
+        key, checks = (id(function), self.settings.check, self._doubt), self._memory.checks
         if key not in checks:
             checks[key] = function, super().checked(function, target)
         return checks[key][1]

@@ -33,7 +33,7 @@ from qpipe.ir.equivalence.networks.outcomes import with_constant_signs
 from qpipe.ir.equivalence.networks.proof import Shortcut, find_difference, no_shortcut
 from qpipe.ir.equivalence.networks.quadratic import vanishes_by_degree
 from qpipe.ir.equivalence.networks.small_cuts import with_twins_merged
-from qpipe.ir.equivalence.solvers.search import Effort, Finding, find_true_output
+from qpipe.ir.equivalence.solvers.search import SAMPLES, Effort, Finding, find_true_output
 from qpipe.ir.gates.encoding import ZEROS
 from qpipe.ir.logic import AND, XOR, Literals, Network
 from qpipe.ir.module import Function
@@ -51,11 +51,27 @@ _SIMULATED_GATES = 200_000
 @dataclass(frozen=True)
 class Verdict:
     status: Literal["proved", "sampled", "different", "unknown"]
-    detail: str = ""  # for "different", the counter-example
+    detail: str = ""  # the counter-example, or the step that was sampled and what was tried
     is_a_doubt: bool = field(default=False, repr=False)  # an "unknown" that no sample outweighs
 
 
+NETWORKS = "the networks"
+
 _STRENGTH = ("different", "unknown", "sampled", "proved")
+
+
+def proved_if(is_complete: object, step: str, tried: str) -> Verdict:
+    return Verdict("proved") if is_complete else sampled(step, tried)
+
+
+def sampled(step: str, tried: str) -> Verdict:
+    return Verdict("sampled", f"{step}; tried {tried}")
+
+
+def searched(is_complete: bool, step: str, methods: str, effort: Effort) -> Verdict:
+    """Of a search for a difference in logic, which found none."""
+    end = "until the time limit" if effort.deadline.passed else "within the effort"
+    return proved_if(is_complete, step, f"{SAMPLES:,} inputs, then {methods} {end}")
 
 
 def weakest(verdicts: Iterable[Verdict]) -> Verdict:
@@ -217,7 +233,7 @@ class _Comparison:
         confirmed = suspect is not None and logic.evaluate(miter, [suspect])[0]
         witness, complete = (suspect, True) if confirmed else self._search(miter)
         if witness is None:
-            return Verdict("proved" if complete else "sampled")
+            return searched(complete, "the gates", "a sweep along words, BDDs and SAT", self.effort)
         raised = logic.evaluate(miter, [witness])[0]
         complaint = complaints[lowest_one(raised)]
         drawn = witness >> self.chosen
@@ -275,7 +291,9 @@ class _Comparison:
                     return verdict
             except TooDenseError:
                 return Verdict("unknown", "too many qubits are in superposition at once")
-        return Verdict("proved" if unitary and exhaustive else "sampled")
+        return proved_if(
+            unitary and exhaustive, "the gates", "simulation of some starts and outcomes"
+        )
 
 
 def compare(
@@ -294,7 +312,7 @@ def compare(
     if isinstance(a, Network) and isinstance(b, Network) and alike:
         witness, complete = find_difference([a, *waypoints, b], effort, is_proved)
         if witness is None:
-            return Verdict("proved" if complete else "sampled")
+            return searched(complete, NETWORKS, "SAT sweeping and algebra", effort)
         suspect = witness << first.form.controls | mask(first.form.controls)
         if first.form.oracle == "in-place":  # the inverses differ because the functions do
             first, second = (

@@ -14,7 +14,7 @@ from qpipe.ir.analysis.updates import as_an_update, is_an_update
 from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.chain import chain_of
 from qpipe.ir.equivalence.circuits.methods import compare_along
-from qpipe.ir.equivalence.oracles import Verdict, compare, describe, weakest
+from qpipe.ir.equivalence.oracles import Verdict, compare, describe, proved_if, weakest
 from qpipe.ir.equivalence.programs.terms import have_equal_terms
 from qpipe.ir.equivalence.solvers.search import Effort, random_case
 from qpipe.ir.logic import XOR
@@ -96,9 +96,8 @@ def by_simulation(source: Function, gates: Function, effort: Effort) -> Verdict:
         if not turn or max(missed) > 2 * tolerance:
             return _different(source, case, f"the {form.oracle} differs")
     is_whole = source.input_bits <= _MOST_EXHAUSTIVE_BITS and form.controls <= 2
-    return Verdict(
-        "proved" if is_whole and gates.circuit.is_unitary and form.oracle == "angle" else "sampled"
-    )
+    is_proved = is_whole and gates.circuit.is_unitary and form.oracle == "angle"
+    return proved_if(is_proved, "the rotations", "simulation of some inputs and outcomes")
 
 
 def _against(source: Function, angle_of: Callable[[int], float], seed: int) -> Iterator[Verdict]:

@@ -19,7 +19,7 @@ from qpipe.ir.word.expansion import inlined
 from qpipe.ir.word.moduli import moduli_of
 from qpipe.ir.word.weights import size_of
 from qpipe.pipelines.check import equal
-from qpipe.pipelines.check.reference import is_its_own
+from qpipe.pipelines.check.reference import is_its_own, of_its_loops
 
 Check = Callable[[Chain], Verdict]  # of flat functions
 
@@ -47,7 +47,7 @@ def on_words(chain: Chain, effort: Effort) -> Verdict | None:
     is_promised = first[CAVEATS].beyond_promise is not None
     if not (first is chain.start or is_promised or is_its_own(first, chain.start)):
         return None
-    verdicts = [Verdict("sampled" if is_promised else "proved")]
+    verdicts = [of_its_loops(first)]
     for link in chain.links:
         if link.before.dialect == Dialect.WORD and not _are_alike(link, effort):
             verdicts.append(equal.check(Chain(link.before).then(link), effort, is_given=True))

@@ -15,23 +15,23 @@ from qpipe.ir import table, word
 from qpipe.ir.analysis.behaviour import behaviour_of, function_of, starts_from_a_result
 from qpipe.ir.analysis.updates import is_an_update
 from qpipe.ir.analysis.views import as_gates
-from qpipe.ir.caveats import CAVEATS, INEXACT
+from qpipe.ir.caveats import INEXACT
 from qpipe.ir.chain import Chain
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.equivalence.circuits.methods import compare_along, compare_circuits
 from qpipe.ir.equivalence.networks.esops import is_wide_esop
 from qpipe.ir.equivalence.networks.refinement import refines
 from qpipe.ir.equivalence.networks.replacements import Replacements, is_replaced
-from qpipe.ir.equivalence.oracles import Verdict, compare, settled, weakest
+from qpipe.ir.equivalence.oracles import Verdict, compare, sampled, settled, weakest
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.gates.encoding import ENCODING, Approximate, Prepared
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.module import Dialect, Function, Port
 from qpipe.ir.support.errors import CompileError
-from qpipe.pipelines.check import hinted
 from qpipe.pipelines.check.comparing import as_states, comparable, dataflow_of
+from qpipe.pipelines.check.hinted import Hints
 from qpipe.pipelines.check.placed import equal_gates
-from qpipe.pipelines.check.reference import is_its_own, stands_for
+from qpipe.pipelines.check.reference import is_its_own, of_its_loops, stands_for
 
 Judge = Callable[[Function], Verdict]
 
@@ -127,7 +127,11 @@ def _as_an_oracle(source: Function, effort: Effort) -> Verdict:
         raise CompileError(
             source.location, f"the circuit of @{source.name} is not an oracle", verdict.detail
         )
-    return verdict if computed or verdict.status == "unknown" else Verdict("sampled")
+    return (
+        verdict
+        if computed or verdict.status == "unknown"
+        else sampled("the given circuit", "simulation")
+    )
 
 
 def _with_their_signs(*pair: Function) -> tuple[Function, ...]:
@@ -163,7 +167,7 @@ def _by_networks(chain: Chain, function: Function, effort: Effort, *, is_given: 
     first = chain.dataflow or dataflow_of(source)
     rebuilt = _with_other_routines(chain, first, effort)
     if rebuilt and first.body is source.body and function.body is rebuilt.body:
-        return Verdict("sampled" if first[CAVEATS].beyond_promise else "proved")
+        return of_its_loops(first)
     stops, verdicts = [comparable(rebuilt or first)], list[Verdict]()
     if isinstance(first.body, word.Dataflow):
         verdicts += stands_for(stops[0], first, source, effort)
@@ -184,8 +188,9 @@ def _by_networks(chain: Chain, function: Function, effort: Effort, *, is_given: 
         effort = effort.without_hope_of_proof()
     between = [network for link in chain.links for network in link.networks][:-1]
     changes = (_with_their_signs(a, b) for a, b in pairs if a.body != b.body)
-    is_proved = hinted.shortcut(chain, (rebuilt or first).body, stops[0].body, effort)
-    return weakest([*verdicts, *(compare(a, b, effort, between, is_proved) for a, b in changes)])
+    hints = Hints(chain, (rebuilt or first).body, stops[0].body, effort)
+    verdicts += [hints.naming(compare(a, b, effort, between, hints.prove)) for a, b in changes]
+    return weakest(verdicts)
 
 
 def _of_an_act(chain: Chain, effort: Effort) -> Verdict:
@@ -204,7 +209,7 @@ def before_the_gates(head: Chain, effort: Effort) -> Iterator[Verdict]:
     """Of a function that uses its result up. A real function has no logic to compare."""
     first, end = head.dataflow, head.end
     if first and first.body == end.body and (first is head.start or is_its_own(first, head.start)):
-        yield Verdict("sampled" if first[CAVEATS].beyond_promise else "proved")
+        yield of_its_loops(first)
     elif end.body is not head.start.body:
         yield check(head, effort, is_given=False)
 

@@ -1,11 +1,13 @@
 """Proves the steps between two networks by the hints that the passes left, where those fit."""
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import takewhile
 
 from qpipe.ir.chain import Chain, Link
-from qpipe.ir.equivalence.networks.proof import Shortcut, are_alike, find_difference
+from qpipe.ir.equivalence.networks.proof import are_alike, find_difference
 from qpipe.ir.equivalence.networks.twins import Twins
+from qpipe.ir.equivalence.oracles import NETWORKS, Verdict
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.logic import TRUE, Network
 from qpipe.ir.module import Dialect
@@ -13,6 +15,7 @@ from qpipe.ir.word import Dataflow
 from qpipe.ir.word.blasting import blast
 from qpipe.ir.word.derivations import Derivation, Images
 from qpipe.ir.word.expansion import inlined
+from qpipe.passes.base import Pass
 
 
 def _keeps_the_function(before: Dataflow, link: Link, effort: Effort) -> bool:
@@ -55,14 +58,35 @@ def _are_twins(twins: Twins, after: Network, effort: Effort) -> bool:
     return are_alike(twins.adopted(effort), after)
 
 
-def shortcut(chain: Chain, first: object, reference: object, effort: Effort) -> Shortcut:
-    """The `reference` is the plainest logic of the `first` body."""
-    twins = [hint for link in chain.links for hint in link.hints_of(Twins)]
+class Hints:
+    def __init__(self, chain: Chain, first: object, reference: object, effort: Effort) -> None:
+        """The `reference` is the plainest logic of the `first` body."""
+        self._chain, self._first, self._reference, self._effort = chain, first, reference, effort
+        self._twins = [hint for link in chain.links for hint in link.hints_of(Twins)]
+        self._doubted: list[Network] = []  # the last run of networks that no hint leads to
+        self._was_proved = True
 
-    def is_proved(before: Network, after: Network) -> bool:
-        if before is reference and isinstance(first, Dataflow):
-            return _is_lowered(chain, first, after, effort)
-        own = next((t for t in twins if t.before == before and t.after() == after), None)
-        return own is not None and _are_twins(own, after, effort)
+    def _leads_to(self, before: Network, after: Network) -> bool:
+        if before is self._reference and isinstance(self._first, Dataflow):
+            return _is_lowered(self._chain, self._first, after, self._effort)
+        own = next((t for t in self._twins if t.before == before and t.after() == after), None)
+        return own is not None and _are_twins(own, after, self._effort)
 
-    return is_proved
+    def prove(self, before: Network, after: Network) -> bool:
+        is_proved = self._leads_to(before, after)
+        if not is_proved:
+            self._doubted = [after] if self._was_proved else [*self._doubted, after]
+        self._was_proved = is_proved
+        return is_proved
+
+    def naming(self, verdict: Verdict) -> Verdict:
+        """Says which passes made the networks that were only sampled."""
+        names = dict.fromkeys(
+            link.step.name
+            for link in self._chain.links
+            if isinstance(link.step, Pass) and any(n in self._doubted for n in link.networks)
+        )
+        if not (names and verdict.status == "sampled" and verdict.detail.startswith(NETWORKS)):
+            return verdict
+        named = f"{NETWORKS} before and after {' and '.join(names)}"
+        return replace(verdict, detail=named + verdict.detail.removeprefix(NETWORKS))

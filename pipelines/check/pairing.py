@@ -31,6 +31,7 @@ from qpipe.pipelines.check.comparing import as_states, dataflow_of, exactly, loo
 from qpipe.pipelines.check.compiled import check_compiled
 from qpipe.pipelines.check.placed import off_the_device
 from qpipe.pipelines.check.reading import require_rightly_read
+from qpipe.pipelines.check.reference import of_its_loops
 from qpipe.pipelines.manager import Manager
 from qpipe.pipelines.pipeline import Pipeline
 
@@ -177,9 +178,12 @@ def _in_two_forms(sides: list[Function], effort: Effort) -> Verdict:
     """Only gates can show whether two forms do the same, as an oracle and its inverse may."""
     first, second = (_compiled(side, effort) for side in sides)
     made = [new for new, old in zip((first, second), sides, strict=True) if new is not old]
-    is_sampled = any(chain_of(side).verification == "sampled" for side in made)
-    verdict = _paired([first, second], None, effort)
-    return weakest([verdict, Verdict("sampled" if is_sampled else "proved")])
+    return weakest([_paired([first, second], None, effort), *map(_of_its_compile, made)])
+
+
+def _of_its_compile(function: Function) -> Verdict:
+    chain = chain_of(function)
+    return Verdict("sampled" if chain.verification == "sampled" else "proved", chain.doubt)
 
 
 def _meaning(side: Function) -> Dataflow | None:
@@ -202,9 +206,8 @@ def _by_structure(
         return None
     if not (have_equal_terms(a, b) or have_equal_terms(b, a)):
         return None
-    has_a_bound = any(side[CAVEATS].beyond_promise for side in (first, second))
     verdicts = [check_compiled(side, effort) for side in composites]
-    return weakest([*verdicts, Verdict("sampled" if has_a_bound else "proved")])
+    return weakest([*verdicts, *map(of_its_loops, (first, second))])
 
 
 def check_pair(first: Function, second: Function, effort: Effort, flags: FormFlags) -> Verdict:
@@ -261,8 +264,7 @@ def _as_acts(sides: list[Function], effort: Effort) -> Verdict:
         verdict = of_flat_gates(source, [gates], effort)
     if verdict.status == "different" and any(side[CAVEATS].total for side in sides):
         return Verdict("unknown", "an approximation differs from its function, within its bound")
-    is_sampled = chain_of(gates).verification == "sampled"
-    return weakest([verdict, Verdict("sampled" if is_sampled else "proved")])
+    return weakest([verdict, _of_its_compile(gates)])
 
 
 def _paired(sides: list[Function], form: Form | None, effort: Effort) -> Verdict:

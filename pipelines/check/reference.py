@@ -10,13 +10,13 @@ from qpipe.ir.analysis.interpreter import Interpreter, NoResultError
 from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.chain import Chain, Link
 from qpipe.ir.equivalence.networks.proof import find_difference
-from qpipe.ir.equivalence.oracles import Verdict, describe
+from qpipe.ir.equivalence.oracles import Verdict, describe, proved_if, sampled, searched
 from qpipe.ir.equivalence.programs.substitutes import Substitutes, run_with_substitutes
 from qpipe.ir.equivalence.solvers.search import Effort, random_case
 from qpipe.ir.frontends.symbolic.meaning import meaning_of
 from qpipe.ir.module import Dialect, Form, Function
 from qpipe.ir.support.bits import unpack
-from qpipe.ir.support.errors import CompileError
+from qpipe.ir.support.errors import CompileError, counted
 from qpipe.ir.word.blasting import blast
 from qpipe.ir.word.definitions import FLOAT_OPERATIONS
 from qpipe.ir.word.expansion import inlined
@@ -24,6 +24,12 @@ from qpipe.ir.word.weights import size_of
 
 _SAMPLES = 256
 _INTERPRETER_STEPS = 300_000
+_ON_BLOCKS = "the passes on cfg"
+
+
+def of_its_loops(dataflow: Function) -> Verdict:
+    is_bounded = dataflow[CAVEATS].beyond_promise is None
+    return proved_if(is_bounded, "the loops with a promised bound", "runs that keep the promise")
 
 
 def _samples(function: Function, seed: int) -> Iterator[int]:
@@ -91,10 +97,12 @@ def _against_the_program(source: Function, reference: Function, effort: Effort) 
     network = reference.body_as(logic.Network)
     case, complete = find_difference([own, network], effort)
     if case is None:
-        return Verdict("proved" if complete else "sampled")
+        return searched(complete, _ON_BLOCKS, "SAT sweeping and algebra", effort)
     result = unpack(logic.evaluate(network, [case])[0], [port.width for port in source.outputs])
     expected = dict(_runs(source, [case])).get(case, result)  # if undefined, any result will do
-    return Verdict("sampled") if result == expected else _wrong(source, case, result, expected)
+    if result == expected:
+        return sampled(_ON_BLOCKS, "a search, which ended at an input with undefined behaviour")
+    return _wrong(source, case, result, expected)
 
 
 def is_its_own(dataflow: Function, source: Function) -> bool:
@@ -138,7 +146,8 @@ def leads_up_to(head: Chain, link: Link, seed: int) -> Iterator[Verdict]:
                 yield _wrong(source, case, result, wanted[case])
         is_untouched = inlined(first.body_as(word.Dataflow)) == body
         is_untouched = is_untouched and (first is source or is_its_own(first, source))
-        yield Verdict("proved" if is_untouched or len(wanted) >> exact.input_bits else "sampled")
+        is_proved = is_untouched or len(wanted) >> exact.input_bits
+        yield proved_if(is_proved, "the passes before approx", counted(len(wanted), "run"))
 
 
 def stands_for(
@@ -151,4 +160,4 @@ def stands_for(
             if not is_its_own(dataflow, source):
                 yield _against_the_program(source, reference, effort)
         except CompileError:  # only what the passes made of it is within the limits
-            yield Verdict("sampled")
+            yield sampled(_ON_BLOCKS, "runs alone, as the source is too large to become logic")

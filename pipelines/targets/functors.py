@@ -103,6 +103,7 @@ def with_functors(function: Function, build: Build, target: Target) -> Function:
 
     controlled = _again(function, recipe, build, target, 1, False)
     functors = Functors(inverse_of(function, 0), controlled, inverse_of(controlled, 1))
-    if any(form and chain_of(form).verification == "sampled" for form in functors):
-        function = with_verdict(function, "sampled")
+    for chain in map(chain_of, filter(None, functors)):
+        if chain.verification == "sampled":
+            function = with_verdict(function, "sampled", f"in another form, {chain.doubt}")
     return function.having(FUNCTORS, functors)

@@ -109,6 +109,7 @@ def _entry(function: Function, route: str | None, has_breakdown: bool) -> dict[s
         "route": route,
         "encoding": asdict(encoding) if (encoding := function[ENCODING]) else None,
         "verification": verification_of(function),
+        "sampled": chain_of(function).doubt or None,
         "ports": ports,
         "layout": _layout(function),
         "rotation_error": error._asdict() if (error := function[INEXACT]) else None,
@@ -193,6 +194,8 @@ def summary(entry: dict[str, Any]) -> str:
         if entry["ccz"]:
             parts += [f"{name} {at_most[name]}{entry[name]:,}" for name in ("ccz", "volume")]
     lines = [f"{printable(entry['name'])}: {', '.join([*parts, entry['verification']])}"]
+    if entry["sampled"]:
+        lines.append(f"  only sampled: {printable(entry['sampled'])}")
     if minimum and not minimum["proved"]:
         lines.append(f"  {_short_of_minimum(minimum['at_least'], minimum['limit'])}")
     if (layout := entry["layout"]) and layout["initial"]:
@@ -246,6 +249,8 @@ def summaries(module: Module, whole: dict[str, Any]) -> str:
         ]
         verdict = max((e["verification"] for e in runs), key=get_args(Verification).index)
         lines.append(f"{len(runs):,} runs of gates: {', '.join([*parts, verdict])}")
+        doubts = [printable(entry["sampled"]) for entry in runs if entry["sampled"]]
+        lines += [f"  only sampled: {doubt}" for doubt in doubts[:1]]
         lines += [f"  {_UNPAID}"] * bool(totals["rotations"])
     lines = lines or ["the program has nothing that this pipeline changes"]
     if left := module.host.not_understood if module.host else ():

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from qpipe.ir.analysis.sparse import SparseState, TooDenseError
 from qpipe.ir.equivalence.circuits.deferred import CircuitPair, Numbers
-from qpipe.ir.equivalence.oracles import Verdict, describe
+from qpipe.ir.equivalence.oracles import Verdict, describe, sampled
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.support.bits import mask
 
@@ -135,7 +135,7 @@ def compare_by_simulation(pair: CircuitPair, effort: Effort) -> Verdict:
                 return fault
             if is_certain and len(cases) == 1 << width:
                 return Verdict("proved")
-            verdict = Verdict("sampled")
+            verdict = sampled("one circuit against the next", "cancelling, paths and some starts")
     except TooDenseError:
         pass
     return verdict

@@ -12,7 +12,7 @@ from qpipe.ir import logic
 from qpipe.ir.analysis.behaviour import Assembly, negated
 from qpipe.ir.analysis.tables import specification_of
 from qpipe.ir.equivalence.networks.esops import find_wrong_sum, is_wide_esop
-from qpipe.ir.equivalence.oracles import Verdict, describe
+from qpipe.ir.equivalence.oracles import Verdict, describe, searched
 from qpipe.ir.equivalence.solvers.search import Effort, find_true_output
 from qpipe.ir.logic import AND, TRUE, XOR, Literals
 from qpipe.ir.module import Form, Function
@@ -63,7 +63,7 @@ def refines(specification: Function, chosen: Function, effort: Effort) -> Verdic
     if not complete:
         witness, complete = find_true_output(miter, effort)
     if witness is None:
-        return Verdict("proved" if complete else "sampled")
+        return searched(complete, "the rows of the table", "BDDs and SAT", effort)
     raised = logic.evaluate(miter, [witness])[0]
     names = [name for p in specification.outputs if not p.garbage for name in p.bit_names()]
     start = describe(replace(specification, form=Form()), witness)

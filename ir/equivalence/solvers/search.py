@@ -32,6 +32,7 @@ _BDD_STEPS_PER_GATE = 5000
 _BATCH_CELLS = 1 << 20  # words of patterns in memory at once
 _SAMPLE_WORDS = 16
 _SAMPLE_BIASES = (0, 0, 0, 0, 0, 0, 1, -1, 2, -2, 3, -3, 4, -4, 6, -6)
+SAMPLES = 64 * _SAMPLE_WORDS * len(_SAMPLE_BIASES)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from qpipe.ir.analysis.memory import memory_of
 from qpipe.ir.analysis.sparse import SparseState, TooDenseError
-from qpipe.ir.equivalence.oracles import Verdict, describe
+from qpipe.ir.equivalence.oracles import Verdict, describe, proved_if, sampled
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.gates.angle_code import AngleCode
 from qpipe.ir.module import Function
@@ -98,7 +98,7 @@ def check_angles(
     for start in range(0, len(cases), count):
         for attempt in range(1 if unitary else 4):
             if start and effort.deadline.passed:
-                return Verdict("sampled")
+                return sampled("the angles", "simulation until the time limit")
             try:  # each batch has case 0, which ties their phases together
                 batch = sorted({0, *cases[start : start + count]})
                 fault = check.fault(batch, effort.seed % 2**32 + attempt)
@@ -106,4 +106,6 @@ def check_angles(
                 return Verdict("unknown", "too many qubits are in superposition at once")
             if fault:
                 return Verdict("different", f"for {describe(function, fault[0])}: {fault[1]}")
-    return Verdict("proved" if exhaustive and unitary else "sampled")
+    return proved_if(
+        exhaustive and unitary, "the angles", "simulation of some addresses and outcomes"
+    )

@@ -23,7 +23,7 @@ from qpipe.ir.analysis.tables import expand, specification_of
 from qpipe.ir.analysis.views import as_gates
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.equivalence.circuits.methods import compare_circuits
-from qpipe.ir.equivalence.oracles import Verdict
+from qpipe.ir.equivalence.oracles import Verdict, proved_if, sampled
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.gates.encoding import ENCODING, ZEROS, Approximate, Prepared
 from qpipe.ir.module import Form, Function, Port
@@ -142,7 +142,7 @@ class _Preparation:
                 return _differs(state, found, wanted, unit)
             if count >= _FEWEST_SAMPLES and self.steps < least:
                 break
-        return Verdict("sampled")
+        return sampled("the state", "some of its amplitudes")
 
 
 @dataclass(frozen=True)
@@ -229,7 +229,9 @@ def _compare(specification: Function, function: Function, effort: Effort) -> Ver
             is_certain = not isinstance(body := specification.body, Circuit) or body.is_unitary
             is_proved = is_certain and is_unitary
             is_proved = is_proved and (tested.is_exhaustive or _is_idle_when_off(function, effort))
-            return Verdict("proved" if is_proved else "sampled")
+            return proved_if(
+                is_proved, "the state", "all amplitudes, for some outcomes and controls"
+            )
     samples = list(wanted.draw(tested.draws, _SAMPLES))
     if is_diagram and (verdict := _false_among(specification, [s for s, *_ in samples])):
         return verdict
@@ -263,7 +265,7 @@ def _by_probabilities(
         return Verdict(
             "different", f"the probability of {_shown(value)} is off by {chances[value]:.3g}"
         )
-    return Verdict("sampled")
+    return sampled("the state", "its probabilities, for some outcomes")
 
 
 def as_preparation(function: Function, bits: int) -> Function:

@@ -152,6 +152,8 @@ def compared(first: _api.Input, second: _api.Input, args: Namespace) -> Verdict:
 
 def verdict_line(verdict: Verdict) -> str:
     meanings = {"proved": "the two are equal", "sampled": "no sample showed a difference"}
+    if verdict.status == "sampled" and verdict.detail:
+        return f"sampled: {meanings['sampled']}\n  only sampled: {printable(verdict.detail)}"
     return f"{verdict.status}: {printable(verdict.detail or meanings[verdict.status])}"
 
 

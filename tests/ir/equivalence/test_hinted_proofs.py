@@ -2,13 +2,14 @@
 
 import random
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 import qpipe
 from qpipe import Array, Int, UInt
-from qpipe.ir import word
+from qpipe.ir import logic, word
 from qpipe.ir.chain import HINTS
 from qpipe.ir.equivalence.networks.twins import Twins, with_every_gate
 from qpipe.ir.equivalence.solvers.search import Effort
@@ -16,14 +17,18 @@ from qpipe.ir.equivalence.words.images import require_equal
 from qpipe.ir.equivalence.words.lemmas import UnprovedError
 from qpipe.ir.equivalence.words.lowering import require_lowered
 from qpipe.ir.logic import Network
-from qpipe.ir.module import Function, Port
+from qpipe.ir.module import Dialect, Function, Port
 from qpipe.ir.word.blasting import blast
-from qpipe.passes import LowerLogic, PassContext, WordOpt
+from qpipe.passes import LowerLogic, Pass, PassContext, WordOpt
 from qpipe.passes.word.heap import Heap
 from support.dataflow import random_dataflow
-from support.generators import random_network, table_of
+from support.generators import random_network
 
 NARROW = (2, 3, 4)
+
+
+def table_of(network):
+    return logic.evaluate(network, range(1 << network.inputs))
 
 
 def after(step, body):
@@ -190,3 +195,25 @@ def test_a_fault_that_samples_miss_is_not_proved(monkeypatch):
     monkeypatch.setattr(Heap, "rippled", rarely_wrong)
     with suppress(qpipe.InternalError):
         assert qpipe.compile(total, "lower-logic").verification == "sampled"
+
+
+def test_the_summary_names_the_step_that_was_sampled():
+    @dataclass(frozen=True, kw_only=True)
+    class Commuted(Pass):
+        """Leaves no hint, and no inner node."""
+
+        name, consumes = "commuted", Dialect.LOGIC
+
+        def run(self, function, context):
+            builder = logic.Builder(48)
+            swapped = [*builder.inputs[24:], *builder.inputs[:24]]
+            return function.with_body(builder.finish(builder.inline(function.body, swapped)))
+
+    def middle(a: UInt[24], b: UInt[24]) -> bool:
+        return (a * b >> 23) & 1 == 1
+
+    result = qpipe.compile(middle, ["lower-logic", Commuted()])
+    (entry,) = result.report["functions"]
+    assert entry["verification"] == "sampled"
+    assert entry["sampled"].startswith("the networks before and after commuted; tried 16,384")
+    assert f"\n  only sampled: {entry['sampled']}" in result.summary
