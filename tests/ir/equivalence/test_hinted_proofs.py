@@ -216,4 +216,4 @@ def test_the_summary_names_the_step_that_was_sampled():
     (entry,) = result.report["functions"]
     assert entry["verification"] == "sampled"
     assert entry["sampled"].startswith("the networks before and after commuted; tried 16,384")
-    assert f"\n  only sampled: {entry['sampled']}" in result.summary
+    assert f"\n  only sampled: {entry['sampled']}" in str(result)
