@@ -128,9 +128,10 @@ class Executor(Applier):
         choice = next((step for step in steps if isinstance(step, Choice)), None)
         model = downstream_of(steps, target, choice.cost_model if choice else None).cost_model
 
-        def run(function: Function, plan: Sequence[Pass]) -> Function:
+        def run(function: Function, plan: Sequence[Pass], later: Sequence[Pass]) -> Function:
             for done, step in enumerate(plan, 1):
-                function = self.apply(step, function, self._context(target, plan[done:], model))
+                context = self._context(target, [*plan[done:], *later], model)
+                function = self.apply(step, function, context)
             return function
 
         as_usual = partial(self._as_gates, steps=steps, target=target)

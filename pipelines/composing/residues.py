@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import dropwhile
 
-from qpipe.ir.analysis.cost_models import CostModel
+from qpipe.ir.analysis.cost_models import T_COUNT, CostModel
 from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.promises import is_promised
@@ -23,8 +24,8 @@ from qpipe.passes.word.residues.chains import NoChainError, NoUnitError
 from qpipe.pipelines.composing.composer import budget_in
 from qpipe.pipelines.steps import Step, passes_in
 
-# Runs passes that serve a cost model.
-Run = Callable[[Function, Sequence[Pass]], Function]
+# Runs passes that serve a cost model, knowing those that will follow.
+Run = Callable[[Function, Sequence[Pass], Sequence[Pass]], Function]
 
 _FEWEST_ANDS = 64  # below which the other routes win, if they can do it at all
 _MOST_COMPARED_ANDS = 1 << 13
@@ -39,15 +40,25 @@ def route_for(function: Function, steps: Sequence[Step]) -> list[Pass]:
     return [ModArith(helpers=helpers), *list(on_gates)[1:]]
 
 
-def _built(function: Function, steps: Sequence[Step], run: Run) -> Function:
+def _built(
+    function: Function,
+    steps: Sequence[Step],
+    run: Run,
+    rival: Callable[[Function], Function | None],
+) -> Function:
+    """Or what `rival` gives for its reversible gates, which are then not worth lowering."""
+    first, *lowerings = route_for(function, steps)
     try:
-        made = run(function, route_for(function, steps))
+        reversible = run(function, [first], lowerings)
+        if better := rival(reversible):
+            return better
+        made = run(reversible, lowerings, ())
     except OverBudgetError as error:
         budget, name = budget_in(function, steps)
         raise over_budget(
             function, budget or 0, error.fewest - function.form.gathered, name
         ) from None
-    return run(made, [Inline()]) if (costs_of(made).ccz or 0) < KEPT_ANDS.most else made
+    return run(made, [Inline()], ()) if (costs_of(made).ccz or 0) < KEPT_ANDS.most else made
 
 
 def _telling(ours: CompileError, theirs: CompileError) -> CompileError:
@@ -88,11 +99,28 @@ def on_residues_or_not(
     ands = size_of(function.body_as(Dataflow)).ands
     # The other routes overwrite only what they can undo for every input.
     needs_its_promises = function.form.oracle == "in-place" and is_promised(function)
+
+    @cache
+    def other() -> Function | None:
+        with suppress(CompileError, OutOfTimeError), until(deadline):
+            return as_usual(function)
+        return None
+
+    def rival(reversible: Function) -> Function | None:
+        """If it is far ahead: lowered, each Toffoli of these gates takes 2 T gates or more."""
+        if model != T_COUNT or needs_its_promises or budget_in(function, steps)[0] is not None:
+            return None
+        toffolis = costs_of(reversible).ccz or 0
+        if 2 * ands > toffolis or ands > _most_compared(reversible, steps, model):
+            return None
+        costs = costs_of(found) if (found := other()) else None
+        return found if costs and 0 < (costs.t_count or 0) < toffolis else None
+
     try:
         if ands < _FEWEST_ANDS and not needs_its_promises:
             with suppress(OverBudgetError, OutOfTimeError):
                 return as_usual(function)
-        made = _built(function, steps, run)
+        made = _built(function, steps, run, rival)
     except (NoResiduesError, OverBudgetError) as refusal:
         is_large = ands > (_MOST_COMPARED_ANDS if needs_its_promises else FLAT_ANDS.most)
         is_understood = isinstance(refusal.__cause__ or refusal, OverBudgetError | NoChainError)
@@ -103,7 +131,6 @@ def on_residues_or_not(
                 return as_usual(function)
         except CompileError as error:
             raise _telling(refusal, error) from None
-    if not needs_its_promises and ands <= _most_compared(made, steps, model):
-        with suppress(CompileError, OutOfTimeError), until(deadline):
-            return min(as_usual(function), made, key=lambda each: model.rank(costs_of(each)))
-    return made
+    if needs_its_promises or ands > _most_compared(made, steps, model):
+        return made
+    return min(other() or made, made, key=lambda each: model.rank(costs_of(each)))
