@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 from qpipe.ir.chain import chain_of, with_verdict
 from qpipe.ir.circuit import Circuit
@@ -151,6 +152,7 @@ class Manager(Executor):
         functions = []
         is_qir, runs = output.is_qir, hosting.runs_by_name(module)
         is_foreign = is_qir and bool(module.target.gates)  # a set of gates names no others
+        takes_calls = cache(lambda: output.takes_calls(module))  # it looks at every function
         for function in module.functions:
             run = runs.get(function.name)
             if is_qir and not is_foreign and run and function.body is run.was:
@@ -173,8 +175,7 @@ class Manager(Executor):
             if output.plain_gates and not is_plain:
                 plan.append(built_in("lower-qir"))
             function = self.execute(function, plan, module.target)
-            stays_whole = output.takes_calls(module) and not function[ENCODING]
-            if isinstance(function.body, Composite) and not stays_whole:
+            if isinstance(function.body, Composite) and (function[ENCODING] or not takes_calls()):
                 function = self.execute(function, [built_in("inline")], module.target)
             if is_foreign:
                 function = self._retargeted(function, module.target)

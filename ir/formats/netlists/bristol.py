@@ -12,13 +12,14 @@ from qpipe.ir.support.errors import counted
 from qpipe.ir.support.limits import PORT_BITS
 
 _OPERANDS = {"AND": 2, "MAND": 2, "XOR": 2, "INV": 1, "NOT": 1, "EQW": 1, "EQ": 1}  # per result
+_BINARY = re.compile(r"2 1 ([0-9]{1,19}) ([0-9]{1,19}) ([0-9]{1,19}) (AND|XOR)\s*")
 
 
 def _numbers(source: Source, line: int, words: list[str]) -> list[int]:
     for word in words:
         if not (word.isascii() and word.isdigit() and len(word) < 20):
             raise source.error(line, f"expected a number, not '{word[:40]}'")
-    return [int(word) for word in words]
+    return list(map(int, words))
 
 
 def _ports(source: Source, line: int, words: list[str], letter: str) -> list[Port]:
@@ -30,12 +31,13 @@ def _ports(source: Source, line: int, words: list[str], letter: str) -> list[Por
 
 
 def _read(source: Source, request: Request) -> Module:
-    rows = [(k, line.split()) for k, line in enumerate(source.text.split("\n"), 1) if line.strip()]
+    lines = [(k, line) for k, line in enumerate(source.text.split("\n"), 1) if line.strip()]
+    rows, gates = [(k, line.split()) for k, line in lines[:3]], lines[3:]
     if len(rows) < 3 or len(rows[0][1]) != 2:
         raise source.error(1, "expected a Bristol Fashion header: gates and wires, inputs, outputs")
     gate_count, wire_count = _numbers(source, *rows[0])
-    if gate_count != len(rows) - 3:
-        message = f"the header announces {gate_count} gates, and the file has {len(rows) - 3}"
+    if gate_count != len(gates):
+        message = f"the header announces {gate_count} gates, and the file has {len(gates)}"
         raise source.error(rows[0][0], message)
     inputs, outputs = _ports(source, *rows[1], "x"), _ports(source, *rows[2], "y")
     for (line, _), ports in zip(rows[1:], (inputs, outputs), strict=False):
@@ -50,7 +52,13 @@ def _read(source: Source, request: Request) -> Module:
             raise source.error(line, f"wire {wire} is read before any gate drives it")
         return wires[wire]
 
-    for line, (*words, name) in rows[3:]:
+    for line, text in gates:
+        if binary := _BINARY.fullmatch(text):  # nearly all gates; any fault is left to the rest
+            a, b, wire = wires.get(int(binary[1])), wires.get(int(binary[2])), int(binary[3])
+            if a is not None and b is not None and wire < wire_count and wire not in wires:
+                wires[wire] = builder.xor(a, b) if binary[4] == "XOR" else builder.and_(a, b)
+                continue
+        *words, name = text.split()
         if name not in _OPERANDS:
             raise source.error(line, f"there is no gate '{name[:40]}'", hint="use AND, XOR or INV")
         numbers = _numbers(source, line, words)

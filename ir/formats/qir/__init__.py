@@ -2,16 +2,22 @@
 
 import re
 
-from qpipe.ir.formats.base import Format
+from qpipe.ir.formats.base import Format, Request
 from qpipe.ir.formats.qir.calls import can_call
-from qpipe.ir.formats.qir.reader import read
 from qpipe.ir.formats.qir.writer import write
-from qpipe.ir.formats.source import encode
+from qpipe.ir.formats.source import Source, encode
 from qpipe.ir.frontends.llvm.loading import is_bitcode, to_bitcode
 from qpipe.ir.gates.marks import IN_QIR
-from qpipe.ir.module import Dialect
+from qpipe.ir.module import Dialect, Module
 
 _STATEMENT = re.compile(r"^\s*(define|declare)\s[^@\n]*@", re.MULTILINE)
+
+
+def read(source: Source, request: Request) -> Module:
+    from qpipe.ir.formats.qir import reader  # most compiles only write QIR
+
+    return reader.read(source, request)
+
 
 TEXT = Format(
     name="ll",
