@@ -10,7 +10,6 @@ The first inputs are the checkout's files and the strings in its tests.
 import argparse
 import ast
 import hashlib
-import importlib.metadata
 import io
 import os
 import signal
@@ -21,7 +20,6 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import atheris
@@ -105,7 +103,6 @@ def fuzz(name: str, seconds: float, folder: Path) -> None:
     corpus, faults, runs = folder / name, set(), 0
     warnings.simplefilter("error")
     yosys.elaborated = no_yosys
-    importlib.metadata.entry_points = cache(importlib.metadata.entry_points)  # asked at each typo
     if not corpus.exists():
         seed(name, corpus)
     end = time.process_time() + seconds

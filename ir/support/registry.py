@@ -1,12 +1,30 @@
 """Finds what plug-ins can add, by name. Nothing is imported until it is asked for."""
 
+import os
+import sys
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from pkgutil import resolve_name
 from typing import Any, Generic, TypeVar
 
 from qpipe.ir.support.errors import Location, UsageError
 
 T = TypeVar("T")
+
+
+def _last_change(folder: str) -> int | None:
+    try:
+        return os.stat(folder or ".").st_mtime_ns  # noqa: PTH116 (which takes any entry of sys.path)
+    except (OSError, ValueError):
+        return None
+
+
+@lru_cache(maxsize=16)
+def _installed(group: str, _folders: tuple[object, ...]) -> list[tuple[str, str]]:
+    """This reads a file of every package. Installing one changes its folder, and so the key."""
+    from importlib.metadata import entry_points
+
+    return [(entry.name, entry.value) for entry in entry_points(group=group)]
 
 
 class Registry(Generic[T]):
@@ -24,12 +42,11 @@ class Registry(Generic[T]):
         self._loaded: dict[str, T] = {}
 
     def _references(self) -> dict[str, str | T]:
-        from importlib.metadata import entry_points
-
         references = dict(self._built_in)
-        for entry in entry_points(group=self._group):
-            if references.setdefault(entry.name, entry.value) != entry.value:
-                raise self._clash(entry.name, entry.value)
+        folders = tuple((folder, _last_change(folder)) for folder in sys.path)
+        for name, value in _installed(self._group, folders):
+            if references.setdefault(name, value) != value:
+                raise self._clash(name, value)
         return references
 
     def _clash(self, name: str, newcomer: str) -> UsageError:

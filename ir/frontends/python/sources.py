@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import linecache
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -84,10 +85,18 @@ def visible_names(function: FunctionType) -> Mapping[str, Value]:
     return ChainMap(cells, function.__globals__, builtins)
 
 
+def _text_of(function: FunctionType) -> str:
+    """Of its whole file. `inspect` comes second, as it looks through every loaded module."""
+    code = function.__code__
+    linecache.checkcache(code.co_filename)
+    lines = linecache.getlines(code.co_filename, function.__globals__)
+    return "".join(lines or inspect.findsource(code)[0])
+
+
 def closure_of(function: FunctionType) -> Closure:
     code = function.__code__
     try:
-        candidates, rebound = _parsed("".join(inspect.findsource(code)[0]))
+        candidates, rebound = _parsed(_text_of(function))
     except (OSError, SyntaxError):
         raise UnsupportedError(
             f"Python did not keep the source of {function.__name__}(), and qpipe compiles source",
