@@ -21,11 +21,11 @@ _CASTS = frozenset({"bitcast", "ptrtoint", "inttoptr", "trunc"})
 
 def _float_bits(word: str, bits: int) -> int:
     layout = floats.LAYOUTS[bits]
-    if re.fullmatch(r"0xH[0-9A-F]{4}", word):
+    if re.fullmatch(r"0xH[0-9A-Fa-f]{4}", word):
         return int(word[3:], 16)
-    if re.fullmatch(r"[-+]?\d+\.\d*(e[-+]?\d+)?", word):
+    if re.fullmatch(r"[-+]?\d+\.\d*([eE][-+]?\d+)?", word):
         return floats.encode(float(word), bits)
-    if not re.fullmatch(r"0x[0-9A-F]{1,16}", word):
+    if not re.fullmatch(r"0x[0-9A-Fa-f]{1,16}", word):
         raise UnsupportedError(f"the constant '{word}' is not supported")
     double = int(word, 16)  # whatever the type
     if not math.isnan(number := floats.decode(double, 64)):
