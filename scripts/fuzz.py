@@ -27,10 +27,13 @@ import numpy as np
 
 with atheris.instrument_imports(include=["qpipe"]):
     import qpipe
+    from qpipe.cli.commands import params_of
     from qpipe.ir import formats
     from qpipe.ir.formats.base import Request
     from qpipe.ir.formats.qp.printer import print_module
     from qpipe.ir.formats.source import Source, encode
+    from qpipe.ir.frontends.qsharp.outline import outline
+    from qpipe.ir.frontends.qsharp.returns import without_early_returns
     from qpipe.ir.frontends.verilog import yosys
     from qpipe.passes.ct.route import devices
     from qpipe.pipelines import syntax
@@ -39,10 +42,15 @@ with atheris.instrument_imports(include=["qpipe"]):
     READERS = [name for name in formats.FORMATS.names() if formats.FORMATS.find(name).read]
 
 ROOT = Path(__file__).resolve().parent.parent
-NOT_OURS = "bc", "c", "py", "qs", "qasm2"  # others parse these; qasm2 shares its reader
+NOT_OURS = "bc", "c", "cpp", "rs", "py", "qs", "qasm2"  # others parse these; qasm2 shares a reader
 SMALL = {"port_bits": 4096, "gates": 1 << 16, "table_inputs": 12, "steps": 4096, "loop_rounds": 64}
 HANG_SECONDS = 10
 LONGEST = 4096
+TAKES_PARAMS = Source(
+    "input.py",
+    b"def f(k: int, rows: tuple, x: int, xs: list[bool]) -> bool:\n"
+    b"    return x + k + len(rows) > sum(xs)\n",
+)
 
 
 def reader(name: str) -> Callable[[bytes], object]:
@@ -55,8 +63,20 @@ def device(data: bytes) -> None:
     devices._graph("input", read(source))
 
 
+def param(data: bytes) -> None:
+    qpipe.read(TAKES_PARAMS, params=params_of(Source("input", data).text.split(" ")))
+
+
+def qsharp(data: bytes) -> object:
+    """What qpipe does to the text before qdk sees it."""
+    text = without_early_returns(Source("input", data))
+    return outline(Source("input", encode(text)))
+
+
 PARSERS = {name: reader(name) for name in READERS if name not in NOT_OURS} | {
     "pipeline": lambda data: syntax.parse(Source("input", data).text),
+    "param": param,
+    "qsharp": qsharp,
     "device": device,
     "search": lambda data: list(saved.records(Source("input", data))),
 }
@@ -84,6 +104,7 @@ def samples() -> Iterator[bytes]:
         elif path.is_file() and path.suffix != ".pyc":
             yield path.read_bytes()
     yield qpipe.compile("expr:a & b | c", "xag-opt", emit="aig").to_bytes()
+    yield b"k=5 rows=[[0,1],(true,2.5)] x.bits=0x3 xs=2"
     yield b"0 1\n1 2 {}\n"
     yield b'{"edges": [[0, 1], {"source": 1, "target": 2}]}'
     for save in (np.save, np.savez):
