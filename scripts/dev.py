@@ -1,7 +1,7 @@
 """Sets up an environment in the checkout, then runs a task in it.
 
 python3 scripts/dev.py demo    compile an example and run it on qirrunner
-python3 scripts/dev.py test    run the tests; further arguments go to pytest
+python3 scripts/dev.py test    run the tests; further arguments, such as --slow, go to pytest
 python3 scripts/dev.py lint    run ruff, mypy and import-linter
 """
 

@@ -51,7 +51,7 @@ def main() -> None:
         f"verify_asan_link_order=0:log_path={REPORTS}/address",
         "UBSAN_OPTIONS": f"print_stacktrace=1:log_path={REPORTS}/undefined",
     }
-    tests = [sys.executable, "-c", PYTEST, "-q", *LEFT_OUT, *sys.argv[1:]]
+    tests = [sys.executable, "-c", PYTEST, "-q", "--slow", *LEFT_OUT, *sys.argv[1:]]
     status = subprocess.run(tests, cwd=COPY, env=os.environ | variables, check=False).returncode
     for report in sorted(REPORTS.iterdir()):
         print(report.read_text(errors="replace"))

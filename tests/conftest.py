@@ -1,8 +1,15 @@
+import gc
 import os
 import signal
 import sys
 import tempfile
 from dataclasses import dataclass
+
+os.environ["QDK_PYTHON_TELEMETRY"] = "none"
+os.environ["RUST_BACKTRACE"] = "0"  # qir-qis panics on some hosts, and a backtrace is slow
+for library in ("OPENBLAS", "OMP", "RAYON"):  # whose idle threads spin
+    os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+gc.set_threshold(100_000)  # as the command does
 
 import pytest
 
@@ -11,7 +18,7 @@ from qpipe.ir.analysis.cost_models import COST_MODELS
 from qpipe.ir.word.definitions import OPERATIONS
 from qpipe.pipelines.registry import PASSES
 
-os.environ["QDK_PYTHON_TELEMETRY"] = "none"
+pytest_plugins = ["support.slow"]
 # A shell's background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 pytest.register_assert_rewrite("support")
@@ -28,9 +35,17 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--thorough"):
-        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("thorough")])
-        items[:] = [item for item in items if not item.get_closest_marker("thorough")]
+    if config.getoption("--thorough"):
+        return
+    wants_slow = config.getoption("--slow") or config.getoption("--record-slow")
+    markers = ["thorough"] if wants_slow else ["thorough", "slow"]
+    left_out = {item for item in items if any(map(item.get_closest_marker, markers))}
+    config.hook.pytest_deselected(items=[item for item in items if item in left_out])
+    items[:] = [item for item in items if item not in left_out]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the toolkits, which each full collection would go through
 
 
 @pytest.fixture(autouse=True)

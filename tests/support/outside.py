@@ -12,7 +12,10 @@ REFERENCE = Path(os.environ.get("QPIPE_REFERENCE", ROOT.parent / "shared"))
 
 
 def reference(path):
+    """It fails instead if the folder was named, as `.ci/run` does wherever there is one."""
     if not (REFERENCE / path).exists():
+        if "QPIPE_REFERENCE" in os.environ:
+            pytest.fail(f"QPIPE_REFERENCE names {REFERENCE}, which lacks {path}")
         pytest.skip(f"needs {path}; set QPIPE_REFERENCE to the folder that holds it")
     return REFERENCE / path
 
