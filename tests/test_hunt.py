@@ -12,10 +12,12 @@ from qiskit.quantum_info import Statevector
 
 import qpipe
 from support import problems
-from support.cases import PLAIN, TOOLKITS, Case, case_of
+from support.cases import PLAIN, TOOLKITS, Case
 from support.flat_qir import Transcript, random_host, random_program
+from support.hosts import host
 from support.hunt import examine, judge
 from support.judges import load_qasm, run_qir
+from support.kinds import KINDS, kind_of
 from support.meanings import Written
 from support.random_pipelines import random_pipeline, registered
 from support.simulator import Program, distance
@@ -27,8 +29,13 @@ def test_random_compiles_are_right(tmp_path):
     right = 0
     for seed in range(300000, 300030):
         print("seed", seed)
-        right += examine(case_of(seed), tmp_path).status == "right"
+        right += KINDS[kind_of(seed)].examine(seed, tmp_path).status == "right"
     assert right > 19
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_gives_a_compile_that_is_judged(kind, tmp_path):
+    assert any(KINDS[kind].examine(seed, tmp_path).status == "right" for seed in range(8))
 
 
 def test_random_pipelines_hold_every_pass_and_every_option():
@@ -195,3 +202,10 @@ def test_a_controlled_state_leaves_any_other_alone_after_later_passes(later, fil
     problem = problems.Problem("f.json", "", "table", 2, numbers=[complex(*a) for a in amplitudes])
     for seed in range(8):  # each tries another state while the control is 0
         written.assert_meets(problem, "clean", 1, False, random.Random(seed))
+
+
+@pytest.mark.parametrize("angle", ["0x3ff8000000000000", "0x3FF8000000000000", "1.5E+00"])
+def test_an_angle_in_qir_may_have_letters_of_either_case(angle, file):
+    gate = "void @__quantum__qis__rx__body"
+    program = host(f"call {gate}(double {angle}, $1)", f"declare {gate}(double, ptr)")
+    assert b"rx(1.5)" in qpipe.compile(file("f.ll", program), "", emit="qasm").to_bytes()

@@ -53,7 +53,7 @@ def body(result):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_random_programs(seed, tmp_path):
-    calls.trial(seed, tmp_path)
+    calls.examine(seed, tmp_path)
 
 
 def test_nothing_grows_with_the_rounds():

@@ -171,7 +171,7 @@ def test_what_has_no_rounds_is_compiled_as_usual():
 
 @pytest.mark.parametrize("seed", range(24))
 def test_random_programs(seed, tmp_path):
-    calls.trial(seed, tmp_path, calls.OVERWRITING)
+    calls.examine(seed, tmp_path, calls.OVERWRITING)
 
 
 def without_a_cnot(made):

@@ -1,20 +1,15 @@
-"""Random Python functions with helpers and loops, compiled so that those stay whole.
-
-python3 -m support.calls FIRST_SEED COUNT
-"""
+"""Random Python functions with helpers and loops, compiled so that those stay whole."""
 
 import random
-import sys
-from collections import Counter
 from dataclasses import asdict
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import qpipe
 from qpipe.ir.module import Composite
 from qpipe.ir.support.bits import pack, unpack
 from qpipe.passes.word.outline import function_names
-from support.kickmix import assert_oracle
+from support.findings import refusal, right
+from support.judges import run_qir, started
+from support.kickmix import assert_oracle, run
 
 PIPELINES = ["min-ccz{}", "min-ccz{}", "xag-opt,pebble{},lower-ccz", "arith{},lower-ccz"]
 OVERWRITING = ["overwrite{},xag-opt,pebble,lower-ccz", "overwrite{},word-opt,dxs,lower-ccz"]
@@ -122,8 +117,19 @@ def assert_costs_fold(result, flat):
         assert folded[name] >= recount[name] if is_a_bound else folded[name] == recount[name], name
 
 
-def trial(seed, folder, pipelines=PIPELINES):
-    """Says how it ended, or fails an assertion."""
+def _assert_runs_as_qir(result, function, draw):
+    """The program works out its loops and classical values. kickmix has judged the same gates."""
+    compiled = result.module.functions[0]
+    controls, n, ports = compiled.form.controls, compiled.input_bits, compiled.port_qubits
+    x = draw.getrandbits(n)
+    if compiled.form.adjoint and compiled.form.oracle == "clean":
+        x |= function(x) << n
+    start = (x + 1 << controls) - 1
+    ((end, _),) = run(result.to_bytes("kmx"), [start])
+    assert run_qir(started(result.to_bytes("ll").decode(), start)) == [unpack(end, [1] * ports)]
+
+
+def examine(seed, folder, pipelines=PIPELINES):
     draw = random.Random(seed)
     program = Program(draw)
     oracle = "in-place" if program.in_place else draw.choice(["xor", "clean", "phase"])
@@ -143,9 +149,9 @@ def trial(seed, folder, pipelines=PIPELINES):
             forced = [name for name in called if draw.random() < 0.6]
             if forced and pipelines is PIPELINES:
                 pipeline = f"outline={'+'.join(forced)},{pipeline}"
-            result = qpipe.compile(module, pipeline, emit="qp")
+            result = qpipe.compile(module, pipeline, emit="qp", profile="adaptive")
     except qpipe.CompileError as error:
-        return f"refused: {error.message[:20]}"
+        return refusal(error)
     assert result.verification == "proved"
     assert budget is None or result.costs.helpers <= budget
 
@@ -155,23 +161,12 @@ def trial(seed, folder, pipelines=PIPELINES):
 
     if not isinstance(result.module.functions[0].body, Composite):
         assert_oracle(result, function)
-        return "flat"
+        return right(result, pipeline, ["kmx"], reason="flat")
     result.write(saved := folder / "saved.qp")
     flat = qpipe.compile(saved, "inline", emit="qp")
     assert flat.verification == "proved"
     assert_oracle(flat, function)
     assert_costs_fold(result, flat)
     assert result.to_bytes("kmx") == flat.to_bytes("kmx")
-    return "calls"
-
-
-if __name__ == "__main__":
-    first, count, endings = int(sys.argv[1]), int(sys.argv[2]), Counter()
-    with TemporaryDirectory() as scratch:
-        for seed in range(first, first + count):
-            try:
-                endings[trial(seed, Path(scratch), OVERWRITING if seed & 1 else PIPELINES)] += 1
-            except Exception as error:
-                endings["FAULT"] += 1
-                print(f"seed {seed}: {type(error).__name__}: {str(error)[:300]}", flush=True)
-    print(*(f"{count:6} {ending}" for ending, count in endings.most_common()), sep="\n")
+    _assert_runs_as_qir(result, function, draw)
+    return right(result, pipeline, ["qp", "kmx", "ll with calls"], reason="calls")

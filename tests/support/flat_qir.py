@@ -11,7 +11,7 @@ QIS, RT = "@__quantum__qis__", "@__quantum__rt__"
 
 _IN_QASM = {"cnot": "cx", "r1": "p", "s__adj": "sdg", "t__adj": "tdg"}
 _DEFINITION = re.compile(
-    r"^define \w+ (@\S+?)\((.*?)\)[^\n]*\{\n(.*?)^\}", re.MULTILINE | re.DOTALL
+    r"^define [\w ]+ (@\S+?)\((.*?)\)[^\n]*\{\n(.*?)^\}", re.MULTILINE | re.DOTALL
 )
 _CALL = re.compile(r"(?:(%\S+) = )?call [^@]+ (@\S+?)\((.*)\)")
 _BRANCH = re.compile(r"br (?:i1 (%\S+), label %(\S+), )?label %(\S+)")
@@ -129,7 +129,11 @@ def _required(text, what):
 class Transcript:
     """Follows a program from its entry point, or a lone definition from its parameters."""
 
-    def __init__(self, text, host=None):
+    def __init__(self, text, host=None, *, reads_out=True):
+        """If it `reads_out`, the last block of measurements is no part of the circuit."""
+        if re.search(r"= (phi|icmp) ", text):
+            raise NotJudgedError("it works out classical values")
+        self._reads_out = reads_out
         self._host, self._is_base = host or Host(), '"base_profile"' in text
         text = _EMPTY_ELSE.sub(r"label %\3\n\2", re.sub(r" +; preds = .*", "", text))
         self._definitions = {found[1]: found.groups()[1:] for found in _DEFINITION.finditer(text)}
@@ -214,7 +218,7 @@ class Transcript:
         for line in filter(None, map(str.strip, self._definitions[name][1].splitlines())):
             if line.endswith(":"):
                 assert expected in (None, line[:-1]), f"{line} is not where the branch goes"
-                self._is_reading_out |= line == "measurements:"
+                self._is_reading_out |= self._reads_out and line == "measurements:"
             elif branch := _BRANCH.fullmatch(line):
                 test, then, after = branch.groups()
                 assert not (test and self._is_base), "a Base program branches"

@@ -3,13 +3,14 @@
 import random
 import re
 import warnings
-from typing import NamedTuple
 
 import qpipe
+from qpipe.ir.formats.source import Source
 from qpipe.pipelines.registry import PASSES
 from qpipe.pipelines.targets.retargeting import Retarget
-from support import other_outputs
-from support.cases import TOOLKITS
+from support import kickmix, other_outputs, stand_ins
+from support.cases import SOURCES, TOOLKITS
+from support.findings import REFUSALS, Finding, refusal, right
 from support.flat_qir import Transcript
 from support.meanings import Written
 from support.qsharp_calls import random_calls
@@ -17,16 +18,8 @@ from support.sabotage import broken, damaged
 from support.simulator import NotJudgedError, Program
 
 
-class Finding(NamedTuple):
-    status: str  # right, caught, refused or not judged
-    reason: str = ""
-    passes: tuple = ()
-
-
 def _budget(pipeline):
-    return min(
-        map(int, re.findall(r"(?:helpers|min-t|min-depth|nisq)=(\d+)", pipeline)), default=None
-    )
+    return min(map(int, re.findall(r"(?:helpers|min-\w+|nisq)=(\d+)", pipeline)), default=None)
 
 
 def _most_helpers(case, written):
@@ -41,7 +34,8 @@ def _most_helpers(case, written):
 
 def _as_qasm(case, text, entry):
     """Also holds the QIR to its target, and to what it should record."""
-    transcript, problem = Transcript(text, None if entry["layout"] else case.host), case.problem
+    problem, host = case.problem, None if entry["layout"] else case.host
+    transcript = Transcript(text, host, reads_out=not (problem.is_gates and problem.outputs))
     gates = case.options.get("gates") or ""
     lacking = {"swap", "ccx", "mresetz", "cx"} if gates == "quantinuum" else set()
     for gate in re.findall(r"no-(\w+)", gates):
@@ -105,11 +99,35 @@ def _in_qsharp(case, text, entry, draw):
     entry = entry | {"rotation_error": {"bound": calls.count * entry["rotation_error"]["bound"]}}
     if calls.controls:
         width = len({qubit for port in entry["ports"] for qubit in port["qubits"]})
-        entry |= {"ports": [{"qubits": range(calls.controls + width)}]}
+        entry |= {"ports": [{"qubits": range(calls.controls + width)}, *entry["ports"]]}
     return Written(Program(Transcript(calls.qir).qasm_by_record), entry), calls.controls
 
 
+def _in_a_source(toolkit, result, text, entry):
+    if toolkit == "braket":
+        return Written(Program(stand_ins.standard_qasm(text)), entry)
+    widths = [own.port.width for own in result.module.functions[0].disjoint_registers()]
+    # These are functions on the ports, even if the gates were routed.
+    return Written(Program(stand_ins.steps_of(text, toolkit, widths)), entry | {"layout": None})
+
+
+def _on_kickmix(text, entry):
+    """Some that measure are read back by qpipe instead, and judged as OpenQASM."""
+    if "HMR" in text and len(text) < 2000 and len(text) % 3 == 0:
+        again = qpipe.compile(Source("f.kmx", text.encode()), "", emit="qasm", check="off")
+        return Written(Program(again.to_bytes().decode()), entry)
+    circuit = kickmix.Circuit(text)
+    assert circuit.qubits == entry["qubits"], f"it has {circuit.qubits} qubits"
+    is_counted = entry["ccz"] is not None and "ccz" not in entry["bounds"]
+    assert not is_counted or circuit.toffolis == entry["ccz"], f"it has {circuit.toffolis} Toffolis"
+    return Written(circuit, entry, has_free_phase=False)
+
+
 def _written(case, result, text, entry):
+    if case.format == "kmx":
+        return _on_kickmix(text, entry)
+    if case.format in SOURCES:
+        return _in_a_source(case.format, result, text, entry)
     if case.written_as in TOOLKITS:
         return _in_a_toolkit(case.written_as, result, text, entry)
     read = {"qc": other_outputs.from_qc, "real": other_outputs.from_revlib}.get(
@@ -130,6 +148,8 @@ def _with_borrowed_qubits(problem, entry):
     size = 1 << problem.inputs
     return problem._replace(
         inputs=problem.inputs + count,
+        starts=problem.starts
+        and [x | x * 0x9E3779B9 % (1 << count) * size for x in problem.starts],
         value=lambda x: problem.value(x % size),
         free=lambda x: problem.free(x % size),
         accepts=lambda x, y: problem.accepts(x % size, y),
@@ -155,16 +175,22 @@ def judge(case, result):
         assert code["reading"] == problem.reading
     if code and re.match("qrom|state-prep", case.pipeline):  # which take don't-cares as 0
         problem = problem._replace(free=lambda x: 0)
-    if "reading" in code and problem.is_loose:
+    if "reading" in code and (problem.is_loose or problem.starts):
         raise NotJudgedError("an earlier pass may have settled which state it is")
-    problem = _with_borrowed_qubits(problem, entry)
+    if "reading" not in code:
+        problem = _with_borrowed_qubits(problem, entry)
     form = "in-place" if re.search("tbs|embed", case.pipeline) else options["oracle"] or "xor"
     controls = options["controls"] + added
     return written.assert_meets(problem, form, controls, options["adjoint"], draw)
 
 
-def _refusal(error):
-    return Finding("refused", re.sub(r"\b\d+([,.]\d+)*", "N", error.message))
+def _reached(case, result):
+    options, is_saved = case.options, bool(case.saved_after)
+    formats = [case.written_as or case.format, *[f"saved as {case.saved_as}"] * is_saved]
+    given = [
+        name for name in ("unitary", "gates", "profile", "typed_pointers") if options.get(name)
+    ]
+    return right(result, case.pipeline, formats, *given, *["bind"] * bool(case.host))
 
 
 def examine(case, folder):
@@ -172,13 +198,13 @@ def examine(case, folder):
     try:
         result = case.compile(folder)
         result.to_bytes(case.format)  # a format may refuse it too
-    except (qpipe.CompileError, qpipe.UsageError, qpipe.UndecidedError) as error:
-        return _refusal(error)
+    except REFUSALS as error:
+        return refusal(error)
     try:
         judge(case, result)
     except NotJudgedError as error:
         return Finding("not judged", str(error))
-    return Finding("right", passes=tuple(step["name"] for step in result.report["passes"]))
+    return _reached(case, result)
 
 
 def examine_broken(case, folder, kind, seed):
@@ -202,7 +228,7 @@ def examine_broken(case, folder, kind, seed):
         assert "is wrong, so nothing was written" in error.message, error
         return Finding("caught", passes=(kind.name,))
     except (qpipe.UndecidedError, qpipe.CompileError) as error:
-        return _refusal(error)
+        return refusal(error)
     raise AssertionError(
         f"with {kind.name} broken, the check calls a wrong circuit {result.verification}"
     )

@@ -5,10 +5,13 @@ import json
 import re
 import subprocess
 import sys
+from unittest.mock import patch
 
 import llvmlite.binding as llvm
 import numpy as np
+import openqasm3.parser
 import qirrunner
+from antlr4 import PredictionMode
 from qiskit import qasm2, qasm3
 from qiskit.quantum_info import Statevector
 
@@ -49,9 +52,31 @@ def run_qir(program, shots=1, seed=1):
     return runs
 
 
+def started(program, start):
+    """A whole program, with X gates before its oracle."""
+    pointer = "%Qubit*" if "%Qubit*" in program else "ptr"
+    name = "@__quantum__qis__x__body"
+    flips = "".join(
+        f"call void {name}({pointer} inttoptr (i64 {k} to {pointer}))\n"
+        for k in range(start.bit_length())
+        if start >> k & 1
+    )
+    declaration = "" if name in program else f"declare void {name}({pointer})\n"
+    return re.sub(r"(?m)^body:.*\n", lambda label: label[0] + flips, program) + declaration
+
+
+class _QuickParser(openqasm3.parser.qasm3Parser):
+    """It accepts nothing that the usual mode refuses, and does not read far ahead at each `if`."""
+
+    def __init__(self, tokens):
+        super().__init__(tokens)
+        self._interp.predictionMode = PredictionMode.SLL
+
+
 def load_qasm(text):
     text = text.decode() if isinstance(text, bytes) else text
-    return qasm2.loads(text) if text.startswith("OPENQASM 2") else qasm3.loads(text)
+    with patch.object(openqasm3.parser, "qasm3Parser", _QuickParser):
+        return qasm2.loads(text) if text.startswith("OPENQASM 2") else qasm3.loads(text)
 
 
 def _evolve(circuit, state, qubits, outcomes):

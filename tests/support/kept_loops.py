@@ -9,7 +9,7 @@ from qpipe.ir.frontends.symbolic.loops import LoopPolicy
 from qpipe.ir.support.limits import limits
 from qpipe.passes.word.outline import outlined
 from qpipe.pipelines.check import reading
-from support.hunt import Finding, _refusal
+from support.findings import Finding, refusal
 
 
 def _depth(body):
@@ -32,7 +32,7 @@ def judge(seed, source, pipeline, expected):
             (function,) = qpipe.read(source, function="f").functions
             body = pipeline(function)
         except qpipe.CompileError as error:
-            return _refusal(error)
+            return refusal(error)
         for own in (body, outlined(body, (), 1)):
             word.verify(own)
             found = word.evaluate(own, list(expected))

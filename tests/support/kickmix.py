@@ -1,8 +1,12 @@
 """Judges oracles on kickmix's simulator, at any width."""
 
+import cmath
+import math
 import random
 
 import kickmix as km
+
+from support.simulator import NotJudgedError
 
 
 def run(text, starts, seed=0):
@@ -17,6 +21,26 @@ def run(text, starts, seed=0):
         (simulator.read_within_shot(qubits, shot, out=int), simulator.read_shot_phase(shot))
         for shot in range(len(starts))
     ]
+
+
+class Circuit:
+    """Stands in for the simulator's `Program`. Each basis state is a shot."""
+
+    def __init__(self, text):
+        self._text, circuit = text, km.Circuit(text)
+        self.qubits, self.is_unitary = circuit.num_qubits, "HMR" not in text
+        self.toffolis = circuit.operation_statistics().num_toffoli_like
+
+    def invert(self):
+        raise NotJudgedError("kickmix runs no circuit backwards")
+
+    def run(self, start, draw):
+        size = 1 << self.qubits
+        ends = run(self._text, [key % size for key in start], draw.getrandbits(32))
+        return {
+            key - key % size | end: amplitude * cmath.exp(1j * math.pi * phase)
+            for (key, amplitude), (end, phase) in zip(start.items(), ends, strict=True)
+        }
 
 
 def assert_oracle(result, function, inputs=(), shots=64):

@@ -2,6 +2,8 @@
 
 import cmath
 import math
+import re
+from collections import Counter
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -35,12 +37,30 @@ def _in_runs(bits, draw):
     return x
 
 
+def _is_promised(problem, x):
+    try:
+        problem.value(x)
+    except ValueError:
+        return False
+    return True
+
+
 def _inputs(problem, draw):
     n = problem.inputs
+    if problem.starts:
+        return sorted({x for x in problem.starts if _is_promised(problem, x)})
     if 1 << n <= _STARTS:
         return list(range(1 << n))
     drawn = (draw.getrandbits(n) if k % 2 else _in_runs(n, draw) for k in range(_STARTS))
     return sorted({0, (1 << n) - 1, *drawn})
+
+
+def _added(y, value, widths):
+    total, at = 0, 0
+    for width in widths:
+        total |= ((y >> at) + (value >> at)) % (1 << width) << at
+        at += width
+    return total
 
 
 def _oracle_rows(problem, form, width, draw):
@@ -49,6 +69,9 @@ def _oracle_rows(problem, form, width, draw):
         value, free = problem.value(x), problem.free(x)
         if form == "phase":
             yield from [Row(x, {x: (-1) ** value})] * (not free)
+        elif form == "add":
+            y = draw.getrandbits(m)
+            yield Row(x | y << n, {x | _added(y, value, problem.widths) << n: 1})
         elif form == "in-place":
             yield Row(x, {value: 1}, free | (1 << width) - (1 << m), x)
         else:
@@ -119,6 +142,16 @@ def _controlled(rows, controls, idle_starts, draw):
     return result + [Row(s, {s: 1}) for s in draw.sample(sorted(idle), min(len(idle), 24))]
 
 
+def _with_phases(text):
+    """In a source with a modifier, u3 has the specification's phase. It becomes a fourth angle."""
+
+    def turned(found):
+        _, phi, lam = map(float, found[1].split(","))
+        return f"u3({found[1]}, {-(phi + lam) / 2!r})"
+
+    return re.sub(r"u3\((.*)\)", turned, text) if " @ " in text else text
+
+
 def _moved(key, places):
     return sum(1 << place for k, place in enumerate(places) if key >> k & 1)
 
@@ -132,6 +165,7 @@ class Written:
         layout = entry["layout"] or dict.fromkeys(("initial", "final"), range(self.width))
         self._first, self._last = layout["initial"][: self.width], layout["final"][: self.width]
         error = (entry["rotation_error"] or {"bound": 0})["bound"]
+        error += (entry.get("encoding") or {}).get("achieved", 0)
         self._tolerance = _EXACT + error * (1 if self.program.is_unitary else 3)
 
     @property
@@ -150,6 +184,8 @@ class Written:
         else:
             counted |= {"qubits": self.program.qubits, "helpers": self.helpers}
         reported = {name: self.entry[name] for name in counted}
+        for name in counted.keys() & self.entry.get("bounds", ()):
+            counted[name] = max(counted[name], reported[name])
         assert reported == counted, f"the report says {reported}, and the text has {counted}"
 
     def _on_qubits(self, states, places):
@@ -193,8 +229,31 @@ class Written:
             self._assert_near(found, self._on_qubits(after, self._last))
         return rows
 
+    def _assert_samples(self, problem, controls, adjoint, draw):
+        """Alias sampling gives only probabilities, and leaves garbage after the value."""
+        if adjoint:
+            if not self.program.is_unitary:
+                raise NotJudgedError("only the garbage of alias sampling is a start for it")
+            self.program.invert()
+            self._first, self._last = self._last, self._first
+        lent = self.entry["encoding"].get("borrowed") or 0
+        held, on = draw.getrandbits(lent) << self.width - lent, (1 << controls) - 1
+        chances, size = Counter(), 1 << problem.inputs
+        for key, amplitude in self.program.run({_moved(on | held, self._first): 1}, draw).items():
+            end = sum((key >> qubit & 1) << k for k, qubit in enumerate(self._last))
+            is_clean = key == _moved(end, self._last) and (end ^ held) >> self.width - lent == 0
+            is_right = is_clean and end & on == on
+            chances[(end >> controls) % size if is_right else None] += abs(amplitude) ** 2
+        ((_, wanted, *_),) = _state_rows(problem, self.entry["encoding"]["reading"])
+        gap = max(abs(chances[x] - abs(wanted.get(x, 0)) ** 2) for x in {*chances, *wanted})
+        assert gap <= self._tolerance, f"a probability is off by {gap:.3g}"
+        assert chances[None] <= self._tolerance - self.entry["encoding"]["achieved"], "it is dirty"
+
     def assert_meets(self, problem, form, controls, adjoint, draw):
         code, width = self.entry["encoding"] or {}, self.width - controls
+        if "reading" in code and any(p.get("role") == "garbage" for p in self.entry["ports"]):
+            self._assert_samples(problem, controls, adjoint, draw)
+            return
         if "reading" in code:
             rows, idle = _state_rows(problem, code["reading"]), [0, draw.getrandbits(width)]
         else:
@@ -202,7 +261,7 @@ class Written:
             rows = list(rows or _oracle_rows(problem, form, width, draw))
             idle = [row.start for row in rows]
         rows = _controlled(rows, controls, idle, draw)
-        is_backwards = adjoint and (bool(code) or form in ("clean", "in-place"))
+        is_backwards = adjoint and (bool(code) or form in ("clean", "in-place", "add"))
         if is_backwards and any(row.is_open for row in rows):
             if self.program.is_unitary:  # the only way to learn the starts that it accepts
                 self.program.invert()
@@ -224,7 +283,7 @@ class Written:
     def assert_equals(self, problem, draw):
         """To a source that is gates, on a random state and for each outcome of its bits."""
         text, size = problem.text, 1 << problem.inputs
-        source = Program(Transcript(text).qasm if problem.is_program else text)
+        source = Program(Transcript(text).qasm if problem.is_program else _with_phases(text))
         start = {key: complex(draw.gauss(0, 1), draw.gauss(0, 1)) for key in range(size)}
         norm = math.hypot(*map(abs, start.values()))
         start = {key: value / norm for key, value in start.items()}

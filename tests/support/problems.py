@@ -29,6 +29,12 @@ class Problem(NamedTuple):
     numbers: list | None = None  # by address
     reading: str | None = None  # if the file says what they are
     prefix: str = ""  # passes without which it does not compile
+    routes: tuple = ()  # pipelines to gates that suit it; {N} and {=N} stand for a budget
+    widths: list | None = None  # of its results, if they can be added
+    starts: list | None = None  # inputs to try, but for those whose value raises ValueError
+    is_wide: bool = False  # so that only its routes serve, and only kickmix can judge it
+    options: Callable | None = None  # of its compile, from its path; may write further files
+    limits: dict | None = None
 
     @property
     def is_gates(self):
@@ -81,9 +87,9 @@ define i64 @packed(i64 %x) {{
     return Problem("f.ll", text, "cfg", 2 * width, outputs, native)
 
 
-def _python(body, parameters, results, **more):
+def in_python(body, parameters, results, **more):
     """Ports are pairs of a type and a width. The reference has integer types of its own."""
-    widths = range(1, 25)
+    widths = range(1, 70)
     names = {
         "UInt": {n: lambda value, n=n: value % (1 << n) for n in widths},
         "Int": {n: lambda value, n=n: _signed(value, n) for n in widths},
@@ -103,7 +109,7 @@ def _python(body, parameters, results, **more):
     signature = f"({', '.join(map('{}: {}'.format, 'abc', ins))}) -> tuple[{', '.join(outs)}]"
     text = "from qpipe import Int, UInt\n" + body.replace("PORTS", signature)
     sizes = (sum(width for _, width in ports) for ports in (parameters, results))
-    return Problem("f.py", text, "word", *sizes, value, **more)
+    return Problem("f.py", text, "word", *sizes, value, widths=[n for _, n in results], **more)
 
 
 def _ports(draw, count, widest):
@@ -119,13 +125,13 @@ def python_program(draw):
     else:
         results, returned = _ports(draw, 1, draw.choice([1, 6])), program.value(2) + ","
     body = "\n".join([program.helpers, "def fPORTS:", *lines, f"    return {returned}\n"])
-    return _python(body, _ports(draw, 3, 3), results)
+    return in_python(body, _ports(draw, 3, 3), results)
 
 
 def residue(draw):
     modulus = draw.choice([5, 7])
     body = f"def fPORTS:\n    return (a * b + {draw.randint(1, 4)} * c) % {modulus},\n"
-    return _python(body, [("UInt", 2)] * 3, [("UInt", 3)])
+    return in_python(body, [("UInt", 2)] * 3, [("UInt", 3)])
 
 
 def arithmetic(draw, widest=4):
@@ -143,7 +149,7 @@ def arithmetic(draw, widest=4):
 
     results = _ports(draw, draw.choice([1, 1, 2]), draw.choice([1, widest, widest + 3]))
     body = f"def fPORTS:\n    return {', '.join(term(draw.randint(1, 2)) for _ in results)},\n"
-    return _python(body, _ports(draw, 3, widest), results)
+    return in_python(body, _ports(draw, 3, widest), results)
 
 
 def wide_arithmetic(draw):
@@ -169,7 +175,7 @@ def invertible_program(draw):
         lines.append(f"    {p} = UInt[{n}]({step})\n")
     order = draw.choice([1, 1, -1])
     body = f"def fPORTS:\n{''.join(lines)}    return {', '.join('ab'[::order])}\n"
-    return _python(body, ports, ports[::order], is_injective=True)
+    return in_python(body, ports, ports[::order], is_injective=True)
 
 
 def real_function(draw):
@@ -279,7 +285,9 @@ def memory(draw):
     words[-1] |= 1 << outputs - 1
     text = "address,data\n" + "".join(f"{x},{word}\n" for x, word in enumerate(words))
     words += [0] * ((1 << inputs) - len(words))
-    return Problem("f.csv", text, "table", inputs, outputs, words.__getitem__, numbers=words)
+    return Problem(
+        "f.csv", text, "table", inputs, outputs, words.__getitem__, numbers=words, widths=[outputs]
+    )
 
 
 def state(draw):
@@ -368,25 +376,3 @@ def cascade(draw):
     head = [".version 2.0", f".numvars {len(names)}", f".variables {' '.join(names)}", ".begin"]
     text = "\n".join([*head, *lines, ".end\n"])
     return Problem("f.real", text, "rev", len(names), len(names), value, is_injective=True)
-
-
-SHARES = {
-    boolean_program: 8,
-    word_program: 10,
-    python_program: 7,
-    arithmetic: 8,
-    wide_arithmetic: 4,
-    invertible_program: 7,
-    real_function: 0.7,
-    float_comparison: 0.3,
-    network: 14,
-    injection: 5,
-    cubes: 6,
-    partial_table: 5,
-    permutation: 3,
-    memory: 6,
-    state: 6,
-    gates: 13,
-    quantum_program: 6,
-    cascade: 4,
-}

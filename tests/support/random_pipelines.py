@@ -12,11 +12,25 @@ _VALUES = {
     "error": [0.1, 0.02],
     "unroll": [8, 20],  # a promise that the random programs keep
     "limit": [30, 2000, 100_000],
+    "functions": [None] * 9 + ["g0"],
+    "total": [0.1],
     "k": [2, 3, 4, 5, 8],
 }
-_SHARES = {"arith": 2.5, "cnot-opt": 0.7, "rotations": 0.15, "route": 0.5, "approx": 0.2}
-_SHARES["mod-arith"] = 0.1  # it refuses most functions
-_QUICK_EFFORT = 2000
+_SHARES = {"arith": 2.5, "cnot-opt": 0.5, "rotations": 0.2, "route": 0.5, "approx": 0.2}
+_SHARES |= {"mod-arith": 0.02, "overwrite": 0.15}  # these have kinds of their own
+_QUICK_EFFORT = 500
+_RARE_CHOICES = {"high": 0.03, "medium": 0.25}
+# Options that are refused unless another has one of some values. They mostly stay away then.
+_NEEDS = {
+    "qrom": {
+        "method": ("encoding", None, "basis"),
+        "borrowed": ("encoding", None, "basis"),
+        "normalise": ("encoding", "angle", "dense"),
+        "hidden-bit": ("encoding", "improved"),
+    },
+    "state-prep": {"borrow": ("method", "alias")},
+    "approx": dict.fromkeys(("total", "degree", "effort"), ("error", None)),
+}
 
 
 @cache
@@ -33,7 +47,7 @@ def _value(draw, option):
     if option.name in _VALUES:
         return draw.choice(_VALUES[option.name])
     if option.choices:
-        return draw.choices(option.choices, [0.1 if c == "high" else 1 for c in option.choices])[0]
+        return draw.choices(option.choices, [_RARE_CHOICES.get(c, 1) for c in option.choices])[0]
     if option.kind is bool:
         return draw.choice(["true", "false"])
     if option.kind is str or option.minimum is None:
@@ -43,19 +57,26 @@ def _value(draw, option):
 
 
 def _step(draw, kind):
-    settings = []
+    settings = {}
     for option in _options(kind):
-        is_needed = option.name == "error" or (option.name, option.kind) == ("effort", int)
-        if draw.random() < (0.97 if is_needed else 0.45):
-            settings.append((option.key, _value(draw, option)))
-    listed = ",".join(f"{key}={value}" for key, value in settings if value is not None)
+        is_needed = option.name == "error" or option.name == "effort"
+        if draw.random() < (0.99 if is_needed else 0.45):
+            settings[option.key] = _value(draw, option)
+    for key, (other, *values) in _NEEDS.get(kind.name, {}).items():
+        if settings.get(other) not in values and draw.random() < 0.95:
+            settings.pop(key, None)
+    listed = ",".join(f"{key}={value}" for key, value in settings.items() if value is not None)
     return f"{kind.name}{{{listed}}}" if listed else kind.name
+
+
+def random_budget(draw):
+    return draw.choice(_VALUES["helpers"])
 
 
 def _named(draw):
     name = draw.choice(PIPELINES.names())
     takes_budget = PIPELINES.find(name).__code__.co_argcount > 0
-    return name + f"={draw.choice(_VALUES['helpers'])}" * (takes_budget and draw.random() < 0.6)
+    return name + f"={random_budget(draw)}" * (takes_budget and draw.random() < 0.6)
 
 
 @cache
@@ -72,10 +93,10 @@ def _following(draw, dialect):
     return [*Dialect, None][list(Dialect).index(dialect) + 1]
 
 
-def random_pipeline(draw, dialect, chance=lambda kind: 1):
+def random_pipeline(draw, dialect, chance=lambda kind: 1, named_share=0.05):
     """A walk down the dialects, as a list of steps. `chance` makes some passes rarer."""
     steps, dialect = [], Dialect(dialect)
-    if draw.random() < 0.08:
+    if draw.random() < named_share:
         steps, dialect = [_named(draw)], draw.choice([Dialect.CT, None])
     while dialect and len(steps) < 8:
         kinds = [k for k in _taking(dialect) if draw.random() < chance(k)]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import mpmath
 
 import qpipe
+from support.findings import REFUSALS, refusal, right
 from support.kickmix import run
 from support.residues import load
 from support.simulator import Program
@@ -249,3 +250,44 @@ def composition(seed, widths=((7,), (9,), (11,), (4, 5), (5, 6))):
             form,
         )
     return Real(inputs, expression, Type(fraction + 3, fraction)), error, form
+
+
+def examine_total(seed, folder):
+    draw = random.Random(f"total {seed}")
+    real, error, form = composition(seed, [(4,), (5,), (6,), (7,), (3, 3), (3, 4)])
+    pipeline = draw.choice(["pebble,lower-ccz", "arith,lower-ccz", "min-ccz", "min-ccz=40"])
+    options = draw.choice([",effort=0", ",effort=0", f",effort=0,degree={draw.randint(0, 3)}", ""])
+    try:
+        result = assert_within(real, folder, error, pipeline, options, **form)
+    except REFUSALS as refused:
+        return refusal(refused)
+    return right(result, pipeline, ["qasm" if form["oracle"] == "amplitude" else "kmx"], "total")
+
+
+def examine_exact(seed, folder):
+    """Angles and amplitudes without `approx`."""
+    draw = random.Random(seed)
+    inputs = [Type(draw.randint(2, 4), 0, draw.random() < 0.5) for _ in range(2)]
+    terms = (
+        "x",
+        "y",
+        "x * y",
+        "x * x",
+        "(x < y)",
+        "min(x, y)",
+        "(x == 1)",
+        "abs(x - y)",
+        "math.sin(x)",
+    )
+    chosen = draw.sample(terms, draw.randint(1, 3))
+    expression = " + ".join(f"{draw.uniform(-2, 2):.3f} * {term}" for term in chosen)
+    oracle = draw.choice(["angle", "angle", "amplitude"])
+    real = Real(inputs, expression if oracle == "angle" else f"({expression}) / 1400")
+    form = {"oracle": oracle, "controls": draw.choice([0, 0, 1, 2]), "adjoint": draw.random() < 0.3}
+    pipeline = draw.choice(["min-ccz", "min-ccz=0", "min-ccz=6", "pebble,lower-ccz", "arith"])
+    try:
+        result = qpipe.compile(real.function(folder), pipeline, emit="qp", **form)
+    except REFUSALS as refused:
+        return refusal(refused)
+    assert worst_error(real, result) < 1e-7
+    return right(result, pipeline, ["qasm" if oracle == "amplitude" else "kmx"])

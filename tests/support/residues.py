@@ -1,25 +1,20 @@
-"""Random functions on residues, in many spellings and forms, judged on kickmix against Python.
-
-python3 -m support.residues FIRST_SEED COUNT
-"""
+"""Random functions on residues, in many spellings and forms, judged on kickmix against Python."""
 
 import importlib.util
 import math
 import random
-import sys
-from collections import Counter
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import qpipe
+from support.findings import Finding, refusal, right
 from support.kickmix import run
 
+HEAD = "from qpipe import Mod, UInt, assume\n\n"
 PIPELINES = "mod-arith{},lower-ccz", "min-ccz{}"
 
 
 def load(source, folder, name):
     path = folder / f"{name}.py"
-    path.write_text("from qpipe import Mod, UInt, assume\n\n" + source)
+    path.write_text(HEAD + source)
     spec = importlib.util.spec_from_file_location(name, path)
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
     return module.f
@@ -58,16 +53,16 @@ def assert_right(result, function, cases, seed=0):
 class Program:
     """A chain of updates that can each be undone, so it serves every form."""
 
-    def __init__(self, draw):
+    def __init__(self, draw, widths=(2, 3, 4, 5, 6, 8, 11, 17, 33), exponents=(1, 3, 7, 18)):
         self.draw = draw
-        bits = draw.choice([2, 3, 4, 5, 6, 8, 11, 17, 33])
+        bits = draw.choice(widths)
         self.modulus = m = draw.choice(
             [draw.randrange(1 << bits - 1, 1 << bits) + 1, (1 << bits) - 1]
         )
         while (draw.random() < 0.6 and m < 1 << 20 and not self.is_prime(m)) or m.bit_count() == 1:
             self.modulus = m = m + 1
         self.names = "abc"[: draw.randint(1, 3)]
-        self.exponent = draw.choice([0, 0, 1, 3, 7, 18])
+        self.exponent = draw.choice([0, 0, *exponents])
         self.lines = [line for _ in range(draw.randint(1, 3)) for line in self.update()]
 
     @staticmethod
@@ -145,8 +140,7 @@ class Program:
         return [[*(residue() for _ in self.names), *exponent] for exponent in exponents]
 
 
-def trial(seed, folder):
-    """Says how it ended, or fails an assertion."""
+def examine(seed, folder):
     draw = random.Random(seed)
     program, oracle = Program(draw), draw.choice(["in-place", "in-place", "clean", "xor"])
     function = load(program.source(oracle), folder, f"residues_{seed}")
@@ -158,18 +152,7 @@ def trial(seed, folder):
     try:
         result = qpipe.compile(function, pipeline, **options)
     except qpipe.CompileError as error:
-        return f"refused: {error.note if 'residues' in error.message else error.message[:16]}"
-    assert_right(result, function, program.cases(200), seed)
-    return result.verification
-
-
-if __name__ == "__main__":
-    first, count, endings = int(sys.argv[1]), int(sys.argv[2]), Counter()
-    with TemporaryDirectory() as scratch:
-        for seed in range(first, first + count):
-            try:
-                endings[trial(seed, Path(scratch))] += 1
-            except Exception as error:
-                endings["FAULT"] += 1
-                print(f"seed {seed}: {type(error).__name__}: {str(error)[:300]}", flush=True)
-    print(*(f"{count:6} {ending}" for ending, count in endings.most_common()), sep="\n")
+        return refusal(error)
+    if not assert_right(result, function, program.cases(200), seed):
+        return Finding("not judged", f"{result.verification}, but no input keeps its promises")
+    return right(result, pipeline, ["kmx"], reason=result.verification)

@@ -115,7 +115,8 @@ def test_extreme_inputs(name, modulus):
 
 @pytest.mark.parametrize("seed", seeds(40, 400))
 def test_random_programs(seed, tmp_path):
-    assert residues.trial(seed, tmp_path) in ("proved", "sampled", "refused: found no circuit")
+    status, reason, *_ = residues.examine(seed, tmp_path)
+    assert reason.startswith("found no circuit" if status == "refused" else ("proved", "sampled"))
 
 
 @pytest.mark.parametrize(

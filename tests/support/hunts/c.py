@@ -10,7 +10,7 @@ import subprocess
 
 import qpipe
 from qpipe.ir import word
-from support.hunt import Finding, _refusal
+from support.findings import Finding, refusal
 from support.outside import tool
 
 MASK = 2**64 - 1
@@ -209,7 +209,7 @@ def examine(seed, folder):
         check = "off" if seed % 4 else "auto"
         result = qpipe.compile(source, "lower-word", emit="qp", check=check)
     except qpipe.CompileError as error:
-        return _refusal(error)
+        return refusal(error)
     (function,) = result.module.functions
     for case, got, wanted in zip(cases, word.evaluate(function.body, cases), expected, strict=True):
         assert got == wanted, f"{case} gives {got}, not {wanted}"

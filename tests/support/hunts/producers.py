@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import expm
 
 import qpipe
-from support.hunt import Finding
+from support.findings import Finding
 from support.hunts.qasm import run_flat
 from support.hunts.qasm.machine import applied
 from support.simulator import Program

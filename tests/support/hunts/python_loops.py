@@ -6,7 +6,7 @@ import sys
 import textwrap
 from contextlib import suppress
 
-from support.hunt import Finding
+from support.findings import Finding
 from support.kept_loops import judge
 
 _ROWS = 16

@@ -2,8 +2,6 @@
 
 from itertools import count
 
-_FUNCTIONS = 6
-
 
 def _block(draw, depth, names, numbers, *, gives=False):
     """Its Q#, and its lines of Python."""
@@ -51,21 +49,21 @@ def _block(draw, depth, names, numbers, *, gives=False):
     return " ".join(text for text, _ in parts), [line for _, lines in parts for line in lines]
 
 
-def returning_function(draw):
+def returning_function(draw, functions=6):
     """`All` gives the results of several functions, because each run of qdk is slow."""
     texts, python = [], {}
-    for k in range(_FUNCTIONS):
+    for k in range(functions):
         head = f"mutable sum = 0; if x == {k} {{ return (y, true); }}"
         text, lines = _block(draw, 2, ["x", "y", "sum"], count(), gives=True)
         texts.append(f"function F{k}(x : Int, y : Int) : (Int, Bool) {{ {head} {text} }}")
         lines = ["sum = 0", f"if x == {k}: return y, True", *lines]
         exec("\n    ".join([f"def f{k}(x, y):", *lines]), python)
-    types, calls = ["(Int, Bool)"] * _FUNCTIONS, (f"F{k}(x, y)" for k in range(_FUNCTIONS))
+    types, calls = ["(Int, Bool)"] * functions, (f"F{k}(x, y)" for k in range(functions))
     texts.append(
         f"function All(x : Int, y : Int) : ({', '.join(types)}) {{ ({', '.join(calls)}) }}"
     )
 
     def meaning(x, y):
-        return [part for k in range(_FUNCTIONS) for part in python[f"f{k}"](x, y)]
+        return [part for k in range(functions) for part in python[f"f{k}"](x, y)]
 
     return "\n".join(texts), meaning

@@ -23,6 +23,7 @@ from support.judges import (
     accepted_by_qir_qis,
     run_on_qdk,
     run_qir,
+    started,
     validate_for_qir_qis,
     with_static_runtime,
 )
@@ -39,19 +40,6 @@ def bits(number, count):
 
 def broken(text):
     return [violation.rule for violation in violations(outline_of("f.ll", text))]
-
-
-def started(program, start):
-    """A whole program, with X gates before its oracle."""
-    pointer = "%Qubit*" if "%Qubit*" in program else "ptr"
-    name = "@__quantum__qis__x__body"
-    flips = "".join(
-        f"call void {name}({pointer} inttoptr (i64 {k} to {pointer}))\n"
-        for k in range(start.bit_length())
-        if start >> k & 1
-    )
-    declaration = "" if name in program else f"declare void {name}({pointer})\n"
-    return re.sub(r"(?m)^body:.*\n", lambda label: label[0] + flips, program) + declaration
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -9,7 +9,7 @@ import re
 from collections import Counter
 
 import qpipe
-from support.hunt import Finding
+from support.findings import Finding
 from support.hunts.hosts.programs import in_llvm, in_qsharp
 from support.judges import accepted_by_qir_qis, run_qir, with_static_runtime
 

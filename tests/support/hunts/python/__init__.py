@@ -14,7 +14,7 @@ from pathlib import Path
 import qpipe
 from qpipe.ir import word
 from support import simulator
-from support.hunt import Finding
+from support.findings import Finding
 from support.hunts.python import grammar, prelude
 
 _CASES = 96
@@ -108,7 +108,7 @@ def _results(function, cases):
     def trace(frame, event, _):
         if event == "line" and next(lines) > _MOST_LINES:
             raise _TooLongError
-        return trace if frame.f_code.co_filename == "<string>" else None
+        return trace if frame.f_code.co_filename in ("<string>", prelude.__file__) else None
 
     sys.settrace(trace)
     try:

@@ -9,7 +9,7 @@ import re
 import numpy as np
 
 import qpipe
-from support.hunt import Finding
+from support.findings import Finding
 from support.hunts.qasm.expressions import Draw
 from support.hunts.qasm.machine import Machine, UndefinedError, applied
 from support.hunts.qasm.statements import program_of
