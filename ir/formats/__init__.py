@@ -8,6 +8,7 @@ from pathlib import Path
 from qpipe.ir.formats.base import Format, FormFlags, Request, as_flagged, choose, verified
 from qpipe.ir.formats.source import Source
 from qpipe.ir.gates.placement import PLACEMENT
+from qpipe.ir.host import Classical
 from qpipe.ir.module import Module
 from qpipe.ir.support.errors import NOWHERE, Location, UsageError, suggest
 from qpipe.ir.support.limits import NESTING
@@ -113,17 +114,24 @@ def input_format(source: Source) -> Format:
     )
 
 
+def _without_data(source: Source, request: Request) -> Request:
+    """An array in `params` may be meant for another function. One that a call passes is not."""
+    numbers = {name: own for name, own in request.params.items() if not isinstance(own, tuple)}
+    is_given = len(numbers) < len(request.params) and request.strict and not request.bindings
+    passed = (item.value for item in request.site if isinstance(item, Classical))
+    if is_given or any(isinstance(value, tuple) for value in passed):
+        raise source.error(0, "only a function in Python or Q# takes an array of constants")
+    return replace(request, params=numbers)
+
+
 def read(source: Source, request: Request) -> Module:
     """The functions of a file, verified."""
     format_ = input_format(source)
     assert format_.read is not None
     if request.params and request.strict and not format_.takes_params:
         raise source.error(0, f"the format {format_.name} has no parameters to set with --param")
-    numbers = {name: own for name, own in request.params.items() if not isinstance(own, tuple)}
-    if len(numbers) < len(request.params) and not format_.takes_data:
-        if request.strict and not request.bindings:
-            raise source.error(0, "only a function in Python or Q# takes an array of constants")
-        request = replace(request, params=numbers)
+    if not format_.takes_data:
+        request = _without_data(source, request)
     if request.build.link and not format_.links:
         raise UsageError(Location(source.name), "only files of C, C++ and Rust can be linked")
     if any(request.build) and request.strict and not (format_.links or request.bindings):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from qpipe.ir.host import Classical, Layout, QubitArray
-from qpipe.ir.support.errors import CompileError, Location, UnsupportedError, suggest
+from qpipe.ir.support.errors import CompileError, Location, suggest
 
 Parameter = int | float | bool
 Data = Parameter | tuple["Data", ...]  # a tuple holds the items of an array too
@@ -22,17 +22,10 @@ class Parameters:
     """`given` are the user's. `site` is what one call passes to the operation that is filled."""
 
     def __init__(
-        self,
-        given: Mapping[str, Any],
-        leaves: Sequence[Leaf],
-        site: Sequence[Layout],
-        *,
-        takes_data: bool = False,
+        self, given: Mapping[str, Any], leaves: Sequence[Leaf], site: Sequence[Layout]
     ) -> None:
         self.values = dict(given) | _from_site(leaves, site, given)
         data = {name for name, value in self.values.items() if isinstance(value, tuple)}
-        if data and not takes_data:
-            raise UnsupportedError("only a function in Python or Q# takes an array of constants")
         self._known = {leaf.name for leaf in leaves}
         self._unplaced = sum(isinstance(item, Classical) for item in site)
         self._unplaced -= sum(

@@ -113,7 +113,7 @@ class _Importer:
             for name, kind in kinds.items()
             for leaf in leaves_of(kind, "result" if name == "return" else name)
         ]
-        self.parameters = Parameters(request.params, leaves, request.site, takes_data=True)
+        self.parameters = Parameters(request.params, leaves, request.site)
         self.result = kinds.pop("return")
         for name, kind in list(kinds.items()):  # a call site may fix what would be an input
             if name in self.parameters.values and (

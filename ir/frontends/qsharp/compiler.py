@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from qpipe.ir.formats.source import Source
@@ -16,43 +17,7 @@ from qpipe.ir.support.extras import require_package
 Json = Any
 
 # A child process leaves the user's own Q# interpreter alone, and contains qdk's panics.
-_CHILD = """
-import json, os, signal, struct, sys
-os.environ["QDK_PYTHON_TELEMETRY"] = "none"
-sys.modules["IPython"] = None  # which qdk would take a third of a second to import
-import qdk
-from qdk import TargetProfile, qsharp
-
-def value(kind, bits):
-    code = {"Bool": "?7x", "Int": "q", "Double": "d"}[kind]
-    return struct.unpack("<" + code, bits.to_bytes(8, "little"))[0]
-
-def bits(value):
-    return struct.unpack("<Q", struct.pack("<d", value))[0] if type(value) is float else int(value)
-
-def interpret(order):
-    name, kinds, cases, seconds = order
-    if hasattr(signal, "setitimer"):
-        signal.setitimer(signal.ITIMER_PROF, seconds)
-    function, rows = getattr(qdk.code, name), []
-    for case in cases:
-        try:
-            result = function(*map(value, kinds, case))
-            rows.append(list(map(bits, result if type(result) is tuple else [result])))
-        except qsharp.QSharpError:
-            rows.append(None)
-    return rows
-
-actions = {"compile": lambda e: str(qsharp.compile(e)), "eval": qsharp.eval, "interpret": interpret}
-profile, source, action, entry = json.load(sys.stdin)
-results, sys.stdout = sys.stdout, open(os.devnull, "w") if action == "interpret" else sys.stderr
-try:
-    qsharp.init(target_profile=getattr(TargetProfile, profile))
-    qsharp.eval(source)
-    results.write(json.dumps(actions[action](entry), default=vars))
-except BaseException as error:
-    sys.exit(str(error))
-"""
+_CHILD = str(Path(__file__).with_name("child.py"))
 _SECONDS_TO_INTERPRET = 60  # only a run that the compiled function does not have takes so long
 
 
@@ -83,7 +48,7 @@ def _in_a_child(source: Source, text: str, profile: str, action: str, entry: Jso
     require_package("qdk", Location(source.name), "reading Q#")
     text = re.sub(r"@EntryPoint\([\w \t]*\)", lambda found: " " * len(found[0]), text)
     order = json.dumps([profile, text, action, entry])
-    command = [sys.executable, "-P", "-c", _CHILD]
+    command = [sys.executable, "-P", _CHILD]
     done = subprocess.run(command, input=order, capture_output=True, text=True, check=False)
     if done.returncode != 0:
         said = re.sub(r"\x1b\[[\d;]*m", "", done.stderr)

@@ -141,7 +141,7 @@ def read_function(source: Source, declared: Declaration, request: Request) -> Fu
     text = with_bodies(source, dict.fromkeys(operations, 'fail "";'))
     leaves = [*probe.leaves(probe.arguments, ""), *probe.leaves(probe.result, "result")]
     sizes, inputs = (
-        Parameters(request.params, leaves, request.site, takes_data=True),
+        Parameters(request.params, leaves, request.site),
         dict[str, str](),
     )
     call = declared.path + probe.argument(probe.arguments, "", sizes, inputs)

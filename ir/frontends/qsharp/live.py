@@ -11,23 +11,17 @@ from qdk.qsharp import QSharpError
 
 from qpipe.ir.formats.base import Request
 from qpipe.ir.formats.source import encode
+from qpipe.ir.frontends.qsharp.child import row
 from qpipe.ir.frontends.qsharp.compiler import Json, Live
 from qpipe.ir.frontends.qsharp.functions import chosen_function, read_function
 from qpipe.ir.frontends.qsharp.tokens import Tokens
 from qpipe.ir.module import Function
-from qpipe.ir.support.bits import signed
 from qpipe.ir.support.errors import CompileError, Location
-from qpipe.ir.word import floats
 
 Context = Any  # qdk's, of which each callable keeps its own
 
 _HERE = Location("<qdk.code>")
 _HINT = "give its Q# text to qpipe.compile_qsharp, with function=NAME"
-_VALUES: dict[str, Callable[[int], object]] = {
-    "Bool": bool,
-    "Int": lambda bits: signed(bits, 64),
-    "Double": lambda bits: floats.decode(bits, 64),
-}
 
 
 def _place(context: Context, path: str) -> tuple[object, str]:
@@ -51,15 +45,6 @@ def _tidily(context: Context, path: str) -> Iterator[None]:
             delattr(context.code, name)
 
 
-def _row(function: Callable[..., Any], kinds: list[str], case: list[int]) -> list[int] | None:
-    try:
-        result = function(*(_VALUES[kind](bits) for kind, bits in zip(kinds, case, strict=True)))
-    except QSharpError:
-        return None
-    parts = result if isinstance(result, tuple) else [result]
-    return [floats.encode(own, 64) if isinstance(own, float) else int(own) for own in parts]
-
-
 def _answer(context: Context, path: str, text: str, action: str, entry: Json) -> Json:
     with _tidily(context, path):
         for line in text.split("\n"):
@@ -68,7 +53,7 @@ def _answer(context: Context, path: str, text: str, action: str, entry: Json) ->
         if action != "interpret":
             return str(context.compile(entry)) if action == "compile" else context.eval(entry)
         name, kinds, cases, _ = entry
-        return [_row(getattr(context.code, name), kinds, case) for case in cases]
+        return [row(getattr(context.code, name), kinds, case) for case in cases]
 
 
 def _wrapper(context: Context, path: str) -> str:

@@ -153,6 +153,8 @@ def test_other_languages_take_no_array_of_constants(file):
     source = file("f.ll", "define i1 @f(i1 %a) {\n  ret i1 %a\n}")
     with pytest.raises(qpipe.CompileError, match="only a function in Python or Q#"):
         qpipe.read(source, params={"a": [1]})
+    with pytest.raises(qpipe.CompileError, match="only a function in Python or Q#"):
+        qpipe.compile_qsharp(COLOURING + PROGRAM, bind={"Mark": source})
 
 
 @pytest.fixture
