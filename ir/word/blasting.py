@@ -6,10 +6,9 @@ from functools import lru_cache
 from qpipe.ir import logic
 from qpipe.ir.logic import FALSE, TRUE, Network
 from qpipe.ir.word import Dataflow, Op
-from qpipe.ir.word.builder import Builder
 from qpipe.ir.word.definitions import operation
-from qpipe.ir.word.expansion import inlined, is_primitive, written_out
-from qpipe.ir.word.operations import Operation
+from qpipe.ir.word.expansion import expansion_of, inlined, is_primitive
+from qpipe.ir.word.operations import Operation, Shape
 
 Bits = list[int]  # literals, the least significant first
 
@@ -211,8 +210,7 @@ class Blaster:
 @lru_cache(maxsize=32)
 def _expansion_of(definition: Operation, op: Op, widths: tuple[int, ...]) -> Network:
     """The definition only keys the cache."""
-    builder = Builder(widths)
-    return blast(builder.finish([written_out(builder, op, builder.inputs)]))
+    return blast(expansion_of(op.opcode, Shape(op.width, widths, op.attribute)))
 
 
 def blast(body: Dataflow) -> Network:

@@ -32,6 +32,12 @@ def written_out(builder: Builder, op: Op, args: Sequence[int]) -> int:
     return result.value
 
 
+def expansion_of(opcode: str, shape: Shape) -> Dataflow:
+    """Of one operation, with an input for each operand."""
+    builder, op = Builder(shape.operands), Op(opcode, shape.width, (), shape.attribute)
+    return builder.finish([written_out(builder, op, builder.inputs)])
+
+
 def _once(body: Dataflow, chosen: set[int]) -> Dataflow:
     def rule(builder: Builder, value: int, args: list[int]) -> int:
         op = body.ops[value]

@@ -18,9 +18,9 @@ from qpipe.ir.module import Dialect, Form, Function
 from qpipe.ir.support.bits import unpack
 from qpipe.ir.support.errors import CompileError, counted
 from qpipe.ir.word.blasting import blast
-from qpipe.ir.word.definitions import FLOAT_OPERATIONS
 from qpipe.ir.word.expansion import inlined
 from qpipe.ir.word.weights import size_of
+from qpipe.pipelines.check.floats import unproved_floats
 
 _SAMPLES = 256
 _INTERPRETER_STEPS = 300_000
@@ -74,21 +74,23 @@ def _wrong(source: Function, case: int, result: list[int], expected: list[int]) 
     return _different(source, case, f"the result is {result}, not {expected}")
 
 
-def _against_runs(source: Function, dataflow: Function, reference: Function, seed: int) -> Verdict:
+def _against_runs(
+    source: Function, dataflow: Function, reference: Function, effort: Effort
+) -> Verdict:
     widths, beyond = [port.width for port in source.outputs], dataflow[CAVEATS].beyond_promise
-    runs = dict(_runs(source, _promised_samples(dataflow, seed)))
+    runs = dict(_runs(source, _promised_samples(dataflow, effort.seed)))
     results = logic.evaluate(reference.body_as(logic.Network), list(runs))
     for (case, expected), packed in zip(runs.items(), results, strict=True):
         result = unpack(packed, widths)
         if result != expected:
             return _wrong(source, case, result, expected)
-    # Floats have no plainer logic than that which is compiled, so only the runs vouch for it.
-    body = dataflow.body_as(word.Dataflow)
-    bodies = body, *(routine.body for routine in word.routines_within(body))
-    has_floats = any(op.opcode in FLOAT_OPERATIONS for own in bodies for op in own.ops)
-    return Verdict(
-        "sampled" if beyond or (has_floats and len(runs) < 1 << source.input_bits) else "proved"
-    )
+    if beyond:
+        return Verdict("sampled")
+    # Floats have no plainer logic than that which is compiled, so they need a proof of their own.
+    is_exhaustive = len(runs) == 1 << source.input_bits
+    if not is_exhaustive and unproved_floats(dataflow.body_as(word.Dataflow), effort):
+        return Verdict("sampled")
+    return Verdict("proved")
 
 
 def _against_the_program(source: Function, reference: Function, effort: Effort) -> Verdict:
@@ -154,7 +156,7 @@ def stands_for(
     reference: Function, dataflow: Function, source: Function, effort: Effort
 ) -> Iterator[Verdict]:
     """`reference` is the plainest logic of `dataflow`, the first `word` form of the source."""
-    yield _against_runs(source, dataflow, reference, effort.seed)
+    yield _against_runs(source, dataflow, reference, effort)
     if source.dialect == Dialect.CFG and not dataflow[CAVEATS].beyond_promise:
         try:
             if not is_its_own(dataflow, source):
