@@ -27,7 +27,9 @@ WIDEST, MOST_FRACTION_BITS = 65, 32
 
 
 def name_of(opcode: str, shape: Shape) -> str:
-    operands, attribute = (",".join(map(str, part)) for part in (shape.operands, shape.attribute))
+    operands, attribute = (
+        ",".join(f"{n:d}" for n in own) for own in (shape.operands, shape.attribute)
+    )
     return f"{opcode}{{{attribute}}}({operands})->{shape.width}".replace("{}", "")
 
 

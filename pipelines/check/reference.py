@@ -84,13 +84,11 @@ def _against_runs(
         result = unpack(packed, widths)
         if result != expected:
             return _wrong(source, case, result, expected)
-    if beyond:
-        return Verdict("sampled")
+    if beyond or len(runs) == 1 << source.input_bits:
+        return of_its_loops(dataflow)
     # Floats have no plainer logic than that which is compiled, so they need a proof of their own.
-    is_exhaustive = len(runs) == 1 << source.input_bits
-    if not is_exhaustive and unproved_floats(dataflow.body_as(word.Dataflow), effort):
-        return Verdict("sampled")
-    return Verdict("proved")
+    unproved = unproved_floats(dataflow.body_as(word.Dataflow), effort)
+    return proved_if(not unproved, f"the logic of {', '.join(unproved)}", counted(len(runs), "run"))
 
 
 def _against_the_program(source: Function, reference: Function, effort: Effort) -> Verdict:

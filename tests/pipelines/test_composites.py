@@ -134,7 +134,7 @@ def test_a_table_of_round_constants_is_classical():
 
 
 @pytest.mark.parametrize("pipeline", ["", "inline"])
-def test_floats_in_a_loop_are_as_floats_elsewhere(pipeline):
+def test_floats_in_a_loop_are_as_floats_elsewhere(pipeline, monkeypatch):
     def f(x: Float16, y: Float16) -> Float16:
         for _ in range(3):
             x = x * y
@@ -146,7 +146,10 @@ def test_floats_in_a_loop_are_as_floats_elsewhere(pipeline):
         kept = qpipe.compile(f, pipeline, **options)
     cases = [[0x3C00 + 37 * k, 0x3DFF - 11 * k] for k in range(20)]
     assert evaluate(body(kept), cases) == evaluate(body(unrolled), cases)
-    assert not pipeline or kept.verification == "sampled"
+    assert kept.verification == "proved"
+    monkeypatch.setattr("qpipe.pipelines.check.floats._entries", frozenset)
+    with qpipe.limits(kept_ands=1):
+        assert not pipeline or qpipe.compile(f, pipeline, **options).verification == "sampled"
 
 
 def other_registers(call):

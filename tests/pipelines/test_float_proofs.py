@@ -14,6 +14,7 @@ from qpipe.ir.word.expansion import expansion_of
 from qpipe.ir.word.floats import LAYOUTS
 from qpipe.pipelines.check import floats as record
 from support.floats import pairs
+from support.outside import tool
 from support.thorough import thorough
 
 z3 = pytest.importorskip("z3")
@@ -76,7 +77,7 @@ def test_a_fault_on_one_input_is_refuted(name, monkeypatch):
     opcode, shape = USES[name]
     operands = (0x3A5B, 0x41C7)[: len(shape.operands)]
     broken = _wrong_on_one_input(expansion_of(opcode, shape), operands)
-    # The search for the input is slow through a real product, so only a sum's is asked for.
+    # The search for the input is slow through a real product, so there it may give up.
     if opcode in ("fmul", "fdiv"):
         monkeypatch.setattr("support.float_proofs.proving._CONFLICTS_FOR_A_WITNESS", 1000)
         assert prove(opcode, shape, broken) in [("refuted", operands), ("unknown", ())]
@@ -117,6 +118,21 @@ def test_a_cut_cannot_assume_what_is_false():
 
 def add(a: Float16, b: Float16) -> Float16:
     return a + b
+
+
+@pytest.mark.parametrize("kind", [Float16, Float32])
+def test_floats_within_python(kind):
+    def f(a: kind, b: kind, k: UInt[8]) -> bool:
+        return a * b + kind(k) > a - b
+
+    assert qpipe.compile(f).verification == "proved"
+
+
+@pytest.mark.parametrize("expression", ["a + b", "a * b", "a < b ? a * b + 1 : (int)a / b"])
+def test_floats_within_c(expression, file):
+    tool("clang")
+    source = file("f.c", f"float f(float a, float b) {{ return {expression}; }}")
+    assert qpipe.compile(source).verification == "proved"
 
 
 def test_an_edited_expansion_is_only_sampled(monkeypatch, request):
@@ -165,7 +181,9 @@ def test_other_conversions_are_compared_with_a_recorded_one(function, monkeypatc
 
 
 def test_a_conversion_beyond_the_record_is_sampled():
-    assert qpipe.compile(too_wide).verification == "sampled"
+    (function,) = qpipe.compile(too_wide).report["functions"]
+    assert function["verification"] == "sampled"
+    assert function["sampled"].startswith("the logic of itof{0,1}(70)->16; tried")
 
 
 def test_a_conversion_that_differs_from_the_recorded_one_is_not_proved(monkeypatch):

@@ -48,7 +48,7 @@ def test_arithmetic_on_a_million_pairs(opcode, width, most_t, compiled):
         run(network, width, a, b), function(as_floats(a, width), as_floats(b, width))
     )
     assert result.costs.t_count <= most_t
-    assert result.verification == "proved" or opcode in ("fmul", "fdiv") or width == 64
+    assert result.verification == "proved"
 
 
 def test_a_tie_goes_to_even(compiled):
