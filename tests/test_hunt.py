@@ -40,7 +40,7 @@ def test_each_kind_gives_a_compile_that_is_judged(kind, tmp_path):
 
 def test_random_pipelines_hold_every_pass_and_every_option():
     draw = random.Random(0)
-    steps = {s for _ in range(1500) for s in random_pipeline(draw, draw.choice(["cfg", "table"]))}
+    steps = {s for _ in range(6000) for s in random_pipeline(draw, draw.choice(["cfg", "table"]))}
     for kind in registered():
         own = " ".join(step for step in steps if step.split("{")[0] == kind.name)
         assert own, kind.name
