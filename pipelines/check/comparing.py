@@ -8,6 +8,7 @@ from qpipe.ir.analysis.behaviour import enabled_function_of, negated
 from qpipe.ir.analysis.tables import specification_of
 from qpipe.ir.circuit import Circuit
 from qpipe.ir.equivalence.networks.esops import is_wide_esop
+from qpipe.ir.equivalence.networks.proof import are_equal_sums
 from qpipe.ir.equivalence.networks.refinement import cares_everywhere, refines, results_of
 from qpipe.ir.equivalence.oracles import Verdict, compare, strongest, weakest
 from qpipe.ir.equivalence.solvers.search import Effort
@@ -69,6 +70,17 @@ def _plain_function(function: Function) -> Function | None:
         return function
     computed = enabled_function_of(function)
     return computed if computed and computed.form == function.form else None
+
+
+def is_the_same_sum(reference: Function, gates: Function, effort: Effort) -> bool:
+    """For gates that were made straight from words: algebra may get through their adders."""
+    own = _plain_function(gates) if reference.dialect == Dialect.LOGIC else None
+    if own is None or own.form != reference.form:
+        return False
+    first, second = (side.body_as(logic.Network) for side in (reference, own))
+    fits = (first.inputs, len(first.outputs)) == (second.inputs, len(second.outputs))
+    is_equal = fits and are_equal_sums(first, second, effort)
+    return is_equal and compare(own, gates, effort).status == "proved"
 
 
 def loosely(first: Function, second: Function, effort: Effort) -> Verdict:

@@ -28,7 +28,7 @@ from qpipe.ir.gates.encoding import ENCODING, Approximate, Prepared
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.module import Dialect, Function, Port
 from qpipe.ir.support.errors import CompileError
-from qpipe.pipelines.check.comparing import as_states, comparable, dataflow_of
+from qpipe.pipelines.check.comparing import as_states, comparable, dataflow_of, is_the_same_sum
 from qpipe.pipelines.check.hinted import Hints
 from qpipe.pipelines.check.placed import equal_gates
 from qpipe.pipelines.check.reference import is_its_own, of_its_loops, stands_for
@@ -189,7 +189,11 @@ def _by_networks(chain: Chain, function: Function, effort: Effort, *, is_given: 
     between = [network for link in chain.links for network in link.networks][:-1]
     changes = (_with_their_signs(a, b) for a, b in pairs if a.body != b.body)
     hints = Hints(chain, (rebuilt or first).body, stops[0].body, effort)
-    verdicts += [hints.naming(compare(a, b, effort, between, hints.prove)) for a, b in changes]
+    for before, after in changes:
+        verdict = hints.naming(compare(before, after, effort, between, hints.prove))
+        is_open = verdict.status == "sampled" and after.has_gates and not network
+        if not (is_open and is_the_same_sum(before, after, effort)):
+            verdicts.append(verdict)
     return weakest(verdicts)
 
 

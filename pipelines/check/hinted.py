@@ -41,11 +41,12 @@ def _is_lowered(chain: Chain, first: Dataflow, network: Network, effort: Effort)
     start = next((k for k, link in enumerate(links) if link.before.body is first), len(links))
     on_words = list(takewhile(lambda link: link.after.dialect == Dialect.WORD, links[start:]))
     hints = [hint for link in links[start:] for hint in link.hints_of(Derivation)]
-    if not hints:
-        return False
     bodies = [first, *(link.after.body_as(Dataflow) for link in on_words)]
     try:
-        require_lowered(bodies[-1], network, hints[0], effort)
+        if hints:
+            require_lowered(bodies[-1], network, hints[0], effort)
+        elif not any(link.hints_of(Images) for link in on_words) or blast(bodies[-1]) != network:
+            return False
     except UnprovedError:
         return False
     steps = zip(bodies, on_words, strict=False)

@@ -86,6 +86,10 @@ class _Pair:
         )
         self._keep(np.flatnonzero(self.rest.outputs).tolist())
 
+    def compare_as_they_are(self) -> None:
+        self.rest = self.rest.shared()
+        self._keep(np.flatnonzero(self.rest.outputs).tolist())
+
     def compare_by_degree(self) -> None:
         if _are_equal_quadratics(self._ends[0], self.rest):
             self._keep([])
@@ -179,6 +183,15 @@ def _along(networks: Sequence[Network], effort: Effort, is_proved: Shortcut) -> 
 def are_alike(first: Network, second: Network) -> bool:
     """Whether linear algebra alone shows them equal."""
     return first == second or not _miter(first, second).shared().outputs.any()
+
+
+def are_equal_sums(first: Network, second: Network, effort: Effort) -> bool:
+    """Whether algebra proves all the outputs that are not plainly alike."""
+    pair = _Pair(first, second, new_patterns(first, 1), effort)
+    pair.compare_as_they_are()
+    if pair.open:
+        pair.compare_sums(_STEPS_PER_UNKNOWN_GATE)
+    return not pair.open
 
 
 def no_shortcut(first: Network, second: Network) -> bool:

@@ -217,3 +217,11 @@ def test_the_summary_names_the_step_that_was_sampled():
     assert entry["verification"] == "sampled"
     assert entry["sampled"].startswith("the networks before and after commuted; tried 16,384")
     assert f"\n  only sampled: {entry['sampled']}" in str(result)
+
+
+def test_a_product_that_is_added_in_place_is_proved():
+    def added(a: UInt[12], b: UInt[12], c: UInt[24]) -> tuple[UInt[12], UInt[12], UInt[24]]:
+        return a, b, c + a * b
+
+    result = qpipe.compile(added, "word-opt,arith,lower-ccz", oracle="in-place")
+    assert result.verification == "proved"
