@@ -13,6 +13,7 @@ from qpipe.ir.logic import TRUE, Network
 from qpipe.ir.module import Dialect
 from qpipe.ir.word import Dataflow
 from qpipe.ir.word.blasting import blast
+from qpipe.ir.word.definitions import BUILT_IN, operation
 from qpipe.ir.word.derivations import Derivation, Images
 from qpipe.ir.word.expansion import inlined
 from qpipe.passes.base import Pass
@@ -41,6 +42,8 @@ def _is_lowered(chain: Chain, first: Dataflow, network: Network, effort: Effort)
     start = next((k for k, link in enumerate(links) if link.before.body is first), len(links))
     on_words = list(takewhile(lambda link: link.after.dialect == Dialect.WORD, links[start:]))
     hints = [hint for link in links[start:] for hint in link.hints_of(Derivation)]
+    if any(op.opcode not in BUILT_IN and operation(op.opcode).facts for op in inlined(first).ops):
+        return False  # these proofs rely on facts, and those of a plug-in have had no tests of ours
     bodies = [first, *(link.after.body_as(Dataflow) for link in on_words)]
     try:
         if hints:
