@@ -31,8 +31,11 @@ def test_the_record_holds_each_expansion_and_nothing_else():
     assert record.RECORD.read_text().splitlines() == entries, "run scripts/prove_floats.py"
 
 
-# Doubles take minutes, and are left to `scripts/prove_floats.py --all`.
-@pytest.mark.parametrize("name", [*uses(16), *map(thorough, uses(32))])
+def _slow(name):
+    return pytest.param(name, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize("name", [*uses(16), *map(_slow, uses(32)), *map(thorough, uses(64))])
 def test_the_record_is_true(name):
     assert prove(*USES[name], expansion_of(*USES[name])).status == "proved"
 
@@ -46,7 +49,7 @@ def _operands(opcode, shape, count):
     return [pair[: len(shape.operands)] for pair in draw.sample(every, count)]
 
 
-@pytest.mark.parametrize("name", [*uses(16), *map(thorough, uses(32, 64))])
+@pytest.mark.parametrize("name", [*uses(16), *map(_slow, uses(32, 64))])
 def test_both_sides_of_a_proof_run_as_the_interpreter_does(name):
     opcode, shape = USES[name]
     expansion, cases = expansion_of(opcode, shape), _operands(opcode, shape, 30)
