@@ -42,7 +42,8 @@ def _is_lowered(chain: Chain, first: Dataflow, network: Network, effort: Effort)
     start = next((k for k, link in enumerate(links) if link.before.body is first), len(links))
     on_words = list(takewhile(lambda link: link.after.dialect == Dialect.WORD, links[start:]))
     hints = [hint for link in links[start:] for hint in link.hints_of(Derivation)]
-    if any(op.opcode not in BUILT_IN and operation(op.opcode).facts for op in inlined(first).ops):
+    plug_ins = {op.opcode for op in inlined(first).ops} - {"input", *BUILT_IN}
+    if any(operation(opcode).facts for opcode in plug_ins):
         return False  # these proofs rely on facts, and those of a plug-in have had no tests of ours
     bodies = [first, *(link.after.body_as(Dataflow) for link in on_words)]
     try:
