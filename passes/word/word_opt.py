@@ -35,6 +35,7 @@ class WordOpt(Pass):
         images = _optimised(function.body_as(Dataflow))
         while shorter := tabulated(images.body):  # a table's range can narrow the index of the next
             images = images.then(shorter).then(_optimised(shorter.body))
-        while simpler := by_their_readers(images.body):
+        # In place, a merged choice hides the steps by which the inputs can be cleared.
+        while function.form.oracle != "in-place" and (simpler := by_their_readers(images.body)):
             images = images.then(simpler)
         return with_hints(function.with_body(images.body), images)

@@ -112,8 +112,9 @@ class _Both(Blaster):
 
     def adopt(self, plain: Bits, image: Image) -> None:
         """The last word takes the bits of an earlier one."""
+        require(0 <= image.value < len(self.words))
         (own, _), (theirs, _) = self.words[-1], self.words[image.value]
-        require(image.width <= min(len(own), len(theirs)))
+        require(0 <= image.width <= min(len(own), len(theirs)))
         if own[: image.width] == theirs[: image.width]:
             return
         places = [k for k in range(image.width) if theirs[k] not in (own[k], plain[k])]

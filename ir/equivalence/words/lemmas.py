@@ -47,6 +47,7 @@ class Lemmas:
     def operands(self, node: int) -> tuple[int, ...]:
         if node < self._first_gate:
             return ()
+        require(node - self._first_gate < len(self._builder.gates))
         _, a, b = self._builder.gates[node - self._first_gate]
         return a >> 1, b >> 1
 

@@ -114,6 +114,7 @@ class _Follower(Blaster):
 
     def follow(self, value: int) -> None:
         op = self.ops[value]
+        self._division = None  # one with folds must not vouch for a later quotient
         if (claimed := self._derivation.bits.get(value)) is not None:
             require(self._are_right(value, list(claimed)))
             self._bits[value] = list(claimed)

@@ -70,8 +70,9 @@ class Tallies:
             if 2 * weight % modulus:
                 form.add(majority(a, b, c), 2 * weight)
         for row in tally.rows:
+            require(all(0 <= literal < end for literal in row))
             form.add_all(Form.of_number(row).weights, -1)
-        require(form.vanishes(modulus))
+        require(tally.rows and form.vanishes(modulus))
         total, *others = map(list, tally.rows)
         for row in others:
             require(len(row) == len(total) >= len(tally.digits))

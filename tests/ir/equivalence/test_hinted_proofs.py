@@ -18,7 +18,8 @@ from qpipe.ir.equivalence.words.lemmas import UnprovedError
 from qpipe.ir.equivalence.words.lowering import require_lowered
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function, Port
-from qpipe.ir.word.blasting import blast
+from qpipe.ir.word.blasting import blast, resized
+from qpipe.ir.word.derivations import Derivation, Image, Images, Tally
 from qpipe.passes import LowerLogic, Pass, PassContext, WordOpt
 from qpipe.passes.word.heap import Heap
 from support.dataflow import random_dataflow
@@ -119,6 +120,47 @@ def test_a_wrong_operation_after_word_opt_is_never_proved():
                 with pytest.raises(UnprovedError):
                     require_equal(source, images._replace(body=changed), Effort())
     assert wrong > 100
+
+
+@pytest.mark.parametrize("old, width", [(4, -1), (4, 0), (4, 9), (-1, 2), (99, 2)])
+def test_an_image_out_of_range_proves_nothing(old, width):
+    def below_an_input(opcode):
+        ops = [word.Op("input", 1)] * 3 + [word.Op(opcode, 1, (0, 1)), word.Op("concat", 2, (3, 2))]
+        return word.Dataflow(tuple(ops), (4,))
+
+    images = Images(below_an_input("or"), {old: Image(4, width)})
+    with pytest.raises(UnprovedError):
+        require_equal(below_an_input("and"), images, Effort())
+
+
+def test_a_negative_literal_is_no_digit():
+    """A sum would read it as 0, and a choice as 1."""
+    ops = [word.Op("input", 1)] * 2
+    ops += [word.Op("sub", 1, (0, 0)), word.Op("select", 1, (2, 0, 1))]
+    wrong = logic.Builder(2).finish([2])
+    hint = Derivation(wrong, {2: [-2], 3: [2]}, {2: Tally({}, (), (), [[-2]], [-2])}, {})
+    with pytest.raises(UnprovedError):
+        require_lowered(word.Dataflow(tuple(ops), (3,)), wrong, hint, Effort())
+
+
+def test_a_tally_without_rows_proves_nothing():
+    wrong = logic.Builder(1).finish([2])
+    hint = Derivation(wrong, {1: [2]}, {1: Tally({}, (), (), [], [2])}, {})
+    body = word.Dataflow((word.Op("input", 1), word.Op("sub", 1, (0, 0))), (1,))
+    with pytest.raises(UnprovedError):
+        require_lowered(body, wrong, hint, Effort())
+
+
+def test_a_folded_division_never_vouches_for_a_later_quotient():
+    ops = word.Op("input", 32), word.Op("const", 32, (), (7,)), word.Op("urem", 32, (0, 1))
+    _, hint = after(LowerLogic(), word.Dataflow(ops, (2,)))
+    assert hint.reasons[2].folds
+    bits = {**hint.bits, 3: resized(hint.reasons[2].quotient, 32)}
+    hint = hint._replace(bits=bits, reasons={**hint.reasons, 3: Tally({}, (), (), [], [])})
+    wrong = logic.Builder.extending(hint.gates).finish([*bits[2], *bits[3]]).shared()
+    body = word.Dataflow((*ops, word.Op("udiv", 32, (0, 1))), (2, 3))
+    with pytest.raises(UnprovedError):
+        require_lowered(body, wrong, hint, Effort())
 
 
 @pytest.mark.parametrize("has_gaps", [False, True])
@@ -225,3 +267,13 @@ def test_a_product_that_is_added_in_place_is_proved():
 
     result = qpipe.compile(added, "word-opt,arith,lower-ccz", oracle="in-place")
     assert result.verification == "proved"
+
+
+def test_nested_choices_stay_apart_in_place():
+    def counted(on: bool, x: UInt[12]) -> tuple[bool, UInt[12]]:
+        if on:  # noqa: SIM102
+            if x < 3000:
+                x = 0 if x == 2999 else x + 1
+        return on, x
+
+    assert qpipe.compile(counted, oracle="in-place").costs.qubits < 40  # 134 if they are merged

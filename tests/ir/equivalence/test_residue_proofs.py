@@ -15,6 +15,7 @@ from qpipe.ir.support.native import kernels
 from qpipe.ir.support.primes import is_prime
 from qpipe.ir.word.blasting import blast
 from qpipe.ir.word.builder import Builder
+from qpipe.ir.word.expansion import constructible
 from qpipe.ir.word.wires import Wire
 from qpipe.passes import ModArith
 from support.generators import random_network
@@ -112,6 +113,15 @@ def test_each_operation_is_its_expansion(modulus):
         cases = range(1 << 2 * width)
         results = word.evaluate(body, [divmod(case, 1 << width)[::-1] for case in cases])
         assert logic.evaluate(blast(body), cases) == [result for (result,) in results]
+
+
+@pytest.mark.parametrize("base, modulus", [(0, 5), (2, 2), (3, 14), (7, 15), (40, 33)])
+def test_the_power_of_a_constant_is_its_expansion(base, modulus):
+    builder = Builder([11])
+    exponent = Wire(builder, 0)
+    body = builder.finish([exponent.const(base, 6).modulo("powmod", modulus, exponent).value])
+    powers = [pow(base, k, modulus) for k in range(1 << 11)]
+    assert logic.evaluate(blast(constructible(body)), range(1 << 11)) == powers
 
 
 def test_primes():
