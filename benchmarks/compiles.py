@@ -11,7 +11,8 @@ from pathlib import Path
 from measure import QPIPE, measure, print_header, print_row, time_of_dc2
 
 RUNS = 3  # of which the quickest counts, as for the unit
-PRODUCT = """from qpipe import UInt
+PRODUCT = """from qpipe import UInt, oracle
+@oracle
 def product(a: UInt[64], b: UInt[64]) -> UInt[64]:
     return a * b % (2**64 - 59)
 """
