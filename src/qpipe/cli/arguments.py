@@ -106,7 +106,7 @@ class Parser(argparse.ArgumentParser):
             action="append",
             default=[],
             metavar="PLUGIN.py",
-            help="run a file that defines passes",
+            help="run a file that defines plug-ins",
         )
 
     def add_bind(self) -> None:
@@ -178,7 +178,13 @@ class Parser(argparse.ArgumentParser):
         add = self.add_argument
         self.add_function()
         add("--time-limit", type=float, metavar="SECONDS", help="stop searching after this long")
-        add("--seed", type=int, default=0, metavar="N", help="for the samples of the check")
+        add(
+            "--seed",
+            type=int,
+            default=0,
+            metavar="N",
+            help="for searches, and the samples of the check",
+        )
         jobs = "threads" if threads else "local processes, by default one per core"
         add(
             "--jobs",
@@ -201,7 +207,11 @@ def compile_parser() -> argparse.ArgumentParser:
         "blif, v or bristol",
     )
     add("--report", metavar="FILE.json", help="write the costs and times")
-    add("--keep-calls", action="store_true", help="keep calls and loops in Q# and OpenQASM 3")
+    add(
+        "--keep-calls",
+        action="store_true",
+        help="keep calls and loops in QIR hosts, Q# and OpenQASM 3",
+    )
     parser.add_oracle()
     parser.add_circuit()
     parser.add_target()
