@@ -12,6 +12,7 @@ import ast
 import hashlib
 import io
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -34,6 +35,7 @@ with atheris.instrument_imports(include=["qpipe"]):
     from qpipe.ir.formats.source import Source, encode
     from qpipe.ir.frontends.qsharp.outline import outline
     from qpipe.ir.frontends.qsharp.returns import without_early_returns
+    from qpipe.ir.frontends.qsharp.tokens import code_of
     from qpipe.ir.frontends.verilog import yosys
     from qpipe.passes.ct.route import devices
     from qpipe.pipelines import syntax
@@ -68,9 +70,12 @@ def param(data: bytes) -> None:
 
 
 def qsharp(data: bytes) -> object:
-    """What qpipe does to the text before qdk sees it."""
-    text = without_early_returns(Source("input", data))
-    return outline(Source("input", encode(text)))
+    """Returns are only rewritten in text that qdk has parsed, so its brackets must match."""
+    source = Source("input", data)
+    brackets, count = re.sub(r"[^][(){}]", "", code_of(source.unicode)), 1
+    while count:
+        brackets, count = re.subn(r"\(\)|\[\]|\{\}", "", brackets)
+    return outline(source if brackets else Source("input", encode(without_early_returns(source))))
 
 
 PARSERS = {name: reader(name) for name in READERS if name not in NOT_OURS} | {
