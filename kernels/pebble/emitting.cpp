@@ -224,7 +224,7 @@ class Emitter {
     std::vector<Qubit> targets = std::exchange(own.unwritten, {});
     if (job_.is_phase) return sign(sink, kNone);
     if (targets.empty()) throw std::invalid_argument("a sink feeds no output");
-    std::ranges::stable_partition(targets, [&](Qubit q) { return is_zero_[q]; });
+    std::stable_partition(targets.begin(), targets.end(), [&](Qubit q) { return is_zero_[q]; });
     const bool is_zero = is_zero_[targets[0]];
     const auto spread = [&] {
       for (Qubit other : std::span(targets).subspan(1)) out_.cnot(targets[0], other);

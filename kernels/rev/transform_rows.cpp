@@ -127,7 +127,7 @@ std::optional<Toffolis> transform_rows(States starts, States ends, RowMethod met
       const auto gates = [&](std::size_t other) {
         return before.differences(other, row).size() + after.differences(other, row).size();
       };
-      const auto chosen = std::ranges::min({before.nearest(row), after.nearest(row)}, {}, gates);
+      const auto chosen = std::ranges::min(before.nearest(row), after.nearest(row), {}, gates);
       before.exchange(row, chosen);
       after.exchange(row, chosen);
       before.settle(row);

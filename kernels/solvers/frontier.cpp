@@ -237,7 +237,8 @@ std::vector<State> run(std::span<const Instruction> program, Node first_gate,
   const auto merge = [&] {
     for (State& state : states) state.wires &= live;
     std::ranges::stable_sort(states, {}, &State::wires);
-    states.erase(std::ranges::unique(states, {}, &State::wires).begin(), states.end());
+    const auto alike = [](const State& a, const State& b) { return a.wires == b.wires; };
+    states.erase(std::unique(states.begin(), states.end(), alike), states.end());
   };
   for (const auto& [kind, target, a, b] : program) {
     const Wires bit = Wires{1} << target, first = Wires{1} << node_of(a) % kSlots;

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <bit>
 #include <bitset>
-#include <ranges>
 
 namespace qpipe {
 namespace {
@@ -53,7 +52,8 @@ bool Neighbours::covers(Node node) const {
 
 void Neighbours::climb(bool only_covered, std::size_t most) {
   for (std::size_t next = 0; next < reached_.size(); ++next) {
-    for (Node reader : readers_[reached_[next]] | std::views::take(kMostReaders)) {
+    const std::span<const Node> readers = readers_[reached_[next]];
+    for (Node reader : readers.first(std::min(readers.size(), kMostReaders))) {
       if (reached_.size() == most) return;
       if (!only_covered || covers(reader)) reach(reader);
       meter_.spend(6);
@@ -77,8 +77,9 @@ void Neighbours::centre(Node node) {
 
 void Neighbours::sort(std::vector<Node>& nodes) {
   climb(false, kAround);
-  const auto far = std::ranges::stable_partition(nodes, [&](Node n) { return ranks_.has(n); });
-  std::ranges::sort(nodes.begin(), far.begin(), {}, [&](Node n) { return ranks_[n]; });
+  const auto far =
+      std::stable_partition(nodes.begin(), nodes.end(), [&](Node n) { return ranks_.has(n); });
+  std::ranges::sort(nodes.begin(), far, {}, [&](Node n) { return ranks_[n]; });
 }
 
 std::optional<std::vector<Lit>> Neighbours::find_sum(const std::function<Digest(Node)>& digest,

@@ -251,7 +251,7 @@ class Mapper {
         }
       }
       std::ranges::sort(lut.leaves);
-      lut.leaves.erase(std::ranges::unique(lut.leaves).begin(), lut.leaves.end());
+      lut.leaves.erase(std::unique(lut.leaves.begin(), lut.leaves.end()), lut.leaves.end());
     }
     std::ranges::reverse(found);
     return found;

@@ -181,7 +181,7 @@ class Refactoring {
     }
     Cone group = whole(roots);
     const auto is_own = [&](Node n) { return !uses.has(n) || 4 * uses[n] <= roots.size(); };
-    std::ranges::stable_partition(group.leaves, is_own);
+    std::stable_partition(group.leaves.begin(), group.leaves.end(), is_own);
     return group;
   }
 

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <bit>
 #include <optional>
-#include <ranges>
 
 #include "core/hashed_xag.hpp"
 #include "xag/dependency.hpp"
@@ -151,7 +150,8 @@ class Resubstitution {
       flipped_places_.set(node, xag_.draft({gate.op, flipped(gate.a), flipped(gate.b)}));
     }
     Lit unnoticed = kTrue;
-    for (Node exit : std::views::reverse(window_.exits())) {
+    for (std::size_t k = window_.exits().size(); k-- > 0;) {
+      const Node exit = window_.exits()[k];
       const Lit same = xag_.make(Op::Xor, lit_of(exit), flipped(lit_of(exit))) ^ 1;
       unnoticed = xag_.make(Op::And, unnoticed, same);
     }
