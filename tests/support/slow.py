@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 LIST = Path(__file__).resolve().parents[1] / "slow.txt"
-LEAST_SECONDS = 1.5  # of the CPU, so that a busy machine gives much the same list
+LEAST_SECONDS = 1  # of the CPU, so that a busy machine gives much the same list
 
 
 def pytest_addoption(parser):
