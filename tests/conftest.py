@@ -48,6 +48,10 @@ def pytest_collection_finish():
     gc.freeze()  # the toolkits, which each full collection would go through
 
 
+def pytest_unconfigure():
+    gc.unfreeze()  # or their bindings report leaks at the exit
+
+
 @pytest.fixture(autouse=True)
 def _forgetting_plugins(monkeypatch):
     """Some are wrong on purpose, and random pipelines draw from every pass that is known."""
