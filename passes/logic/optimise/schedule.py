@@ -12,7 +12,7 @@ from qpipe.ir.analysis.arithmetic.words import guess_words
 from qpipe.passes.logic.optimise.optimiser import Move, Optimiser
 
 _MOST_RACING_GATES = 4000  # a larger network gains more from one long search than from several
-_FEWEST_TIDY_GATES = 20_000
+_FEWEST_TIDY_GATES = 25_000
 _GAIN_OF_A_TIDY_NETWORK = 0.03
 
 
