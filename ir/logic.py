@@ -18,7 +18,7 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-from qpipe.ir.support.arrays import ReadOnlyArrays
+from qpipe.ir.support.arrays import ReadOnlyArrays, numbers_in, transposed_bits
 from qpipe.ir.support.deadlines import heed
 from qpipe.ir.support.errors import require
 from qpipe.ir.support.native import kernels
@@ -240,9 +240,8 @@ def to_patterns(cases: Sequence[int], width: int) -> Patterns:
 
 def from_patterns(patterns: Patterns, count: int) -> list[int]:
     """The first `count` cases as integers."""
-    bits = np.unpackbits(np.ascontiguousarray(patterns).view(np.uint8), axis=1, bitorder="little")
-    rows = np.packbits(bits[:, :count].T, axis=1, bitorder="little")
-    return [int.from_bytes(row.tobytes(), "little") for row in rows]
+    rows = np.ascontiguousarray(patterns).view(np.uint8)[:, : -(-count // 8)]
+    return numbers_in(transposed_bits(rows)[:count])
 
 
 def evaluate(network: Network, cases: Sequence[int]) -> list[int]:

@@ -52,6 +52,11 @@ def within_budget(function: Function, helpers: int | None, pass_name: str) -> Fu
     return replace(function, budget=budget)
 
 
+def only_names_the_fewest(context: PassContext) -> bool:
+    """Whether nobody goes on to compile for the budget that a refusal names."""
+    return context.downstream.cost_model.helpers == "any"
+
+
 def may_drop(function: Function, context: PassContext) -> bool:
     """Whether a helper may be measured away, as in the spooky pebble game."""
     is_inverted = function.form.adjoint and function.form.oracle == "clean"

@@ -14,19 +14,24 @@ from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.support.deadlines import NEVER, OutOfTimeError, until
 from qpipe.ir.support.errors import CompileError
-from qpipe.ir.support.progress import at
+from qpipe.ir.support.progress import at, doing
+from qpipe.ir.word import Dataflow
+from qpipe.ir.word.weights import size_of
 from qpipe.passes.base import Pass
-from qpipe.passes.budgets import OverBudgetError, over_budget
+from qpipe.passes.budgets import OverBudgetError, budget_of, over_budget
 from qpipe.passes.logic.settled import SETTLED
 from qpipe.passes.table.refining import as_loaded
 from qpipe.pipelines.services import Services
-from qpipe.pipelines.steps import Choice, Planner, Route, passes_in
+from qpipe.pipelines.steps import Choice, Planner, Route, passes_in, stated_budget
 
 # Runs a pass on a function, and knows the passes that follow it.
 Apply = Callable[[Pass, Function, Sequence[Pass]], Function]
 
 _RUNGS = (0, 1, 3, 6, 10)  # in sixteenths of the range of budgets, whose tight end matters most
 _REFINEMENTS = 3
+_SLOW_OPTIMISERS = "xag-opt", "cut-rewrite"
+_MANY_ANDS, _ANDS_PER_HELPER = 2048, 16  # from which a budget is first held against estimates
+_FAR = 32  # helpers, beside three times the budget, that no optimiser will save
 _MOST_UNLOADED_BITS = 1 << 20  # of the table of a function that came as none
 
 
@@ -54,6 +59,17 @@ def _with_budget(route: Route, helpers: int | None) -> Route:
     return replace(route, steps=tuple(steps))
 
 
+def _unoptimised(route: Route) -> Route:
+    steps = (step for step in route.steps if step.name not in _SLOW_OPTIMISERS)
+    return replace(route, steps=tuple(steps))
+
+
+def _ands_in(function: Function) -> int:
+    if isinstance(function.body, Dataflow):
+        return size_of(function.body).ands
+    return function.body.and_count if isinstance(function.body, Network) else 0
+
+
 class Chooser:
     def __init__(
         self, choice: Choice, function: Function, apply: Apply, services: Services, measures: bool
@@ -68,6 +84,7 @@ class Chooser:
         self._choice, self._function = choice, function
         self._apply, self._spread, self._deadline = apply, services.spread, services.deadline
         self._shared: _Prefixes = {(): function}  # routes often begin alike
+        self._ahead: dict[Route, _Attempt] = {}  # that were followed before their turn
 
     def _follow(self, route: Route) -> _Attempt:
         """It changes nothing, so it may run ahead of its turn."""
@@ -99,15 +116,17 @@ class Chooser:
         is_small = function.output_bits << function.input_bits <= _MOST_UNLOADED_BITS
         return is_small and (not best or (best.costs.ccz or 0) ** 2 > 1 << function.input_bits)
 
-    def _suits(self, step: Pass, best: Chosen | None) -> bool:
+    def _suits(self, route: Route, best: Chosen | None) -> bool:
+        return all(self._may_make_gates(s, best) for s in route.steps if _takes_a_budget(s))
+
+    def _may_make_gates(self, step: Pass, best: Chosen | None) -> bool:
         """A function that came as logic has more structure than its table would show."""
         if Dialect.TABLE in step.dialects():
             is_wanted = self._unloads or not self._choice.only_unloading
             return (self._is_table and is_wanted) or self._may_gain_as_a_table(best)
         return Planner(self._function).can_reach(step.dialects())
 
-    def _best(self, routes: Sequence[Route], first: _Attempt | None = None) -> Chosen:
-        """`first` is what the first route gives, if that is known."""
+    def _best(self, routes: Sequence[Route]) -> Chosen:
         best, overhead, failures = None, math.inf, []
         refusals: list[tuple[bool, int, int, OverBudgetError]] = []
         rank, end = self._choice.cost_model.rank, NEVER
@@ -115,11 +134,12 @@ class Chooser:
             for number, route in enumerate(routes):
                 if best and 0 < route.overhead >= overhead:
                     continue
-                if not all(self._suits(s, best) for s in route.steps if _takes_a_budget(s)):
+                if not self._suits(route, best):
                     continue
                 try:
                     with until(end), at("route", number + 1, len(routes)):
-                        outcome, reached = first if first and not number else tasks.result(number)
+                        known = self._ahead.pop(route, None)
+                        outcome, reached = known or tasks.result(number)
                 except OutOfTimeError:
                     if best is None:
                         raise
@@ -141,8 +161,8 @@ class Chooser:
             raise min(refusals)[-1] if refusals else failures[0]
         return best
 
-    def _within(self, helpers: int | None, first: _Attempt | None = None) -> Chosen:
-        return self._best([_with_budget(route, helpers) for route in self._choice.routes], first)
+    def _within(self, helpers: int | None) -> Chosen:
+        return self._best([_with_budget(route, helpers) for route in self._choice.routes])
 
     def _on_the_fewest(self, routes: Sequence[Route]) -> Chosen:
         try:
@@ -152,11 +172,12 @@ class Chooser:
 
     def _within_each(self, budgets: Sequence[int]) -> Iterator[tuple[int, Chosen]]:
         """The first route is the dearest, and is tried for every budget."""
-        firsts = (_with_budget(self._choice.routes[0], budget) for budget in budgets)
+        firsts = [_with_budget(self._choice.routes[0], budget) for budget in budgets]
         with self._spread([partial(self._follow, route) for route in firsts]) as tasks:
             for number, budget in enumerate(budgets):
                 with suppress(OverBudgetError), at("budget", number + 1, len(budgets)):
-                    yield budget, self._within(budget, tasks.result(number))
+                    self._ahead[firsts[number]] = tasks.result(number)
+                    yield budget, self._within(budget)
 
     def _on_the_best_number(self, widest: Chosen) -> Chosen:
         """Tries a ladder of budgets, and then halves the gaps beside the best one."""
@@ -182,6 +203,40 @@ class Chooser:
                 budgets = [(order[best] + own) // 2 for own in order[max(best - 1, 0) : best + 2]]
         return tried[min(tried, key=price)]
 
+    def _refuse_from_estimates(self) -> None:
+        """Raises if a large function is far from its budget on each route that does not optimise.
+
+        Optimising takes most of the time. It saves ANDs, but mostly keeps more values alive.
+        """
+        function, routes = self._function, self._choice.routes
+        budget = budget_of(function, stated_budget([self._choice])[0])
+        if budget is None or function.form.oracle == "in-place" or self._unloads:
+            return
+        if _ands_in(function) < max(_MANY_ANDS, _ANDS_PER_HELPER * budget):
+            return
+        first, *others = dict.fromkeys(map(_unoptimised, routes))
+        with doing(f"estimating the helpers of @{function.name}"):
+            refusal, reached = self._ahead[first] = self._follow(first)
+            if not isinstance(refusal, OverBudgetError) or refusal.fewest <= 4 * budget + _FAR:
+                return
+            refusals = [refusal]
+            with until(self._deadline.with_grace()):
+                for route in (own for own in others if own in routes and self._suits(own, None)):
+                    outcome, _ = self._ahead[route] = self._follow(route)
+                    if isinstance(outcome, Chosen):
+                        return
+                    refusals += [outcome] if isinstance(outcome, OverBudgetError) else []
+                if self._is_mostly_redundant([function, *reached.values()][-1]):
+                    return
+        raise min(refusals, key=lambda each: each.fewest)
+
+    def _is_mostly_redundant(self, function: Function) -> bool:
+        from qpipe.passes.logic.optimise.xag_opt import XagOpt
+
+        if not isinstance(function.body, Network):
+            return True
+        return 2 * _ands_in(self._apply(XagOpt(effort="low"), function, ())) < _ands_in(function)
+
     def _as_narrow_as_time_allows(self) -> Chosen:
         """With no budget to keep, there has to be a circuit."""
         try:
@@ -196,6 +251,8 @@ class Chooser:
         if choice.cost_model.helpers == "fewest":
             return self._as_narrow_as_time_allows()
         try:
+            if choice.cost_model.helpers == "any" and all(route.vouches for route in choice.routes):
+                self._refuse_from_estimates()
             chosen = self._best(choice.routes)
         except OverBudgetError as refusal:
             budget, fewest = refusal.budget - gathered, refusal.fewest - gathered

@@ -16,6 +16,7 @@ from qpipe.ir.gates.marks import NATIVES
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.host import Host, qubits_in
 from qpipe.ir.module import Composite, Dialect, Function, Module, Target
+from qpipe.ir.support.caching import remembering
 from qpipe.ir.support.deadlines import OutOfTimeError
 from qpipe.ir.support.errors import (
     CompileError,
@@ -110,7 +111,8 @@ class Manager(Executor):
 
     def _compiled(self, function: Function, plan: Sequence[Step], target: Target) -> Function:
         try:
-            return self.execute(function, plan, target)
+            with remembering():
+                return self.execute(function, plan, target)
         except OutOfTimeError:
             message = f"time ran out before any route fitted @{function.name} into its budget"
             hint = "allow more time with --time-limit, or more helpers"
@@ -223,7 +225,7 @@ class Manager(Executor):
             return function
         started = time.perf_counter()
         with doing(f"checking @{function.name}"):
-            require_rightly_read(function, self.settings.seed)
+            require_rightly_read(function, self.settings.seed, self.settings.deadline)
             verdict = check_compiled(function, self.settings.effort)
         self.timings.append(Timing("check", time.perf_counter() - started))
         if verdict.status == "different":

@@ -63,14 +63,14 @@ def interpolated(network: Network) -> Quadratic:
     return Quadratic(constant, linear, pairs)
 
 
-def sampled_products(network: Network) -> list[int] | None:
+def sampled_products(network: Network, words: int = _SAMPLE_WORDS) -> list[int] | None:
     """Second derivatives at random, as vectors of outputs.
 
     None if a third derivative shows a higher degree, or if no output ever changed, as when the
     function tests for a rare event.
     """
-    data = random.Random(0).randbytes(4 * 8 * network.inputs * _SAMPLE_WORDS)
-    start, *steps = np.frombuffer(data, dtype=np.uint64).reshape(4, network.inputs, _SAMPLE_WORDS)
+    data = random.Random(0).randbytes(4 * 8 * network.inputs * words)
+    start, *steps = np.frombuffer(data, dtype=np.uint64).reshape(4, network.inputs, words)
     corners = [start]
     for step in steps:
         corners += [corner ^ step for corner in corners]
@@ -78,7 +78,7 @@ def sampled_products(network: Network) -> list[int] | None:
     near, far = (np.bitwise_xor.reduce(half) for half in np.split(values, 2))
     if (near != far).any() or (values == values[0]).all():
         return None
-    return logic.from_patterns(near, 64 * _SAMPLE_WORDS)
+    return logic.from_patterns(near, 64 * words)
 
 
 def in_one_layer(network: Network) -> Network | None:

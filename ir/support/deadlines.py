@@ -42,7 +42,7 @@ class Deadline:
 
     def with_grace(self) -> Self:
         """For work with no result yet, so that it is not abandoned if it is small and late."""
-        return self.after(max(self.remaining, 0) + _GRACE_SECONDS)
+        return self.after(max(self.remaining, _GRACE_SECONDS))
 
 
 NEVER = Deadline()

@@ -41,6 +41,7 @@ PORT_BITS = Limit("port_bits", 1 << 22, 1 << 26)
 GATES = Limit("gates", 1 << 24, 1 << 30)
 LOOP_ROUNDS = Limit("loop_rounds", 1024, 1 << 30)
 STEPS = Limit("steps", 1 << 19, 1 << 30)
+OPS_PER_STEP = 16  # operations on words that count as one of those steps
 KEPT_ANDS = Limit("kept_ands", 1 << 11, 1 << 62)  # from which a loop or a call may stay whole
 FLAT_ANDS = Limit("flat_ands", 1 << 18, 1 << 62)  # up to which they are inlined all the same
 TABLE_INPUTS = Limit("table_inputs", 22, 30)

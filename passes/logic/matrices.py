@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpipe.ir.logic import Network
+from qpipe.ir.support.arrays import numbers_in, transposed_bits
 from qpipe.ir.support.bits import mask, ones
 
 _CHUNK = 1024  # rows that are unpacked at once
@@ -23,18 +24,15 @@ def _unpacked(rows: Sequence[int], width: int) -> Iterator[NDArray[np.uint8]]:
         yield np.unpackbits(chunk, axis=1, count=width, bitorder="little")
 
 
-def _numbers(packed: NDArray[np.uint8]) -> list[int]:
-    return [int.from_bytes(row.tobytes(), "little") for row in packed]
-
-
 def packed_columns(rows: Sequence[int], width: int) -> NDArray[np.uint8]:
     """A row of bytes for each column."""
-    parts = [np.packbits(part, axis=0, bitorder="little") for part in _unpacked(rows, width)]
-    return np.concatenate([np.zeros((0, width), dtype=np.uint8), *parts]).T.copy()
+    size = width // 8 + 1
+    data = b"".join(row.to_bytes(size, "little") for row in rows)
+    return transposed_bits(np.frombuffer(data, dtype=np.uint8).reshape(-1, size))[:width]
 
 
 def transposed(rows: Sequence[int], width: int) -> list[int]:
-    return _numbers(packed_columns(rows, width))
+    return numbers_in(packed_columns(rows, width))
 
 
 def selected(rows: Sequence[int], columns: Sequence[int]) -> list[int]:
@@ -43,7 +41,7 @@ def selected(rows: Sequence[int], columns: Sequence[int]) -> list[int]:
     width, places = max(columns, default=-1) + 1 - first, [column - first for column in columns]
     parts = _unpacked([row >> first & mask(width) for row in rows], width)
     packed = (np.packbits(part[:, places], axis=1, bitorder="little") for part in parts)
-    return [row for part in packed for row in _numbers(part)]
+    return [row for part in packed for row in numbers_in(part)]
 
 
 def supports(network: Network) -> list[int]:

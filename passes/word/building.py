@@ -50,6 +50,7 @@ class Library:
     modulus: int
     downstream: Downstream
     location: Location
+    is_a_sketch: bool = False  # its leaves have no gates, so only the registers take helpers
     known: dict[Hashable, Function] = field(default_factory=dict)
     _adjoints: dict[int, tuple[Function, Function]] = field(default_factory=dict)
 
@@ -175,6 +176,8 @@ class Cell:
     def within(self, room: int) -> Function:
         """Most budgets do not bind, and share one leaf."""
         source, known = self.source, self.library.known
+        if self.library.is_a_sketch:
+            return replace(source, body=Reversible.of(source.port_qubits, []))
         for tried in ANY_ROOM, max(room, 0):
             if (key := (source.name, source.inputs, source.form, source.body, tried)) not in known:
                 known[key] = self._built(tried)

@@ -1,6 +1,7 @@
 """Checks a composite circuit by its structure: each callee once, and the calls on words."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from qpipe.ir import word
 from qpipe.ir.caveats import CAVEATS
@@ -15,6 +16,8 @@ from qpipe.ir.equivalence.programs.terms import have_equal_terms
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.gates.encoding import ENCODING
 from qpipe.ir.module import Composite, Dialect, Function
+from qpipe.ir.support.deadlines import NEVER
+from qpipe.ir.support.processes import Tasks
 from qpipe.ir.word.expansion import inlined
 from qpipe.ir.word.moduli import moduli_of
 from qpipe.ir.word.weights import size_of
@@ -91,6 +94,17 @@ def _of_calls(head: Chain, function: Function, check: Check, effort: Effort) -> 
         yield check(head.then(Link(head.end, flattened(function))))
 
 
+def _of_a_callee(callee: Function, own: Chain, check: Check, effort: Effort) -> Verdict:
+    if own.start.has_gates:  # unless it is CNOTs, it has the whole checked flat
+        is_changed = cnots_of(callee) is not None and callee.body != own.start.body
+        return equal.check(own, effort, is_given=False) if is_changed else Verdict("proved")
+    if isinstance(callee.body, Composite):
+        first = next(k for k, f in enumerate(own.functions) if isinstance(f.body, Composite))
+        return weakest(_of_calls(own.up_to(max(first - 1, 0)), callee, check, effort))
+    verdict = check(own)
+    return Verdict(verdict.status, verdict.detail and f"in @{callee.name}, {verdict.detail}")
+
+
 def verdicts(
     chain: Chain, check: Check, chain_of: Callable[[Function], Chain], effort: Effort
 ) -> Iterator[Verdict]:
@@ -101,21 +115,21 @@ def verdicts(
         return
     at = [k for k, function in enumerate(chain.functions) if isinstance(function.body, Composite)]
     function, rest = chain.functions[at[-1]], chain.after(at[-1])
-    for callee in callees(function):
-        own = chain_of(callee)
-        if own.start.has_gates:  # unless it is CNOTs, it has the whole checked flat
-            if cnots_of(callee) is not None and callee.body != own.start.body:
-                yield equal.check(own, effort, is_given=False)
-        elif isinstance(callee.body, Composite):
-            first = next(k for k, f in enumerate(own.functions) if isinstance(f.body, Composite))
-            yield from _of_calls(own.up_to(max(first - 1, 0)), callee, check, effort)
-        else:
-            verdict = check(own)
-            detail = verdict.detail and f"in @{callee.name}, {verdict.detail}"
-            yield Verdict(verdict.status, detail)
-    yield from _of_calls(chain.up_to(max(at[0] - 1, 0)), function, check, effort)
+    head = chain.up_to(max(at[0] - 1, 0))
+
+    def by_structure() -> Verdict:
+        tasks = [partial(_of_a_callee, f, chain_of(f), check, effort) for f in callees(function)]
+        with Tasks(tasks, effort.jobs) as found:
+            return weakest([*found.each("callee"), *_of_calls(head, function, check, effort)])
+
+    if effort.deadline == NEVER:
+        yield by_structure()
+    else:
+        from qpipe.pipelines.check.spot import proved_or_sampled
+
+        yield proved_or_sampled(chain.up_to(at[-1]), by_structure, effort)
     if rest.links:
         flat = rest.links[0].after
         if flat.body != flattened(function).body:
-            yield check(chain.up_to(max(at[0] - 1, 0)).then(rest.links[0]))
+            yield check(head.then(rest.links[0]))
         yield equal.check(rest.after(1), effort, is_given=False)

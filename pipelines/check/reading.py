@@ -18,6 +18,7 @@ from qpipe.ir.frontends.original import ORIGINAL, CannotRunError, Comparison, Or
 from qpipe.ir.frontends.symbolic.meaning import trace_of
 from qpipe.ir.module import Form, Function, Port
 from qpipe.ir.support.bits import mask, pack, unpack
+from qpipe.ir.support.deadlines import NEVER, Deadline
 from qpipe.ir.support.errors import InternalError
 from qpipe.ir.word import floats
 from qpipe.ir.word.trace import Trace
@@ -27,6 +28,7 @@ _MOST_EXHAUSTIVE_BITS = 16
 # Seconds by a runner's nominal speed, so that every machine tries the same inputs.
 _SECONDS_FOR_ALL, _SECONDS_FOR_SOME = 4.0, 0.25
 _FEWEST_RUNS, _MOST_RUNS = 64, 4096
+_SHARE_OF_THE_TIME = 0.2  # that --time-limit leaves, for runs of wide arithmetic
 _MOST_RERUNS = 32
 _STEPS_TO_CALL = 32
 _WORD_STEPS = 300_000
@@ -38,8 +40,11 @@ _COUNTED_INPUTS = 1, 16  # the second try is for loops that the first did not re
 
 
 class _Reading:
-    def __init__(self, function: Function, original: Original, trace: Trace, seed: int) -> None:
+    def __init__(
+        self, function: Function, original: Original, trace: Trace, seed: int, deadline: Deadline
+    ) -> None:
         self._function, self._original, self._trace, self._seed = function, original, trace, seed
+        self._deadline = deadline
         self._runner, self._goals = original.runner, Goals(trace)
         self._agreed: list[int] = []
         self._widths = [trace.ops[output].width for output in trace.outputs]
@@ -66,8 +71,14 @@ class _Reading:
         else:
             body = self._goals.results_as_words()
             cases = self._cases(max(_WORD_STEPS // size_of(body).ops, _FEWEST_INTERPRETED))
-            rows = word.evaluate(body, [unpack(case, body.input_widths) for case in cases])
-            results = [pack(row, body.output_widths) for row in rows]
+            end = Deadline.after(_SHARE_OF_THE_TIME * self._deadline.with_grace().remaining)
+            routine, results = word.Routine("", body), []
+            for case in cases:
+                if len(results) >= _FEWEST_INTERPRETED and end.passed:
+                    break
+                row = routine.evaluate(unpack(case, body.input_widths))
+                results.append(pack(row, body.output_widths))
+            cases = cases[: len(results)]
         most = mask(sum(self._widths))
         return {case: result for case, result in zip(cases, results, strict=True) if result <= most}
 
@@ -157,7 +168,7 @@ def _looped_ops(trace: Trace) -> int:
     return size_of(body).ops - len(body.ops)
 
 
-def _compared(function: Function, original: Original, seed: int) -> Comparison:
+def _compared(function: Function, original: Original, seed: int, deadline: Deadline) -> Comparison:
     trace, promise = original.built, function[CAVEATS].promised_rounds
     if isinstance(trace, cfg.Program):
         trace = trace_of(trace, function.location, promise)
@@ -168,16 +179,16 @@ def _compared(function: Function, original: Original, seed: int) -> Comparison:
             original = replace(original, runner=sample.runner, built=sample.built)
     if _looped_ops(trace) > _MOST_LOOPED_OPS:
         raise CannotRunError("its loops are too long, even when they are shortened")
-    comparison = (reading := _Reading(function, original, trace, seed)).compare(shortened)
+    comparison = (reading := _Reading(function, original, trace, seed, deadline)).compare(shortened)
     return comparison._replace(counted=sample and reading.has_counted(sample))
 
 
-def require_rightly_read(function: Function, seed: int) -> None:
+def require_rightly_read(function: Function, seed: int, deadline: Deadline = NEVER) -> None:
     """Leaves what was compared in the function's `original`, so a source is only run once."""
     original = chain_of(function).start[ORIGINAL]
     if original is None or original.comparison:
         return
     try:
-        original.comparison = _compared(function, original, seed)
+        original.comparison = _compared(function, original, seed, deadline)
     except CannotRunError as error:
         original.comparison = Comparison(original.runner.name, obstacle=str(error))

@@ -7,6 +7,7 @@ that use the value come from `passes/word/acting`.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from itertools import dropwhile
 
 from qpipe.ir.analysis.costs import costs_of
@@ -36,10 +37,11 @@ from qpipe.passes.word.inline import Inline
 from qpipe.passes.word.word_opt import WordOpt
 from qpipe.pipelines.composing.composer import budget_in, with_any_helpers
 from qpipe.pipelines.services import Services
-from qpipe.pipelines.steps import Planner, Recipe, Step, built_in, goal_of, passes_in
+from qpipe.pipelines.steps import Choice, Planner, Recipe, Step, built_in, goal_of, passes_in
 
 _FEW_LISTED_BITS = 10  # up to which a table of angles may beat other routes
 _MOST_RAISES = 8  # of a budget, to name one that works
+_LEAST_OVERHEAD = 2  # so that the routes which add no gates are always tried
 _NO_VALUES = Builder([]).finish([])
 
 Route = Callable[[Function, int | None], Function]
@@ -112,7 +114,21 @@ class Actor:
         link = Link(function, made, hints=(Recipe(function, self._steps),))
         return made.having(CHAIN, chain_of(function).then(link))
 
-    def _in_place(self, function: Function, budget: int | None) -> Function:
+    def _against(self, rival: Function, source: Function) -> "Actor":
+        """Without the routes that serve only where a budget costs more than it does the rival."""
+        ands = size_of(source.body_as(Dataflow)).ands
+        overhead = max((costs_of(rival).ccz or 0) / max(ands, 1), _LEAST_OVERHEAD)
+        steps = [
+            replace(step, routes=tuple(r for r in step.routes if r.overhead < overhead))
+            if isinstance(step, Choice)
+            else step
+            for step in self._steps
+        ]
+        return Actor(steps, self._services, self.downstream)
+
+    def _in_place(
+        self, rival: Callable[[], Function], function: Function, budget: int | None
+    ) -> Function:
         """With few helpers, a search for steps in place takes long, and seldom beats `arith`."""
         source, ports, update = afresh(as_an_update(function)), function.port_qubits, None
         if goal_of(self._steps) and (
@@ -120,7 +136,11 @@ class Actor:
         ):
             with suppress(CompileError):
                 update = self._by_arith().compiled(source, budget)
-        update = update or self.compiled(source, budget)
+        actor = self
+        if update is None and budget is not None:
+            with suppress(CompileError):
+                actor = self._against(rival(), source)
+        update = update or actor.compiled(source, budget)
         if update.port_qubits != ports:
             raise CompileError(
                 function.location, f"the pipeline gives @{function.name} other ports"
@@ -201,9 +221,11 @@ class Actor:
         elif not is_an_update(function):
             yield from self._rotations(function, budget)
         else:
+            way, *others = self._ways_within(function, budget)
+            on_helpers = cache(partial(way, function, budget))
             if form.oracle != "amplitude" and size_of(body).ands <= FLAT_ANDS.most:
-                yield self._in_place
-            yield from self._ways_within(function, budget)
+                yield partial(self._in_place, on_helpers)
+            yield from (lambda function, budget: on_helpers(), *others)
 
     def cheapest(self, function: Function, budget: int | None, routes: Iterator[Route]) -> Function:
         """Each route is tried. A refusal names the least budget that one of them asks for."""

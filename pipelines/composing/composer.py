@@ -246,7 +246,7 @@ class Composer:
 
         caller = Caller(function, compile_, self._dialect)
         with suppress(TooManyTermsError), doing(f"scheduling the rounds of @{function.name}"):
-            for calls in Scheduler(function).schedules(caller, budget):
+            for calls in Scheduler(function, budget, self.deadline).schedules(caller):
                 made = self._linked(function, calls, budget)
                 if mismatch(function.body_as(Dataflow), made) is None:
                     return made

@@ -7,7 +7,9 @@ from itertools import dropwhile
 
 from qpipe.ir.analysis.cost_models import T_COUNT, CostModel
 from qpipe.ir.analysis.costs import costs_of
-from qpipe.ir.module import Dialect, Function
+from qpipe.ir.chain import chain_of
+from qpipe.ir.composite import callees
+from qpipe.ir.module import Composite, Dialect, Function
 from qpipe.ir.promises import is_promised
 from qpipe.ir.support.deadlines import NEVER, Deadline, OutOfTimeError, until
 from qpipe.ir.support.errors import CompileError
@@ -28,6 +30,7 @@ from qpipe.pipelines.steps import Step, passes_in
 Run = Callable[[Function, Sequence[Pass], Sequence[Pass]], Function]
 
 _FEWEST_ANDS = 64  # below which the other routes win, if they can do it at all
+_MOST_TABLE_BITS = 12  # up to which a table is quick to build, and may win
 _MOST_COMPARED_ANDS = 1 << 13
 _MOST_ANDS_PER_HELPER = 16  # beyond which pebbling is slow, and mostly fails
 
@@ -55,9 +58,9 @@ def _built(
         made = run(reversible, lowerings, ())
     except OverBudgetError as error:
         budget, name = budget_in(function, steps)
-        raise over_budget(
-            function, budget or 0, error.fewest - function.form.gathered, name
-        ) from None
+        refusal = over_budget(function, budget or 0, error.fewest - function.form.gathered, name)
+        refusal.note = error.note
+        raise refusal from None
     return run(made, [Inline()], ()) if (costs_of(made).ccz or 0) < KEPT_ANDS.most else made
 
 
@@ -78,6 +81,12 @@ def _has_a_dear_operation(body: Dataflow) -> bool:
     )
 
 
+def _has_no_room_for_a_word(function: Function, refusal: CompileError) -> bool:
+    """The other routes keep whole intermediate results too."""
+    widest = max(port.width for port in function.outputs)
+    return isinstance(refusal, OverBudgetError) and refusal.budget < min(widest, refusal.fewest / 2)
+
+
 def _most_compared(made: Function, steps: Sequence[Step], model: CostModel) -> int:
     """The ANDs up to which the other routes may win, and are worth the time."""
     if (budget := budget_in(made, steps)[0]) is not None:
@@ -86,6 +95,14 @@ def _most_compared(made: Function, steps: Sequence[Step], model: CostModel) -> i
         return FLAT_ANDS.most
     toffolis = (costs_of(made).ccz or 0) * (model.helpers == "any")
     return max(_MOST_COMPARED_ANDS, min(toffolis, 4 * _MOST_COMPARED_ANDS))
+
+
+def _would_take_a_table(function: Function, made: Function) -> bool:
+    """The other routes undo a product in place only by a table of its inverse."""
+    if function.form.oracle != "in-place" or function.input_bits <= _MOST_TABLE_BITS:
+        return False
+    composites = (f for f in chain_of(made).functions if isinstance(f.body, Composite))
+    return any(callee.name == "scale_by_windows" for f in composites for callee in callees(f))
 
 
 def on_residues_or_not(
@@ -113,6 +130,8 @@ def on_residues_or_not(
         toffolis = costs_of(reversible).ccz or 0
         if 2 * ands > toffolis or ands > _most_compared(reversible, steps, model):
             return None
+        if _would_take_a_table(function, reversible):
+            return None
         costs = costs_of(found) if (found := other()) else None
         return found if costs and 0 < (costs.t_count or 0) < toffolis else None
 
@@ -122,7 +141,8 @@ def on_residues_or_not(
                 return as_usual(function)
         made = _built(function, steps, run, rival)
     except (NoResiduesError, OverBudgetError) as refusal:
-        is_large = ands > (_MOST_COMPARED_ANDS if needs_its_promises else FLAT_ANDS.most)
+        is_in_vain = needs_its_promises or _has_no_room_for_a_word(function, refusal)
+        is_large = ands > (_MOST_COMPARED_ANDS if is_in_vain else FLAT_ANDS.most)
         is_understood = isinstance(refusal.__cause__ or refusal, OverBudgetError | NoChainError)
         if is_large and is_understood and _has_a_dear_operation(function.body_as(Dataflow)):
             raise
@@ -132,5 +152,7 @@ def on_residues_or_not(
         except CompileError as error:
             raise _telling(refusal, error) from None
     if needs_its_promises or ands > _most_compared(made, steps, model):
+        return made
+    if _would_take_a_table(function, made):
         return made
     return min(other() or made, made, key=lambda each: model.rank(costs_of(each)))

@@ -96,13 +96,17 @@ def in_place_or_flat(
         narrow = in_place() if budget is not None or is_in_place else if_in_time(deadline, in_place)
     if narrow and _is_beyond_doubt(narrow, ands):
         return narrow
+    # In place, one piece may take a table, and then rounds are the quicker route.
+    end = deadline if narrow else deadline.with_grace() if is_in_place and not is_large else NEVER
     try:
-        with until(deadline if narrow else NEVER):
+        with until(end):
             flat = as_flat(function)
-    except (CompileError, OutOfTimeError):
+    except (CompileError, OutOfTimeError) as error:
         if made := (narrow if is_large else in_place()):
             return made
-        raise
+        if isinstance(error, CompileError) or budget is not None:
+            raise
+        return as_flat(function)
     if not is_large and wants_few and (budget is None or (costs_of(flat).ccz or 0) > 2 * ands):
         narrow = if_in_time(deadline, in_place)
     return min(flat, narrow, key=lambda f: models[0].rank(costs_of(f))) if narrow else flat

@@ -53,12 +53,14 @@ def _parities(differences: Differences) -> bytes:
 
 def _follow(start: int, differences: Differences, alike: dict[bytes, list[int]]) -> Word:
     digits, carry, has_carried = [start], differences[start] >> 1, False
+    taken = {start}
     while carry.any() or not has_carried:
         has_carried = has_carried or bool(carry.any())
-        fitting = [k for k in alike.get(_parities(carry), ()) if k not in digits]
+        fitting = [k for k in alike.get(_parities(carry), ()) if k not in taken]
         if not fitting:
             break
         digits.append(min(fitting, key=lambda k: abs(k - digits[-1] - 0.1)))
+        taken.add(digits[-1])
         carry = (carry + differences[digits[-1]]) >> 1
     return Word(tuple(digits) if has_carried else (), bool(carry.any()))
 
@@ -71,7 +73,7 @@ def guess_words(network: Network, most_starts: int = 64) -> list[Word]:
         for position, row in enumerate(differences):
             alike[_parities(row)].append(position)
         starts = alike[_parities(np.zeros(64 * _TRIAL_WORDS, dtype=np.int8))]
-        if len(starts) <= most_starts:
+        if len(starts) <= most_starts and differences[starts].any():  # or none would carry
             found += [_follow(start, differences, alike) for start in starts]
     chosen, taken = [], set[int]()
     for word in sorted(found, key=lambda word: -len(word.digits)):

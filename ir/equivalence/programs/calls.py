@@ -240,8 +240,23 @@ def _complaint(
     return None
 
 
+@per_object
+def _matches(calls: Composite) -> list[tuple[object, ...]]:
+    """What they were found to be. The composer asks, and then the check asks the same."""
+    return []
+
+
 def mismatch(source: Dataflow, function: Function, seed: int = 0) -> str | None:
     """Why the calls were not found to be the function. They may be all the same."""
+    known = _matches(function.body_as(Composite))
+    if (question := (source, function.inputs, function.outputs, function.form, seed)) in known:
+        return None
+    if (complaint := _mismatch(source, function, seed)) is None:
+        known.append(question)
+    return complaint
+
+
+def _mismatch(source: Dataflow, function: Function, seed: int) -> str | None:
     if (complaint := _complaint(source, function, Terms())) is None:
         return None
     if source.routines and _complaint(source, function, Terms(), settles=False) is None:

@@ -5,7 +5,6 @@ of something that is not linear. Equal forms are equal values. That also holds w
 sum were added in another order.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -23,6 +22,7 @@ PRODUCT, SUM = "product", "sum"
 
 _MOST_VARIABLES = 1 << 16  # the forms may take the square of that
 _MOST_TABLE_BITS = 8
+_CONSTANT = 0  # the number of the term (1,)
 
 
 class Node(NamedTuple):
@@ -45,7 +45,7 @@ class Node(NamedTuple):
 
 class _Sum(NamedTuple):
     bits: Bits
-    terms: dict[Bits, int]  # with their factors, modulo its width. (1,) is the constant.
+    terms: dict[int, int]  # by their numbers, with their factors modulo its width
     is_exact: bool  # it never wraps
 
 
@@ -83,6 +83,9 @@ class Forms(Terms):
         self._results: dict[object, Bits] = {}
         self._factors: dict[int, tuple[int, int]] = {}  # by the length of a product's variable
         self._sums: dict[int, _Sum] = {}  # by the length of its lowest variable
+        # Forms are long and slow to hash, so each term of a sum goes by a number.
+        self._addends: list[Bits] = [(1,)]
+        self._numbers: dict[Bits, int] = {}
 
     def new(self, width: int) -> Bits:
         self._count += width
@@ -137,16 +140,27 @@ class Forms(Terms):
         is_all = len(bits) == width or (inner.is_exact and len(bits) == len(inner.bits))
         return inner.bits if is_all and bits == inner.bits[: len(bits)] else None
 
-    def _terms(self, operands: Sequence[Bits], signs: Sequence[int], width: int) -> dict[Bits, int]:
-        terms = Counter[Bits]()
+    def _term(self, whole: Bits, width: int) -> tuple[int, int]:
+        """Its number, and a factor."""
+        if max(bits := stripped(whole[:width]), default=0) <= 1:
+            return _CONSTANT, pack(bits, [1] * len(bits))
+        if (number := self._numbers.setdefault(bits, len(self._addends))) == len(self._addends):
+            self._addends.append(bits)
+        return number, 1
+
+    def _terms(self, operands: Sequence[Bits], signs: Sequence[int], width: int) -> dict[int, int]:
+        terms, addends, most = dict[int, int](), self._addends, mask(width)
         for operand, sign in zip(operands, signs, strict=True):
-            inner = self.inner_sum(operand, width)
-            own = self._sums[inner[0].bit_length()].terms if inner else {operand: 1}
-            for whole, factor in own.items():
-                if max(bits := stripped(whole[:width]), default=0) <= 1:
-                    bits, factor = (1,), factor * pack(bits, [1] * len(bits))
-                terms[bits] += sign * factor
-        return {bits: low for bits, factor in terms.items() if (low := factor & mask(width))}
+            if inner := self.inner_sum(operand, width):
+                own = self._sums[inner[0].bit_length()].terms
+            else:
+                own = dict([self._term(operand, width)])
+            for number, factor in own.items():
+                if len(addends[number]) > width:
+                    number, scale = self._term(addends[number], width)
+                    factor *= scale
+                terms[number] = terms.get(number, 0) + sign * factor
+        return {number: low for number, factor in terms.items() if (low := factor & most)}
 
     def _sum(self, operands: Sequence[Bits], signs: tuple[int, ...], width: int) -> Bits:
         if min(signs) > 0 and not any(all(column) for column in zip(*operands, strict=True)):
@@ -155,13 +169,13 @@ class Forms(Terms):
 
     def _of_all(self, operands: Sequence[Bits], signs: tuple[int, ...], width: int) -> Bits:
         terms = self._terms(operands, signs, width)
-        if terms.keys() <= {(1,)}:
-            return tuple(unpack(terms.get((1,), 0), [1] * width))
+        if terms.keys() <= {_CONSTANT}:
+            return tuple(unpack(terms.get(_CONSTANT, 0), [1] * width))
         if list(terms.values()) == [1]:
-            return next(iter(terms))
+            return self._addends[next(iter(terms))]
         op = Op(SUM, width, (), signs)
         bits = self._node((SUM, width, frozenset(terms.items())), op, operands, range(width))
-        most = sum(factor * mask(len(own)) for own, factor in terms.items())
+        most = sum(factor * mask(len(self._addends[own])) for own, factor in terms.items())
         self._sums.setdefault(bits[0].bit_length(), _Sum(bits, terms, most >> width == 0))
         return bits
 

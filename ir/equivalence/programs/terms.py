@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from qpipe.ir.support.bits import pack, unpack
 from qpipe.ir.support.deadlines import heed
-from qpipe.ir.support.limits import STEPS
+from qpipe.ir.support.limits import OPS_PER_STEP, STEPS
 from qpipe.ir.word import Dataflow, Op
 from qpipe.ir.word.definitions import apply
 from qpipe.ir.word.definitions.structure import counter_width
@@ -19,7 +19,6 @@ from qpipe.ir.word.origins import Origin
 from qpipe.ir.word.pieces import Bits, settled, wired
 from qpipe.ir.word.weights import WIRING
 
-_OPS_PER_STEP = 16
 _MOST_XORS = 1 << 21  # each is a term, and a wide linear layer has a million
 
 
@@ -78,7 +77,7 @@ class Terms:
         """Gives each operand as it is after the rounds."""
         key, state = (self.round_of(body), rounds), list(operands)
         if key in self.unrolled:
-            if rounds * len(body.ops) > _OPS_PER_STEP * STEPS.most:
+            if rounds * len(body.ops) > OPS_PER_STEP * STEPS.most:
                 raise TooManyTermsError
             for number in range(rounds):
                 counter = tuple(number >> k & 1 for k in range(counter_width(rounds)))
@@ -97,7 +96,7 @@ class Terms:
         values, facts = list(inputs), body.facts() if settles else ()
         widths = needed_widths(body, facts) if settles else [op.width for op in body.ops]
         self.work += len(body.ops)
-        if self.work > _OPS_PER_STEP * STEPS.most:
+        if self.work > OPS_PER_STEP * STEPS.most:
             raise TooManyTermsError
         for op in body.ops[len(values) :]:
             operands = [values[arg] for arg in op.args]

@@ -7,13 +7,11 @@ from qpipe.ir.composite import classical_widths
 from qpipe.ir.formats.qp.definitions import Label
 from qpipe.ir.formats.qp.scanner import Scanner
 from qpipe.ir.module import Call, Composite, Dialect, Function
-from qpipe.ir.support.limits import NESTING, STEPS
+from qpipe.ir.support.limits import NESTING, OPS_PER_STEP, STEPS
 from qpipe.ir.word import Dataflow, Op, Routine
 from qpipe.ir.word.definitions.structure import MOST_ROUNDS
 
 T = TypeVar("T", Routine, Function)
-
-_OPS_PER_STEP = 16
 
 
 def read_label(scanner: Scanner) -> Label:
@@ -46,7 +44,7 @@ class Scope(Generic[T]):
         if isinstance(defined, Routine):
             size = len(defined.body.ops) + sum(map(self._sizes.__getitem__, inner))
             self._sizes[id(defined)] = size
-            STEPS.require(size // _OPS_PER_STEP, scanner.location, "it takes more than {} steps")
+            STEPS.require(size // OPS_PER_STEP, scanner.location, "it takes more than {} steps")
 
     def use(self) -> T:
         if (label := read_label(self._scanner)) not in self._known:

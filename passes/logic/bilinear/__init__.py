@@ -11,9 +11,10 @@ from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Form, Function
 from qpipe.ir.support.errors import CompileError
 from qpipe.passes.base import Pass, PassContext, option
-from qpipe.passes.logic.bilinear.rebuilding import rebuilt
+from qpipe.passes.logic.bilinear.rebuilding import has_the_fewest_ands, rebuilt
 from qpipe.passes.logic.settled import SETTLED
 
+_FEW_ANDS = 256  # beyond which rebuilding takes seconds
 _LEAST_SETTLED = 9  # products. With fewer, searching is quick and may still gain.
 
 
@@ -31,7 +32,11 @@ class Bilinear(Pass):
 
     def run(self, function: Function, context: PassContext) -> Function:
         undoes = function.form == Form("clean", adjoint=True) and context.downstream.measures
-        found = rebuilt(function.body_as(Network), always=self.always, is_free=undoes)
+        network = function.body_as(Network)
+        is_a_wide_round = function.form.oracle == "in-place" and network.and_count > _FEW_ANDS
+        if is_a_wide_round and not self.always and has_the_fewest_ands(network):
+            return function
+        found = rebuilt(network, always=self.always, is_free=undoes)
         if found is None and self.always:
             message = f"found no proof that @{function.name} has degree two over GF(2)"
             raise CompileError(function.location, message, hint="leave out always=true")

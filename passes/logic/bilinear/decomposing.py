@@ -125,7 +125,8 @@ def _by_outputs(pairs: Table, most: float) -> list[Product] | None:
     size, span = len(pairs), Span(set(chain(*pairs)))
     basis, found = span.basis, list[Product]()
     span = Span(basis)
-    slices = [transposed([span.reduce(entry)[1] for entry in row], len(basis)) for row in pairs]
+    spelled = {entry: span.reduce(entry)[1] for entry in set(chain(*pairs))}
+    slices = [transposed([spelled[entry] for entry in row], len(basis)) for row in pairs]
     for outputs, *rows in zip(basis, *slices, strict=True):
         for first in range(size):
             if left := rows[first]:

@@ -27,6 +27,14 @@ def _proof(network: Network, made: Network) -> list[Network] | None:
     return [swept] if in_one_layer(swept) else None
 
 
+def has_the_fewest_ands(network: Network) -> bool:
+    """Of degree two: whether it has an AND for each dimension of its second derivatives."""
+    ands = network.and_count
+    may_have = ands <= len(network.outputs) and is_in_reach(network)
+    samples = sampled_products(network, ands // 64 + 2) if may_have else None
+    return samples is not None and ands <= len(Span(samples))
+
+
 def rebuilt(
     network: Network, *, always: bool = False, is_free: bool = False
 ) -> tuple[SumOfProducts, list[Network]] | None:

@@ -143,7 +143,7 @@ def _is_large_and_tidy(optimiser: Optimiser) -> bool:
 
 def _open(schedule: Schedule, optimiser: Optimiser, sweeping: Steps) -> None:
     """Adders show best after cut rewriting alone. Sweeping helps some, but hides others."""
-    has_sums = bool(guess_words(optimiser.network))
+    has_sums = not optimiser.budget.is_spent and bool(guess_words(optimiser.network))
     if has_sums:
         optimiser.rewrite()
         has_sums = not optimiser.rebuild_arithmetic(_EASY_ALGEBRA.of(optimiser))

@@ -9,10 +9,13 @@ from qpipe.ir.equivalence.solvers.budget import Budget
 from qpipe.ir.logic import Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.support import progress
+from qpipe.ir.support.caching import remembered
 from qpipe.passes.base import Pass, PassContext, option
 from qpipe.passes.logic.optimise import schedule
 from qpipe.passes.logic.optimise.optimiser import Optimiser
 from qpipe.passes.logic.settled import products_of
+
+_MOST_REMEMBERED_GATES = 10_000  # a block or a callee, and not a whole large function
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,19 @@ class XagOpt(Pass):
         if products_of(function):
             return function
         network = function.body_as(Network)
+        if len(network.gates) > _MOST_REMEMBERED_GATES:
+            best, hints = self._optimised(function, context)
+        else:
+            arrays = network.inputs, network.gates.tobytes(), network.outputs.tobytes()
+            key = self, *arrays, context.seed
+            best, hints = remembered(key, lambda: self._optimised(function, context))
+        return with_hints(function.with_body(best or network), *hints)
+
+    def _optimised(
+        self, function: Function, context: PassContext
+    ) -> tuple[Network | None, tuple[object, ...]]:
+        """None if nothing changes."""
+        network = function.body_as(Network)
         budget = Budget(math.inf, context.deadline.for_a_search())
         optimiser = Optimiser(network, budget, context.seed, context.jobs, self.keep_depth)
 
@@ -46,4 +62,4 @@ class XagOpt(Pass):
                 schedule.HIGH if self.effort == "high" else schedule.MEDIUM, optimiser
             )
         tell(1)
-        return with_hints(function.with_body(optimiser.network), *optimiser.hints())
+        return None if optimiser.network is network else optimiser.network, (*optimiser.hints(),)

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from qpipe.ir.logic import AND, Network
 from qpipe.ir.luts import Lut
 from qpipe.passes.base import option
-from qpipe.passes.logic.synthesis.single_target.search import Hierarchical
+from qpipe.passes.logic.synthesis.single_target.search import EVERY_SIZE, Cover, Hierarchical
 
-_SIZES = (2, 8, 16, 32, 64, 128, 512)
+_SIZES = [2, 8, 16, 32, 64, 128, 512]
 _ANDS_PER_COPY = 16  # only large subcircuits take in gates that others have too
 _MOST_COPIES = 200_000  # of gates
 
@@ -66,9 +66,9 @@ class Cbs(Hierarchical):
 
     size: int | None = option(default=None, minimum=1, help="ANDs of a subcircuit; else chosen")
 
-    def covers(self, network: Network) -> Iterator[tuple[Network, list[Lut]]]:
+    def covers(self, network: Network, sizes: slice = EVERY_SIZE) -> Iterator[Cover]:
         last = None
-        for size in [self.size] if self.size else _SIZES:
+        for size in [self.size] if self.size else _SIZES[sizes]:
             if (cover := cut_out(network, size)) not in (None, last):
                 assert cover is not None
                 yield network, (last := cover)

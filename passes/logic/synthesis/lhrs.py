@@ -9,9 +9,9 @@ from qpipe.ir.logic import Network
 from qpipe.passes.base import option
 from qpipe.passes.logic.optimise.lut_map import map_luts, require_lut_size
 from qpipe.passes.logic.synthesis.cbs import whole_outputs
-from qpipe.passes.logic.synthesis.single_target.search import Hierarchical
+from qpipe.passes.logic.synthesis.single_target.search import EVERY_SIZE, Cover, Hierarchical
 
-_SIZES = (3, 4, 6, 8, 10, luts.MOST_LEAVES)
+_SIZES = [3, 4, 6, 8, 10, luts.MOST_LEAVES]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,12 +28,12 @@ class Lhrs(Hierarchical):
         super().__post_init__()
         require_lut_size(self.name, self.k or 0)
 
-    def covers(self, network: Network) -> Iterator[tuple[Network, list[luts.Lut]]]:
+    def covers(self, network: Network, sizes: slice = EVERY_SIZE) -> Iterator[Cover]:
         if network.cover is not None and self.k is None:
             yield network, list(luts.luts_of(network.cover))
             return
         # A parity costs no T gate, but it does take a helper, so neither mapping always wins.
-        for k, free_xors in product([self.k] if self.k else _SIZES, (True, False)):
+        for k, free_xors in product([self.k] if self.k else _SIZES[sizes], (True, False)):
             mapped = map_luts(network, k, free_xors=free_xors)
             assert mapped.cover is not None
             yield mapped, list(luts.luts_of(mapped.cover))

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 from qpipe.ir.analysis.residues.unrolling import Unrolled
 from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.composite import callees
+from qpipe.ir.composite.flat import most_gates
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.support.deadlines import Deadline, OutOfTimeError, until
 from qpipe.ir.support.errors import CompileError, UnsupportedError
+from qpipe.ir.support.limits import FLAT_ANDS
 from qpipe.ir.support.primes import CERTAIN_BELOW
 from qpipe.ir.word import Dataflow, euclid
 from qpipe.ir.word.moduli import moduli_of
@@ -18,9 +20,12 @@ from qpipe.passes.budgets import budget_of, budget_option, over_budget
 from qpipe.passes.word.building import ANY_ROOM, Library, toffolis_of
 from qpipe.passes.word.residues.chains import NoUnitError
 from qpipe.passes.word.residues.formulas import Formulas
+from qpipe.passes.word.residues.guards import Guarded, without_its_guard
 
 _MOST_MODULI = 4
 _MOST_RAISES = 8  # of a budget, to name one that works
+_LEAF_HELPERS = 4  # in which every leaf fits
+_FEW_BITS = 32  # of a modulus, for which building is as quick as estimating
 _RESERVES = 0, 1, 2, 4, 8, 16, 32
 
 
@@ -67,7 +72,7 @@ def _theorems(made: Function, formulas: Formulas) -> Iterator[str]:
         yield "the modulus is prime, as the test of Miller and Rabin found"
 
 
-def _within(formulas: Formulas, library: Library, budget: int) -> Function:
+def _within(formulas: Formulas | Guarded, library: Library, budget: int) -> Function:
     """The constructions only estimate what their callees need. This may still be too wide."""
     for reserve in _RESERVES:
         if (made := formulas.calls(library, budget - reserve)).helpers <= budget:
@@ -75,7 +80,7 @@ def _within(formulas: Formulas, library: Library, budget: int) -> Function:
     return made
 
 
-def _on_the_fewest(formulas: Formulas, library: Library) -> Function:
+def _on_the_fewest(formulas: Formulas | Guarded, library: Library) -> Function:
     """A budget of as many helpers as it has gives it again, or one that is no wider."""
     budget = formulas.calls(library, 0).helpers
     for _ in range(_MOST_RAISES):
@@ -85,7 +90,20 @@ def _on_the_fewest(formulas: Formulas, library: Library) -> Function:
     return replace(made, budget=budget)
 
 
-def _least_volume(formulas: Formulas, library: Library, deadline: Deadline) -> Function:
+def _require_room_for_registers(
+    function: Function, formulas: Formulas | Guarded, library: Library, budget: int
+) -> None:
+    """Without building any leaf, which takes longest where there is no room."""
+    sketch = Library(library.modulus, library.downstream, library.location, is_a_sketch=True)
+    if _within(formulas, sketch, budget).helpers <= budget:
+        return
+    if (fewest := _on_the_fewest(formulas, sketch)).helpers > budget:
+        error = over_budget(function, budget, (fewest.budget or 0) + _LEAF_HELPERS, ModArith.name)
+        error.note = f"its registers alone take {fewest.helpers + function.form.gathered}"
+        raise error
+
+
+def _least_volume(formulas: Formulas | Guarded, library: Library, deadline: Deadline) -> Function:
     """Takes helpers away for as long as that pays, in ever smaller steps."""
 
     def volume(made: Function) -> int:
@@ -114,11 +132,17 @@ class ModArith(Pass):
     helpers: int | None = budget_option()
 
     def run(self, function: Function, context: PassContext) -> Function:
-        formulas, budget = _formulas(function), budget_of(function, self.helpers)
-        library = Library(formulas.ring.modulus, context.downstream, function.location)
+        unguarded, budget = without_its_guard(function), budget_of(function, self.helpers)
+        plain = _formulas(unguarded or function)
+        if unguarded and unguarded.bounds != [plain.ring.modulus]:
+            raise _refusal(function, UnsupportedError("its guard is not its modulus"))
+        formulas = Guarded(function, plain) if unguarded else plain
+        library = Library(plain.ring.modulus, context.downstream, function.location)
         wanted = context.downstream.cost_model.helpers
         try:
             if budget is not None:
+                if library.bits > _FEW_BITS:
+                    _require_room_for_registers(function, formulas, library, budget)
                 made = _within(formulas, library, budget)
             elif wanted == "any":
                 made = formulas.calls(library, ANY_ROOM)
@@ -131,9 +155,10 @@ class ModArith(Pass):
         except RecursionError:
             raise _refusal(function, UnsupportedError("its products nest too deeply")) from None
         if budget is not None and made.helpers > budget:
-            fewest = _on_the_fewest(formulas, library)
-            if fewest.helpers > budget:
-                raise over_budget(function, budget, fewest.budget or 0, self.name)
-            made = fewest
-        caveats = replace(function[CAVEATS], theorems=(*_theorems(made, formulas),))
+            made = _on_the_fewest(formulas, library)
+            if made.helpers > budget:
+                raise over_budget(function, budget, made.budget or 0, self.name)
+        if unguarded and most_gates(made) > FLAT_ANDS.most:  # which is how it is checked
+            raise _refusal(function, UnsupportedError("with its guard it takes too many gates"))
+        caveats = replace(function[CAVEATS], theorems=(*_theorems(made, plain),))
         return replace(made, budget=budget).having(CAVEATS, caveats)

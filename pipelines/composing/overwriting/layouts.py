@@ -95,8 +95,12 @@ def laid_out(
     may_overwrite: Callable[[Dataflow, int], bool],
     *,
     tidies: bool,
+    gives_up: Callable[[int, Sequence[int]], bool],
 ) -> Layout | None:
-    """If it `tidies`, a value is undone after its last use. None if it cannot be in place."""
+    """If it `tidies`, a value is undone after its last use. None if it cannot be in place.
+
+    `gives_up` is told the qubits that it takes at least, and the widths so far.
+    """
     frames, widths = Frames(function.input_bits, blocks, may_overwrite), list[int]()
     is_in_place = function.form.oracle == "in-place"
     if (ends := frames.end_with(results) if is_in_place else []) is None:
@@ -107,6 +111,8 @@ def laid_out(
             frames.take_off(maker)
         widths.append(frames.width)
         frames.run(block)
+        if (is_in_place and frames.garbage) or gives_up(max(frames.width, frames.garbage), widths):
+            return None
     inputs, actions = frames.start()
     if is_in_place and frames.garbage:
         return None

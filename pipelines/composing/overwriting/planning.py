@@ -10,7 +10,9 @@ from typing import NamedTuple
 from qpipe.ir import logic
 from qpipe.ir.equivalence.programs.forms import SUM, Forms, stripped
 from qpipe.ir.module import Call, Function
+from qpipe.ir.support.deadlines import NEVER, Deadline, OutOfTimeError, until
 from qpipe.ir.support.errors import CompileError
+from qpipe.ir.support.progress import at
 from qpipe.ir.word import Dataflow
 from qpipe.passes.logic.synthesis.in_place.splitting import split
 from qpipe.passes.word.lower_logic import lower
@@ -23,6 +25,7 @@ from qpipe.pipelines.composing.overwriting.units import Order, tail_of
 _MOST_TABLE_BITS = 12
 _MOST_BATCH = 256
 _MOST_DEPTH = 2  # of checkpoints, as each level doubles the gates
+_FEWEST_SAMPLED_BLOCKS = 32  # whose widths stand for those of all
 _SHARES = 2, 4  # of the budget, of which the checkpoints take one
 
 
@@ -51,8 +54,10 @@ def _segments(blocks: Sequence[Block], widths: Sequence[int], count: int) -> lis
 
 
 class Scheduler:
-    def __init__(self, function: Function) -> None:
+    def __init__(self, function: Function, budget: int | None, deadline: Deadline) -> None:
         self._function, self._is_in_place = function, function.form.oracle == "in-place"
+        self._budget, self._deadline = budget, deadline
+        self._most = math.inf if budget is None else function.port_qubits + budget  # qubits
         self._forms, body = Forms(), function.body_as(Dataflow)
         inputs = self._forms.symbols("input", body.input_widths)
         outputs = self._forms.run(body, inputs, settles=True)
@@ -75,8 +80,19 @@ class Scheduler:
             return blocks + [Block(last.nodes, last.inner)] * bool(last.nodes)
         return [*blocks, last]
 
-    def _layout(self, blocks: Sequence[Block], *, tidies: bool, spare: int = 0) -> Layout | None:
-        """So many `spare` helpers may keep the operands of tables, which saves their inverses."""
+    def _layout(
+        self, blocks: Sequence[Block], *, tidies: bool, spare: int = 0, may_be_cut: bool = False
+    ) -> Layout | None:
+        """So many `spare` helpers may keep the operands of tables, which saves their inverses.
+
+        One that is too wide is given up, unless it `may_be_cut` and checkpoints have a chance.
+        """
+
+        def gives_up(qubits: int, widths: Sequence[int]) -> bool:
+            if qubits <= self._most or not may_be_cut:
+                return qubits > self._most
+            is_a_sample = len(widths) == max(len(blocks) // 8, _FEWEST_SAMPLED_BLOCKS)
+            return is_a_sample and sorted(widths)[len(widths) // 4] > (self._budget or 0)
 
         def may_overwrite(body: Dataflow, bits: int) -> bool:
             nonlocal spare
@@ -85,7 +101,8 @@ class Scheduler:
             spare -= bits * is_kept
             return is_possible and not is_kept
 
-        return laid_out(self._function, blocks, self._results, may_overwrite, tidies=tidies)
+        given = self._function, blocks, self._results, may_overwrite
+        return laid_out(*given, tidies=tidies, gives_up=gives_up)
 
     def _with_checkpoints(
         self, blocks: list[Block], plain: Layout, budget: int
@@ -101,23 +118,28 @@ class Scheduler:
             if layout and layout.qubits + 2 * state <= self._function.port_qubits + budget:
                 yield segments, False, layout
 
-    def _layouts(self, budget: int | None) -> Iterator[tuple[list[Block], bool, Layout]]:
+    def _layouts(self) -> Iterator[tuple[list[Block], bool, Layout]]:
         """With their blocks, and whether they tidy. The likely cheapest comes first."""
-        variants, tried = cache(self._blocks), []
-        for tidies, inlines in product((False, True), (True, False)):
-            blocks = variants(budget, inlines=inlines)
+        variants, budget, plain = cache(self._blocks), self._budget, None
+        may_nest = self._function[DEPTH] < _MOST_DEPTH and not self._is_in_place
+        ways, end = list(product((False, True), (True, False))), NEVER
+        for number, (tidies, inlines) in enumerate(ways, 1):
+            blocks, is_plain = variants(budget, inlines=inlines), may_nest and number == 1
             if len(blocks) < 2:
                 return
-            if layout := self._layout(blocks, tidies=tidies):
-                tried.append((blocks, layout))
+            with until(end), at("layout", number, len(ways)):
+                layout = self._layout(blocks, tidies=tidies, may_be_cut=is_plain)
+            if layout:
+                plain = (blocks, layout) if is_plain else plain
                 yield blocks, tidies, layout
-        may_nest = self._function[DEPTH] < _MOST_DEPTH
-        if tried and budget is not None and may_nest and not self._is_in_place:
-            yield from self._with_checkpoints(*tried[0], budget)
+            if number == 1 and budget is not None:
+                end = self._deadline.with_grace()
+        if plain and budget is not None:
+            yield from self._with_checkpoints(*plain, budget)
 
-    def schedules(self, caller: Caller, budget: int | None) -> Iterator[list[Call]]:
-        most = math.inf if budget is None else self._function.port_qubits + budget
-        for blocks, tidies, layout in self._layouts(budget):
+    def schedules(self, caller: Caller) -> Iterator[list[Call]]:
+        most = self._most
+        for blocks, tidies, layout in self._layouts():
             try:
                 calls = caller.calls(layout) if layout.qubits <= most else []
             except CompileError:
@@ -127,7 +149,9 @@ class Scheduler:
             spare = most - max(call.scratch + call.callee.helpers for call in calls)
             has_tables = any(self._overwriting(body).takes_the_inverse for body in layout.in_place)
             if 0 < spare < math.inf and has_tables and not self._is_in_place:
-                wider = self._layout(blocks, tidies=tidies, spare=int(spare))
-                with suppress(CompileError):
-                    yield from [caller.calls(wider)] if wider else []
+                better = None
+                with suppress(CompileError, OutOfTimeError), until(self._deadline):
+                    wider = self._layout(blocks, tidies=tidies, spare=int(spare))
+                    better = wider and caller.calls(wider)
+                yield from [better] if better else []
             yield calls

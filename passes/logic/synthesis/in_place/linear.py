@@ -6,6 +6,9 @@ source's, and the map is done when each qubit is read by its own result alone.
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qpipe.ir.support.bits import ones
 from qpipe.passes.logic.matrices import transposed
 
@@ -15,20 +18,29 @@ _MOST_PAIRS = 20_000_000  # of columns, that are compared
 _FEW = 256  # results, among which each is chosen afresh
 
 
+def _words(columns: list[int], results: int) -> NDArray[np.uint64]:
+    """A row for each."""
+    size = results // 64 + 1
+    data = bytearray().join(column.to_bytes(8 * size, "little") for column in columns)
+    return np.frombuffer(data, np.uint64).reshape(-1, size)
+
+
 def _thinned(columns: list[int]) -> Iterator[tuple[int, int]]:
     """Those that save more than themselves, as in a ladder of prefix sums."""
     pairs, gained = 0, True
     while gained:
         gained = False
         heavy = [qubit for qubit, column in enumerate(columns) if column.bit_count() > 1]
+        words = _words([columns[qubit] for qubit in heavy], len(columns))
         for source in sorted(heavy, key=lambda qubit: -columns[qubit].bit_count()):
             if (pairs := pairs + len(heavy)) > _MOST_PAIRS:
                 return
             wrong = columns[source] ^ 1 << source
-            others = (((wrong ^ columns[q]).bit_count(), q) for q in heavy if q != source)
-            left, target = min(others, default=(len(columns), source))
-            if left < wrong.bit_count() - 1:
-                columns[source] ^= columns[target]
+            lefts = np.bitwise_count(words ^ _words([wrong], len(columns))).sum(axis=1)
+            lefts[place := heavy.index(source)] = len(columns)
+            if lefts.min() < wrong.bit_count() - 1:
+                columns[source] ^= columns[target := heavy[lefts.argmin()]]
+                words[place] ^= words[lefts.argmin()]
                 gained = True
                 yield source, target
 

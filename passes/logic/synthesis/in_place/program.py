@@ -144,9 +144,9 @@ class InPlaceJob:
         return last + (controls - 2) * (T_PER_AND + unand)
 
     def _circuit_price(self, circuit: Reversible) -> int:
-        rows, counts = np.unique(circuit.gates[:, [KIND, ARITY]], axis=0, return_counts=True)
-        pairs = zip(rows.tolist(), counts.tolist(), strict=True)
-        return sum(self._gate_price(*row) * count for row, count in pairs)
+        counts = np.bincount(circuit.gates[:, ARITY] * len(Kind) + circuit.gates[:, KIND]).tolist()
+        used = ((*divmod(code, len(Kind)), count) for code, count in enumerate(counts) if count)
+        return sum(self._gate_price(kind, arity) * count for arity, kind, count in used)
 
     def price(self, program: SumProgram) -> int:
         total = 0

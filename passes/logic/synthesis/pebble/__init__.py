@@ -10,7 +10,7 @@ from qpipe.ir.logic import Network
 from qpipe.ir.module import Function
 from qpipe.ir.support.errors import CompileError
 from qpipe.passes.base import PassContext, option
-from qpipe.passes.budgets import may_drop, over_budget
+from qpipe.passes.budgets import may_drop, only_names_the_fewest, over_budget
 from qpipe.passes.logic.settled import products_of
 from qpipe.passes.logic.synthesis.base import Synthesis
 from qpipe.passes.logic.synthesis.pebble.emit import emit
@@ -63,7 +63,8 @@ class Pebble(Synthesis):
         best = function
         for steps in _EARLIER:
             earlier = with_earlier_network(function, steps)
-            if earlier is None or (context.deadline.passed and plan.helpers <= budget):
+            has_had_its_chance = plan.helpers <= budget or steps > 0
+            if earlier is None or (context.deadline.passed and has_had_its_chance):
                 break
             if plan.helpers > budget or earlier.body_as(Network).and_count < plan.ands:
                 other = self._plan(earlier, budget, self.effort // len(_EARLIER), context)
@@ -100,7 +101,10 @@ class Pebble(Synthesis):
             return min(plans, key=lambda plan: plan.helpers)
         limits = may_drop(function, context), context.seed, context.deadline.for_a_search()
         search = Search([plan.graph for plan in plans], self.strategy, effort, *limits)
-        return (search.within(budget) if budget >= 0 else None) or search.narrowest()
+        if budget >= 0 and (found := search.within(budget)):
+            return found
+        roughly = only_names_the_fewest(context) and search.is_hopeless(budget)
+        return search.narrowest(roughly=roughly)
 
     def _refusal(self, function: Function, budget: int, fewest: int) -> CompileError:
         error = over_budget(function, budget, fewest, self.name, "schedule")

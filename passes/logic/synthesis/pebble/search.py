@@ -1,8 +1,8 @@
 """Looks for a schedule where the budget forces recomputing. Most of it is in kernels/pebble."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 
 from qpipe.ir.equivalence.solvers.budget import Budget
 from qpipe.ir.support.deadlines import Deadline
@@ -15,6 +15,8 @@ from qpipe.passes.logic.synthesis.pebble.windows import shortened
 
 _LEAST_SIZE = 2000  # added to a graph's steps, so that a small one gets many tries
 _NEAR_MISS = 2  # helpers, which SAT may yet save
+_GLANCE = 300  # the effort of an estimate, which all further effort seldom beats by a tenth
+_LEEWAY = 1.5
 _TINY = 16  # steps, on which SAT soon finds the best reversible game
 
 
@@ -37,6 +39,21 @@ class Search:
             options = self.spooky, min(budget, len(graph.steps)), self.seed % 2**64
             yield Plan(graph, steps.run(kernels.pebble, *board, *options))
 
+    @cached_property
+    def _glances(self) -> list[Callable[[], Plan]]:
+        searches = (replace(self, graphs=[graph], effort=_GLANCE) for graph in self.graphs)
+        return [cache(partial(next, search._with_checkpoints(0))) for search in searches]
+
+    @property
+    def _is_long(self) -> bool:
+        is_tiny = self.strategy == "sat" and len(self.graphs[-1].steps) <= _TINY
+        return self.strategy != "eager" and self.effort > _GLANCE and not is_tiny
+
+    def is_hopeless(self, budget: int) -> bool:
+        """An estimate: whether a short search stays far above the budget."""
+        most = _LEEWAY * (budget + _NEAR_MISS)
+        return self._is_long and all(glance().helpers > most for glance in self._glances)
+
     def _by_sat(self, budget: int) -> Iterator[Plan]:
         # Sums that are kept alive take helpers, but they also narrow what each step needs.
         narrow = [graph for graph in self.graphs if max(map(len, graph.needs)) <= budget]
@@ -53,6 +70,8 @@ class Search:
 
     def within(self, budget: int) -> Plan | None:
         plans = [Plan(g, found) for g in self.graphs if (found := eager(g, budget)) is not None]
+        if not plans and self.is_hopeless(budget):
+            return None
         planned = list(self._with_checkpoints(budget))
         plans += [plan for plan in planned if plan.helpers <= budget]
         is_near = not plans and any(plan.helpers <= budget + _NEAR_MISS for plan in planned)
@@ -64,8 +83,11 @@ class Search:
         shorter = shortened(best, budget, self.spooky, self.effort, self.deadline)
         return min(best, shorter, key=lambda plan: plan.price)
 
-    def narrowest(self) -> Plan:
+    def narrowest(self, *, roughly: bool = False) -> Plan:
         """It does not depend on the budget, so its number of helpers is a budget that works."""
         graph = min(self.graphs, key=widest_sink)
-        plans = [Plan(graph, eager(graph, widest_sink(graph)) or []), *self._with_checkpoints(0)]
-        return min(plans, key=lambda plan: (plan.helpers, plan.price))
+        plans = [Plan(graph, eager(graph, widest_sink(graph)) or [])]
+        plans += () if roughly and self._is_long else self._with_checkpoints(0)
+        best = min(plans, key=lambda plan: (plan.helpers, plan.price))
+        glanced = (glance() for glance in self._glances if self._is_long)
+        return min([best, *glanced], key=lambda plan: plan.helpers)

@@ -84,9 +84,8 @@ def approximated(
         with high_precision(), workers(context.jobs) as pool:
 
             def find(atlas: Atlas, error: float, setting: Setting) -> Found | None:
-                return Search(
-                    atlas, error, setting, degree, effort, context.deadline, pool.map
-                ).run()
+                deadline = context.deadline.for_a_search()
+                return Search(atlas, error, setting, degree, effort, deadline, pool.map).run()
 
             analysis = Analysis(function, *floats)
             try:

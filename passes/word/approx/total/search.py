@@ -16,7 +16,7 @@ from qpipe.ir.analysis.reals.atlases import Atlas
 from qpipe.ir.analysis.reals.bounds import MOST_TRIED, errors_at, piece_errors, pieces_of
 from qpipe.ir.analysis.reals.evaluators import Evaluator
 from qpipe.ir.support.bits import mask
-from qpipe.ir.support.deadlines import Deadline
+from qpipe.ir.support.deadlines import NEVER, Deadline, heed, until
 from qpipe.passes.word.approx.total.fits import Shape
 from qpipe.passes.word.approx.total.octaves import Octaves, octaves_of
 from qpipe.passes.word.approx.total.prices import Price, Setting, price_of, size_of
@@ -162,15 +162,19 @@ class Search:
             if self.degree is not None:
                 gains(target, self.degree)
                 continue
+            is_the_last = target is targets[-1]  # which the others fall back on
             for degree in 2, 1, 0:
-                gains(target, degree)
+                has_some = any(each.target is target or not is_the_last for each in found)
+                if not (has_some and self.deadline.passed):
+                    gains(target, degree)
             for degree in range(3, _MOST_DEGREE + 1):
                 best = min(
                     (c for c in found if c.target is target),
                     key=lambda c: c.estimate[:2],
                     default=None,
                 )
-                if best and (len(best.shape.rows) < degree - 1 or self.deadline.passed):
+                is_late = self.deadline.passed and (best or (found and not is_the_last))
+                if is_late or (best and len(best.shape.rows) < degree - 1):
                     break
                 gains(target, degree)
         return found
@@ -207,6 +211,7 @@ class Search:
         fit, fitted = partial(_fitted, self.error, self.setting), dict[Candidate, Found | None]()
 
         def try_(candidates: Iterable[Candidate], count: int) -> None:
+            heed()
             new = sorted(
                 dict.fromkeys(c for c in candidates if c not in fitted),
                 key=lambda c: c.estimate[:2],
@@ -233,7 +238,7 @@ class Search:
 
         def until_one_fits() -> None:
             while not ranked() and len(fitted) < len(estimates):
-                try_(estimates, _FINALISTS * max(self.effort, 1))
+                try_(estimates, 1 if self.deadline.passed else _FINALISTS * max(self.effort, 1))
 
         until_one_fits()
         if not ranked():  # each descent has ended just beyond what can be fitted
@@ -254,8 +259,11 @@ class Search:
         others = [*plain.mirrors(self.error), *filter(None, [octaves_of(self.atlas, self.error)])]
         for most in _FEW_LEAVES, _MOST_LEAVES:
             estimates = self._surveyed([*others, plain], most)
-            found = self._among(dict(estimates))
-            found = found or self._among({c: e for c, e in estimates.items() if c.target is plain})
+            is_over_budget = estimates and all(each.estimate.missing for each in estimates)
+            with until(self.deadline.with_grace() if is_over_budget else NEVER):
+                found = self._among(dict(estimates))
+                own = {c: estimate for c, estimate in estimates.items() if c.target is plain}
+                found = found or self._among(own)
             if found:
                 return found
         return None
