@@ -22,7 +22,7 @@ from qpipe.passes.word import building
 from qpipe.passes.word.residues import ModArith
 from qpipe.pipelines.check import spot
 from qpipe.pipelines.pipeline import Pipeline
-from support.generators import module_of, multiplier
+from support.generators import adder, module_of
 from support.kickmix import assert_oracle
 
 N = 2**40 - 87
@@ -233,7 +233,7 @@ def test_a_large_compile_says_how_large_before_any_lowering():
 def test_progress_counts_routes_budgets_and_callees():
     told = set()
     with progress.listening(lambda what, _: told.add(what or "")):
-        qpipe.compile(module_of(multiplier(3)), "min-volume", check="off")
+        qpipe.compile(module_of(adder(4)), "min-volume", check="off")
         qpipe.compile(rounds, "overwrite,default", oracle="in-place")
     for count in "route 1 of 9: pebble", "round 1 of 4, budget 1 of", "callee 2 of":
         assert any(count in what for what in told), count

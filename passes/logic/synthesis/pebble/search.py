@@ -15,8 +15,9 @@ from qpipe.passes.logic.synthesis.pebble.windows import shortened
 
 _LEAST_SIZE = 2000  # added to a graph's steps, so that a small one gets many tries
 _NEAR_MISS = 2  # helpers, which SAT may yet save
-_GLANCE = 300  # the effort of an estimate, which all further effort seldom beats by a tenth
-_LEEWAY = 1.5
+_GLANCE = 2000  # the effort of an estimate
+_LEEWAY = 2  # by which further effort is taken never to narrow it
+_SMALL = 256  # steps, on which further effort is cheap and often gains
 _TINY = 16  # steps, on which SAT soon finds the best reversible game
 
 
@@ -87,7 +88,8 @@ class Search:
         """It does not depend on the budget, so its number of helpers is a budget that works."""
         graph = min(self.graphs, key=widest_sink)
         plans = [Plan(graph, eager(graph, widest_sink(graph)) or [])]
-        plans += () if roughly and self._is_long else self._with_checkpoints(0)
+        is_spared = roughly and self._is_long and len(graph.steps) > _SMALL
+        plans += () if is_spared else self._with_checkpoints(0)
         best = min(plans, key=lambda plan: (plan.helpers, plan.price))
         glanced = (glance() for glance in self._glances if self._is_long)
         return min([best, *glanced], key=lambda plan: plan.helpers)

@@ -30,7 +30,7 @@ _RESERVES = (0, 1, 2, 4, 8, 16, 32, 64)  # helpers that the schedule leaves to t
 _LEAST_LIMIT = 300_000
 _GROWTH = 32  # of a large network
 _FEW_ANDS = 256  # on which every cover is soon tried
-_FAR = 8  # helpers, beside as many again as the budget has, that no other cover will save
+_FAR = 4  # helpers, beside as many again as the budget has, that no other cover will save
 
 EVERY_SIZE, _ENDS = slice(None), (slice(1), slice(-1, None))
 
