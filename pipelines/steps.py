@@ -211,7 +211,7 @@ class Planner:
 
     def _too_late(self, step: Pass, lenient: bool) -> None:
         """An optimisation that cannot apply changes nothing, but a wrong order is a mistake."""
-        is_idle = step.produces is None or (lenient and getattr(step, "helpers", None) is None)
+        is_idle = (lenient or step.produces is None) and getattr(step, "helpers", None) is None
         if is_idle and (lenient or self._lowered_by is None):
             return
         named = f"{step.name}, which keeps the budget of {self._named}," if self._named else ""

@@ -209,3 +209,10 @@ def test_an_angle_in_qir_may_have_letters_of_either_case(angle, file):
     gate = "void @__quantum__qis__rx__body"
     program = host(f"call {gate}(double {angle}, $1)", f"declare {gate}(double, ptr)")
     assert b"rx(1.5)" in qpipe.compile(file("f.ll", program), "", emit="qasm").to_bytes()
+
+
+def test_a_budget_is_not_dropped_with_a_pass_that_comes_too_late(file):
+    netlist = file("f.aig", qpipe.compile("expr:a & b & c & d & e", "", emit="aig").to_bytes())
+    assert qpipe.compile(netlist, "overwrite").costs.helpers > 0
+    with pytest.raises(qpipe.CompileError, match="overwrite takes the word dialect"):
+        qpipe.compile(netlist, "overwrite=0")
