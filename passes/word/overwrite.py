@@ -8,7 +8,7 @@ from qpipe.ir.support.attributes import Attribute
 from qpipe.ir.word import Dataflow
 from qpipe.passes.base import Pass, PassContext
 from qpipe.passes.budgets import budget_of, budget_option
-from qpipe.passes.word.predication import PREDICATION
+from qpipe.passes.word.predication import predicated
 
 OVERWRITES = Attribute("overwrites", default=False)
 
@@ -23,6 +23,6 @@ class Overwrite(Pass):
     helpers: int | None = budget_option()
 
     def run(self, function: Function, context: PassContext) -> Function:
-        body, budget = PREDICATION.of(function.body_as(Dataflow)), budget_of(function, self.helpers)
-        made = replace(function, body=body, budget=budget).having(OVERWRITES, True)
-        return with_hints(made, PREDICATION)
+        if images := predicated(function.body_as(Dataflow)):
+            function = with_hints(function.with_body(images.body), images)
+        return replace(function, budget=budget_of(function, self.helpers)).having(OVERWRITES, True)

@@ -4,8 +4,9 @@
 and a subtraction of `a if c else 0`, it needs no copy of either.
 """
 
-from qpipe.ir.equivalence.programs.rewriting import Rewriting
-from qpipe.ir.word.builder import Builder
+from qpipe.ir.word import Dataflow
+from qpipe.ir.word.builder import Builder, rebuilt_with_images
+from qpipe.ir.word.derivations import Images
 
 _UPDATES = {
     "add": (0, 1),
@@ -83,4 +84,16 @@ def _as_updates(b: Builder, value: int) -> int | None:
     return None if found == value else found
 
 
-PREDICATION = Rewriting(_as_updates)
+def predicated(body: Dataflow) -> Images | None:
+    """None if no branch becomes an update."""
+    replaced = []
+
+    def rule(builder: Builder, value: int, args: list[int]) -> int:
+        made = builder.copy(body.ops[value], args)
+        if (update := _as_updates(builder, made)) is None:
+            return made
+        replaced.append(value)
+        return update
+
+    images = rebuilt_with_images(body, rule)
+    return images if replaced else None

@@ -11,7 +11,6 @@ from qpipe.ir.composite.flat import flattened, most_gates
 from qpipe.ir.equivalence.networks.replacements import Replacements
 from qpipe.ir.equivalence.oracles import Verdict, weakest
 from qpipe.ir.equivalence.programs.calls import cnots_of, mismatch
-from qpipe.ir.equivalence.programs.rewriting import Rewriting, follows
 from qpipe.ir.equivalence.programs.terms import have_equal_terms
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.gates.encoding import ENCODING
@@ -29,16 +28,14 @@ Check = Callable[[Chain], Verdict]  # of flat functions
 _MOST_GATES_FOR_A_WITNESS = 1 << 19
 
 
-def _are_alike(link: Link, effort: Effort) -> bool:
+def _are_alike(link: Link) -> bool:
     """Without the logic of the whole. The plainest logic of dataflow is made by inlining too."""
     first, second = (side.body_as(word.Dataflow) for side in link[:2])
     if link.hints_of(Replacements):
         return False  # it has a proof of its own, call by call
     if first is second or have_equal_terms(first, second):
         return True
-    if first.routines or second.routines:
-        return not second.routines and inlined(first) == second
-    return any(follows(rewriting, first, second, effort) for rewriting in link.hints_of(Rewriting))
+    return bool(first.routines) and not second.routines and inlined(first) == second
 
 
 def on_words(chain: Chain, effort: Effort) -> Verdict | None:
@@ -52,7 +49,7 @@ def on_words(chain: Chain, effort: Effort) -> Verdict | None:
         return None
     verdicts = [of_its_loops(first)]
     for link in chain.links:
-        if link.before.dialect == Dialect.WORD and not _are_alike(link, effort):
+        if link.before.dialect == Dialect.WORD and not _are_alike(link):
             verdicts.append(equal.check(Chain(link.before).then(link), effort, is_given=True))
     return weakest(verdicts)
 

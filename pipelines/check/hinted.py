@@ -68,8 +68,7 @@ class Hints:
         """The `reference` is the plainest logic of the `first` body."""
         self._chain, self._first, self._reference, self._effort = chain, first, reference, effort
         self._twins = [hint for link in chain.links for hint in link.hints_of(Twins)]
-        self._doubted: list[Network] = []  # the last run of networks that no hint leads to
-        self._was_proved = True
+        self._doubted: Network | None = None  # the last that no hint leads to
 
     def _leads_to(self, before: Network, after: Network) -> bool:
         if before is self._reference and isinstance(self._first, Dataflow):
@@ -78,20 +77,15 @@ class Hints:
         return own is not None and _are_twins(own, after, self._effort)
 
     def prove(self, before: Network, after: Network) -> bool:
-        is_proved = self._leads_to(before, after)
-        if not is_proved:
-            self._doubted = [after] if self._was_proved else [*self._doubted, after]
-        self._was_proved = is_proved
+        if not (is_proved := self._leads_to(before, after)):
+            self._doubted = after
         return is_proved
 
     def naming(self, verdict: Verdict) -> Verdict:
-        """Says which passes made the networks that were only sampled."""
-        names = dict.fromkeys(
-            link.step.name
-            for link in self._chain.links
-            if isinstance(link.step, Pass) and any(n in self._doubted for n in link.networks)
-        )
-        if not (names and verdict.status == "sampled" and verdict.detail.startswith(NETWORKS)):
-            return verdict
-        named = f"{NETWORKS} before and after {' and '.join(names)}"
-        return replace(verdict, detail=named + verdict.detail.removeprefix(NETWORKS))
+        """Says which pass made the network that was only sampled."""
+        if verdict.status == "sampled" and verdict.detail.startswith(NETWORKS):
+            for link in self._chain.links:
+                if isinstance(link.step, Pass) and self._doubted in link.networks:
+                    named = f"{NETWORKS} before and after {link.step.name}"
+                    return replace(verdict, detail=named + verdict.detail.removeprefix(NETWORKS))
+        return verdict

@@ -11,7 +11,7 @@ from qpipe.ir.equivalence.programs.forms import Forms
 from qpipe.ir.module import Composite
 from qpipe.ir.support.bits import pack, unpack
 from qpipe.ir.word import evaluate
-from qpipe.passes.word import overwrite, predication
+from qpipe.passes.word import predication
 from qpipe.pipelines.composing import composer
 from support import calls
 from support.kickmix import assert_oracle
@@ -209,12 +209,12 @@ def test_a_fault_in_the_forms_is_caught(monkeypatch):
 
 
 def test_a_wrong_rewriting_is_caught(monkeypatch):
-    def careless(builder, value):
-        found = predication.PREDICATION.rule(builder, value)
+    def careless(builder, value, right=predication._as_updates):
+        found = right(builder, value)
         is_a_difference = found is not None and builder.ops[found].opcode == "sub"
         return builder.binary("add", *builder.ops[found].args) if is_a_difference else found
 
-    monkeypatch.setattr(overwrite, "PREDICATION", predication.PREDICATION._replace(rule=careless))
+    monkeypatch.setattr(predication, "_as_updates", careless)
     with pytest.raises(qpipe.InternalError, match="is wrong"):
         qpipe.compile(gcd, f"overwrite,{QUICK}", emit="qp")
 

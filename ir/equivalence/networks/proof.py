@@ -4,8 +4,9 @@ An optimiser keeps the networks that it went through. The ends may have no inner
 neighbours have most, so sweeping proves each pair. Rebuilt sums and products are proved by algebra.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,7 +29,6 @@ _LEAST_STEPS = 1e8
 _ALGEBRA_STEPS_PER_GATE = 1_600_000  # more than xag-opt spends to find a sum
 _STEPS_PER_UNKNOWN_GATE = 200_000  # where nothing suggests that there is one
 _STEPS_PER_REBUILT_GATE = 20_000  # a sum that was built anew is easy to derive
-_SLIGHT = 0.003  # a change in size
 _SHARE_OF_A_SHORTCUT = 0.2
 _SHRINKING_OF_TABLES = 3
 _BRISK = Patience(300, 1000)
@@ -135,48 +135,21 @@ def _attempts(is_first: bool, is_only: bool) -> list[Callable[[_Pair], None]]:
     return [_Pair.compare_by_degree, *attempts]
 
 
-def _pairs_to_prove(
-    networks: Sequence[Network], patterns: kernels.Patterns, effort: Effort
-) -> Iterator[int]:
-    """A pair costs as much as its networks are large, so many slight ones are tried as one."""
-    start = 0
-    while start < len(networks) - 1:
-        end, size = start + 1, networks[start].nodes
-        while end + 1 < len(networks) and abs(networks[end + 1].nodes - size) <= _SLIGHT * size:
-            end += 1
-        if end - start > 1 and not effort.deadline.passed:
-            shortcut = _Pair(networks[start], networks[end], patterns, effort)
-            for patience in (_BRISK, _STEADY):
-                if shortcut.open:
-                    shortcut.sweep(patience, _SHARE_OF_A_SHORTCUT)
-            start = start if shortcut.open else end
-        yield from range(start, end)
-        start = end
-
-
-def _by_sweeping(networks: Sequence[Network], effort: Effort, *, start: int, end: int) -> Finding:
-    run = networks[start : end + 1]
-    patterns = new_patterns(max(run, key=lambda network: network.nodes), seed=effort.seed)
-    for position in _pairs_to_prove(run, patterns, effort):
-        pair = _Pair(run[position], run[position + 1], patterns, effort)
-        for attempt in _attempts(start + position == 0, len(networks) == 2):
-            if pair.open and not effort.deadline.passed:
-                attempt(pair)
-        finding = find_by_solving(pair.rest, effort)
-        if finding.witness is not None or not finding.complete:
-            return finding
-    return Finding(None, True)
+def _by_searching(pair: _Pair, effort: Effort, *, is_first: bool, is_only: bool) -> Finding:
+    for attempt in _attempts(is_first, is_only):
+        if pair.open and not effort.deadline.passed:
+            attempt(pair)
+    return find_by_solving(pair.rest, effort)
 
 
 def _along(networks: Sequence[Network], effort: Effort, is_proved: Shortcut) -> Finding:
-    start, last = 0, len(networks) - 1
-    for end in range(len(networks)):
-        if end == last or is_proved(networks[end], networks[end + 1]):
-            if start < end:
-                finding = _by_sweeping(networks, effort, start=start, end=end)
-                if finding != (None, True):
-                    return finding
-            start = end + 1
+    patterns = new_patterns(max(networks, key=lambda network: network.nodes), seed=effort.seed)
+    for position, (before, after) in enumerate(pairwise(networks)):
+        if not is_proved(before, after):
+            pair = _Pair(before, after, patterns, effort)
+            finding = _by_searching(pair, effort, is_first=not position, is_only=len(networks) == 2)
+            if finding != (None, True):
+                return finding
     return Finding(None, True)
 
 

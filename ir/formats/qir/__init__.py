@@ -1,6 +1,7 @@
 """QIR and plain LLVM IR, as text and bitcode."""
 
 import re
+from dataclasses import replace
 
 from qpipe.ir.formats.base import Format, Request
 from qpipe.ir.formats.qir.calls import can_call
@@ -35,20 +36,11 @@ TEXT = Format(
     keeps_calls=True,
     natives=IN_QIR,
 )
-BITCODE = Format(
+BITCODE = replace(
+    TEXT,
     name="bc",
     extensions=(".bc",),
-    read=read,
-    takes_params=True,
-    chooses=True,
     recognises=is_bitcode,
     is_binary=True,
     write=lambda module: to_bitcode(write(module, as_bitcode=True)),
-    dialects=(Dialect.REV, Dialect.CT),
-    plain_gates=True,
-    holds_a_host=True,
-    is_qir=True,
-    takes_calls=can_call,
-    keeps_calls=True,
-    natives=IN_QIR,
 )
