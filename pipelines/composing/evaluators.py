@@ -15,7 +15,7 @@ from qpipe.ir import word
 from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.chain import CHAIN, Chain
 from qpipe.ir.module import Call, Composite, Form, Function, Port
-from qpipe.ir.support.deadlines import OutOfTimeError, if_in_time, until
+from qpipe.ir.support.deadlines import NEVER, OutOfTimeError, if_in_time, until
 from qpipe.ir.word import Dataflow, Op
 from qpipe.passes.budgets import OverBudgetError, over_budget
 from qpipe.passes.word.acting.evaluating import evaluator_oracle
@@ -64,7 +64,9 @@ class _Schedule:
         room, wanted = self._room(self._scratch), actor.downstream.cost_model.helpers
         if room is not None or wanted != "best":
             chosen = room if room is not None else ANY_ROOM * (wanted == "any")
-            return evaluator_oracle(library, source, placed, chosen)
+            is_over_budget = room is not None and placed.evaluator.helpers > room
+            with until(actor.deadline.with_grace() if is_over_budget else NEVER):
+                return evaluator_oracle(library, source, placed, chosen)
 
         def volume(made: Function) -> int:
             return toffolis_of(made, library) * (self._scratch + made.helpers)

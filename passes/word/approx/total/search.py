@@ -264,6 +264,7 @@ class Search:
                 found = self._among(dict(estimates))
                 own = {c: estimate for c, estimate in estimates.items() if c.target is plain}
                 found = found or self._among(own)
+                heed()  # before its bound is proved again
             if found:
                 return found
         return None
