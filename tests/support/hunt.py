@@ -5,7 +5,9 @@ import re
 import warnings
 
 import qpipe
+from qpipe.ir.formats import output_format
 from qpipe.ir.formats.source import Source
+from qpipe.ir.module import Module
 from qpipe.pipelines.registry import PASSES
 from qpipe.pipelines.targets.retargeting import Retarget
 from support import kickmix, other_outputs, stand_ins
@@ -78,14 +80,17 @@ def _called_from_pyqir(result, entry):
     return Program(Transcript(module.ir()).qasm)
 
 
-def _in_a_toolkit(toolkit, result, text, entry):
+def _in_a_toolkit(toolkit, result, entry):
     """These promise the global phase of unitary gates, or else a warning."""
     if toolkit == "pyqir":
         return Written(_called_from_pyqir(result, entry), entry)
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always")
         circuit = getattr(result, f"to_{toolkit}")()
-    names = [Program(text)] * (toolkit != "qiskit")
+    names = []
+    if toolkit != "qiskit":  # these keep no native gate whole, and so may get other helpers
+        gates = Module((result._gates(toolkit, frozenset()),))
+        names.append(Program(output_format("qasm2").write(gates).decode()))
     program = getattr(other_outputs, f"from_{toolkit}")(circuit, *names)
     is_vague = entry["rotation_error"]["bound"] or "layout" in (entry.get("encoding") or {})
     is_free = bool(warned or is_vague) or not program.is_unitary
@@ -111,7 +116,7 @@ def _in_a_source(toolkit, result, text, entry):
     return Written(Program(stand_ins.steps_of(text, toolkit, widths)), entry | {"layout": None})
 
 
-def _on_kickmix(text, entry):
+def _on_kickmix(case, text, entry):
     """Some that measure are read back by qpipe instead, and judged as OpenQASM."""
     if "HMR" in text and len(text) < 2000 and len(text) % 3 == 0:
         again = qpipe.compile(Source("f.kmx", text.encode()), "", emit="qasm", check="off")
@@ -120,16 +125,20 @@ def _on_kickmix(text, entry):
     assert circuit.qubits == entry["qubits"], f"it has {circuit.qubits} qubits"
     is_counted = entry["ccz"] is not None and "ccz" not in entry["bounds"]
     assert not is_counted or circuit.toffolis == entry["ccz"], f"it has {circuit.toffolis} Toffolis"
-    return Written(circuit, entry, has_free_phase=False)
+    has_lost_its_sign = case.saved_after and (case.saved_as, case.options["oracle"]) == (
+        "qp",
+        "phase",
+    )
+    return Written(circuit, entry, has_free_phase=has_lost_its_sign)
 
 
 def _written(case, result, text, entry):
     if case.format == "kmx":
-        return _on_kickmix(text, entry)
+        return _on_kickmix(case, text, entry)
     if case.format in SOURCES:
         return _in_a_source(case.format, result, text, entry)
     if case.written_as in TOOLKITS:
-        return _in_a_toolkit(case.written_as, result, text, entry)
+        return _in_a_toolkit(case.written_as, result, entry)
     read = {"qc": other_outputs.from_qc, "real": other_outputs.from_revlib}.get(
         case.format, Program
     )
