@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from pathlib import Path
@@ -13,6 +12,8 @@ from setuptools.command.build_ext import build_ext
 
 LAYERS = ("ir", "passes", "pipelines")
 BINDINGS = "python"
+# The longest first. Any other folder is a unit by itself.
+UNITS = [("xag", "check"), ("core", "esop", "pebble", "solvers"), (BINDINGS,), ("ct", "rev")]
 # With these, GCC's -O2 gives kernels as quick as those of -O3, in less time. Clang needs none.
 GCC_TUNING = [
     "-fpeel-loops",
@@ -25,17 +26,17 @@ GCC_TUNING = [
 
 
 class BuildByFolder(build_ext):
-    """Compiles a folder as one unit, so that its files share headers and templates."""
+    """Compiles whole folders as one unit, so that their files share headers and templates."""
 
-    def optimisation(self, folder: str) -> list[str]:
+    def optimisation(self, folders: tuple[str, ...]) -> list[str]:
         given = " ".join(os.environ.get(name, "") for name in ("CFLAGS", "CXXFLAGS")).split()
         if any(flag.startswith("-O") for flag in given):
             return []
-        if folder == BINDINGS:
-            return ["-O1"]
         compiler = getattr(self.compiler, "compiler_so_cxx", self.compiler.compiler_so)
         version = subprocess.run([*compiler, "--version"], capture_output=True, check=False).stdout
-        return ["-O2", *GCC_TUNING] if b"Free Software Foundation" in version else ["-O2"]
+        if b"Free Software Foundation" not in version:
+            return ["-O1" if BINDINGS in folders else "-O2"]
+        return ["-Og"] if BINDINGS in folders else ["-O2", *GCC_TUNING]
 
     def build_extensions(self) -> None:
         compile_files = self.compiler.compile
@@ -43,20 +44,22 @@ class BuildByFolder(build_ext):
         def compile_folders(
             sources: list[str], extra_postargs: list[str], **options: object
         ) -> list:
-            def compile_folder(name: str) -> list[str]:
-                files = (path for path in map(Path, sources) if path.parent.name == name)
-                unit = Path(self.build_temp, f"{name}.cpp")
-                unit.write_text("".join(f'#include "{name}/{file.name}"\n' for file in files))
-                flags = extra_postargs + self.optimisation(name)
+            def compile_unit(folders: tuple[str, ...]) -> list[str]:
+                files = (f"{p.parent.name}/{p.name}" for p in paths if p.parent.name in folders)
+                unit = Path(self.build_temp, f"{folders[0]}.cpp")
+                unit.write_text("".join(f'#include "{file}"\n' for file in files))
+                flags = extra_postargs + self.optimisation(folders)
                 return compile_files([str(unit)], extra_postargs=flags, **options)
 
             Path(self.build_temp).mkdir(parents=True, exist_ok=True)
-            sizes = Counter(Path(source).parent.name for source in sources)
-            longest_first = sorted(sizes, key=lambda name: (name != BINDINGS, -sizes[name]))
+            paths = list(map(Path, sources))
+            others = sorted({path.parent.name for path in paths} - set(chain(*UNITS)))
+            units = [*UNITS, *((name,) for name in others)]
             with ThreadPoolExecutor(os.cpu_count()) as pool:
-                bindings, *others = pool.map(compile_folder, longest_first)
+                objects = dict(zip(units, pool.map(compile_unit, units), strict=True))
             # The linker keeps the first copy of a template, so the least optimised come last.
-            return list(chain(*others, bindings))
+            bindings = objects.pop((BINDINGS,))
+            return list(chain(*objects.values(), bindings))
 
         self.compiler.compile = compile_folders
         super().build_extensions()

@@ -7,10 +7,10 @@
 namespace qpipe {
 namespace {
 
-constexpr std::size_t kLanes = 8;
+constexpr std::size_t kBlockWords = 8;
 
 struct alignas(64) Block {
-  std::uint64_t lane[kLanes];
+  std::uint64_t lane[kBlockWords];
 };
 
 QPIPE_VECTORISED void simulate_block(std::span<const Gate> gates, const Block* values,
@@ -20,11 +20,11 @@ QPIPE_VECTORISED void simulate_block(std::span<const Gate> gates, const Block* v
     const std::uint64_t flip_a = polarity(gate.a), flip_b = polarity(gate.b);
     Block result;
     if (gate.op == Op::And) {
-      for (std::size_t i = 0; i < kLanes; ++i) {
+      for (std::size_t i = 0; i < kBlockWords; ++i) {
         result.lane[i] = (a.lane[i] ^ flip_a) & (b.lane[i] ^ flip_b);
       }
     } else {
-      for (std::size_t i = 0; i < kLanes; ++i) {
+      for (std::size_t i = 0; i < kBlockWords; ++i) {
         result.lane[i] = a.lane[i] ^ b.lane[i] ^ flip_a ^ flip_b;
       }
     }
@@ -38,8 +38,8 @@ void simulate(NetworkView network, const std::uint64_t* patterns, std::size_t wo
               std::uint64_t* results, const Poll& poll) {
   std::vector<Block> values(network.nodes(), Block{});
   std::size_t work = 0;
-  for (std::size_t start = 0; start < words; start += kLanes) {
-    const std::size_t lanes = std::min(kLanes, words - start);
+  for (std::size_t start = 0; start < words; start += kBlockWords) {
+    const std::size_t lanes = std::min(kBlockWords, words - start);
     for (std::size_t input = 0; input < network.inputs; ++input) {
       std::copy_n(patterns + input * words + start, lanes, values[input + 1].lane);
     }

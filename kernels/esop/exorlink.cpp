@@ -21,7 +21,7 @@ std::int64_t count_ones(Word bits) {
   return ((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56;
 }
 
-using Score = std::pair<std::size_t, std::int64_t>;  // the cubes if they come first, and the price
+using Merit = std::pair<std::size_t, std::int64_t>;  // the cubes if they come first, and the price
 
 // A set of cubes that is small enough to search from end to end for every move.
 template <bool kNarrow>
@@ -220,12 +220,12 @@ class Annealer {
   std::size_t size() const { return cubes_.size() / packing_.stride(); }
   const Word* at(std::size_t row) const { return &cubes_[row * packing_.stride()]; }
 
-  Score score(std::size_t cubes, std::int64_t price) const {
+  Merit score(std::size_t cubes, std::int64_t price) const {
     return {options_.cubes_first ? cubes : 0, price};
   }
 
   void offer(const Words& cubes, std::int64_t price) {
-    const Score offered = score(cubes.size() / packing_.stride(), price);
+    const Merit offered = score(cubes.size() / packing_.stride(), price);
     if (offered < best_score_) best_score_ = offered, best_ = cubes;
   }
 
@@ -280,7 +280,7 @@ class Annealer {
   Window<kNarrow> window_;
   Words cubes_, next_, best_;
   std::int64_t price_ = 0;
-  Score best_score_;
+  Merit best_score_;
 };
 
 }  // namespace
