@@ -220,7 +220,7 @@ class Chooser:
             if not isinstance(refusal, OverBudgetError) or refusal.fewest <= 4 * budget + _FAR:
                 return
             refusals = [refusal]
-            with until(self._deadline.with_grace()):
+            with until(self._deadline):
                 for route in (own for own in others if own in routes and self._suits(own, None)):
                     outcome, _ = self._ahead[route] = self._follow(route)
                     if isinstance(outcome, Chosen):

@@ -53,7 +53,14 @@ class Search:
     def is_hopeless(self, budget: int) -> bool:
         """An estimate: whether a short search stays far above the budget."""
         most = _LEEWAY * (budget + _NEAR_MISS)
-        return self._is_long and all(glance().helpers > most for glance in self._glances)
+        return self._is_long and all(plan.helpers > most for plan in self._glanced())
+
+    def _glanced(self) -> Iterator[Plan]:
+        """Once time has run out, one graph stands for the others."""
+        for number, glance in enumerate(self._glances):
+            if number and self.deadline.passed:
+                return
+            yield glance()
 
     def _by_sat(self, budget: int) -> Iterator[Plan]:
         # Sums that are kept alive take helpers, but they also narrow what each step needs.
@@ -91,5 +98,5 @@ class Search:
         is_spared = roughly and self._is_long and len(graph.steps) > _SMALL
         plans += () if is_spared else self._with_checkpoints(0)
         best = min(plans, key=lambda plan: (plan.helpers, plan.price))
-        glanced = (glance() for glance in self._glances if self._is_long)
+        glanced = self._glanced() if self._is_long else ()
         return min([best, *glanced], key=lambda plan: plan.helpers)
