@@ -216,3 +216,11 @@ def test_a_budget_is_not_dropped_with_a_pass_that_comes_too_late(file):
     assert qpipe.compile(netlist, "overwrite").costs.helpers > 0
     with pytest.raises(qpipe.CompileError, match="overwrite takes the word dialect"):
         qpipe.compile(netlist, "overwrite=0")
+
+
+def test_a_controlled_state_over_its_budget_does_not_become_an_oracle(tmp_path):
+    cubes = "1-00-1", "-1101-", "0--11-", "01-110", "11-101", "1-1110", "1-110-"
+    (path := tmp_path / "f.pla").write_text(".i 6\n.o 1\n" + "".join(f"{c} 1\n" for c in cubes))
+    pipeline = "xag-opt=low,state-prep{method=alias,error=0.02},t-opt{helpers=3}"
+    with pytest.raises(qpipe.CompileError, match="the form that Q# calls under Controlled"):
+        qpipe.compile(path, pipeline, emit="qs", adjoint=True).to_bytes()

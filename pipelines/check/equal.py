@@ -225,7 +225,10 @@ def check(chain: Chain, effort: Effort, *, is_given: bool) -> Verdict:
         steps = pairwise([source, *_circuits(chain)])
         return weakest(equal_gates(before, after, effort) for before, after in steps)
     if source.has_gates and (source.form.acts or isinstance(source[ENCODING], Approximate)):
-        return compare_along([source, *_circuits(chain)], effort)
+        verdict = compare_along([source, *_circuits(chain)], effort)
+        if verdict.status == "different" and source.form.adjoint and source[ENCODING]:
+            return Verdict("unknown", "saved gates that undo a state do not show which it is")
+        return verdict
     if source.form.acts and chain.end.has_gates:
         return _of_an_act(chain, effort)
     if is_given and source.form.oracle == "none":

@@ -12,6 +12,7 @@ from qpipe.ir.chain import CHAIN, chain_of, with_verdict
 from qpipe.ir.circuit import Circuit, Kind
 from qpipe.ir.composite.flat import is_unitary
 from qpipe.ir.formats.base import FUNCTORS, Functors
+from qpipe.ir.equivalence.networks.refinement import is_loose
 from qpipe.ir.gates.encoding import ENCODING, PHASE
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.module import Function, Target
@@ -75,6 +76,10 @@ def _again(
         try:
             return build(start, recipe.steps, target)
         except OverBudgetError:
+            # Other passes would make an oracle of a state, or settle don't-cares in another way.
+            has_its_ports = (start.inputs, start.outputs) == (function.inputs, function.outputs)
+            if function[ENCODING] or is_loose(start) or not has_its_ports:
+                raise
             return build(start, _fewest_t(function), target)
     except CompileError as error:
         functor = "Controlled" if controls else "Adjoint"
