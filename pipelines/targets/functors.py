@@ -11,8 +11,8 @@ from qpipe.ir.analysis.behaviour import enabled_function_of
 from qpipe.ir.chain import CHAIN, chain_of, with_verdict
 from qpipe.ir.circuit import Circuit, Kind
 from qpipe.ir.composite.flat import is_unitary
-from qpipe.ir.formats.base import FUNCTORS, Functors
 from qpipe.ir.equivalence.networks.refinement import is_loose
+from qpipe.ir.formats.base import FUNCTORS, Functors
 from qpipe.ir.gates.encoding import ENCODING, PHASE
 from qpipe.ir.gates.placement import PLACEMENT
 from qpipe.ir.module import Function, Target
