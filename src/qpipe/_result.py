@@ -121,6 +121,8 @@ class Result:
                 other = self._unitary_gates(purpose, pipeline)
                 if other.helpers > own.helpers or other.registers() != own.registers():
                     continue
+                if type(other[ENCODING]) is not type(own[ENCODING]):  # an oracle for an angle
+                    continue
                 # Don't-cares and garbage may have been settled in another way.
                 had_a_choice = chain_of(own).specification and not own[ENCODING]
                 # Another pipeline knows nothing of `approx`, or of a bound promised for a loop.

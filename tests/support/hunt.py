@@ -80,8 +80,9 @@ def _called_from_pyqir(result, entry):
     return Program(Transcript(module.ir()).qasm)
 
 
-def _in_a_toolkit(toolkit, result, entry):
+def _in_a_toolkit(case, result, entry):
     """These promise the global phase of unitary gates, or else a warning."""
+    toolkit = case.written_as
     if toolkit == "pyqir":
         return Written(_called_from_pyqir(result, entry), entry)
     with warnings.catch_warnings(record=True) as warned:
@@ -90,7 +91,7 @@ def _in_a_toolkit(toolkit, result, entry):
     names = []
     if toolkit != "qiskit":  # these keep no native gate whole, and so may get other helpers
         gates = Module((result._gates(toolkit, frozenset()),))
-        names.append(Program(output_format("qasm2").write(gates).decode()))
+        names.append(Program(output_format(case.format).write(gates).decode()))
     program = getattr(other_outputs, f"from_{toolkit}")(circuit, *names)
     is_vague = entry["rotation_error"]["bound"] or "layout" in (entry.get("encoding") or {})
     is_free = bool(warned or is_vague) or not program.is_unitary
@@ -138,7 +139,7 @@ def _written(case, result, text, entry):
     if case.format in SOURCES:
         return _in_a_source(case.format, result, text, entry)
     if case.written_as in TOOLKITS:
-        return _in_a_toolkit(case.written_as, result, entry)
+        return _in_a_toolkit(case, result, entry)
     read = {"qc": other_outputs.from_qc, "real": other_outputs.from_revlib}.get(
         case.format, Program
     )
