@@ -131,6 +131,7 @@ class Transcript:
 
     def __init__(self, text, host=None, *, reads_out=True):
         """If it `reads_out`, the last block of measurements is no part of the circuit."""
+        text = re.sub(r'@"(qp\.\d+)\.[^"]*"', r"@\1", text)  # callees from C++ have any name
         if re.search(r"= (phi|icmp) ", text):
             raise NotJudgedError("it works out classical values")
         self._reads_out = reads_out

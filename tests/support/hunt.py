@@ -8,6 +8,7 @@ import qpipe
 from qpipe.ir.formats import output_format
 from qpipe.ir.formats.source import Source
 from qpipe.ir.module import Module
+from qpipe.passes.budgets import OverBudgetError
 from qpipe.pipelines.registry import PASSES
 from qpipe.pipelines.targets.retargeting import Retarget
 from support import kickmix, other_outputs, stand_ins
@@ -214,6 +215,9 @@ def examine(case, folder):
         judge(case, result)
     except NotJudgedError as error:
         return Finding("not judged", str(error))
+    except OverBudgetError as error:  # a toolkit that keeps no native gate gets another compile
+        assert case.written_as in TOOLKITS
+        return refusal(error)
     return _reached(case, result)
 
 
