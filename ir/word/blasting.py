@@ -82,6 +82,9 @@ class Blaster:
             carry = self.logic.majority(x, y, carry)
         return [*total, carry]
 
+    def is_below(self, a: Bits, b: Bits) -> int:
+        return self.add(inverted(a), b)[-1]
+
     def mux(self, condition: int, then: Bits, otherwise: Bits) -> Bits:
         return [self.logic.mux(condition, x, y) for x, y in zip(then, otherwise, strict=True)]
 
@@ -165,7 +168,7 @@ class Blaster:
         return [self.logic.any(map(self.logic.xor, a, b)) ^ 1]
 
     def _ult(self, op: Op, a: Bits, b: Bits) -> Bits:
-        return self.add(inverted(a), b)[-1:]
+        return [self.is_below(a, b)]
 
     def _slt(self, op: Op, a: Bits, b: Bits) -> Bits:
         return self._ult(op, [*a[:-1], a[-1] ^ 1], [*b[:-1], b[-1] ^ 1])

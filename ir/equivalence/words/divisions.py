@@ -13,16 +13,13 @@ def _remainder(plain: Blaster, rest: Bits, is_short: Bits, divisor: Bits) -> Bit
     return plain.add(resized(rest, len(divisor)), correction)[:-1]
 
 
-def _is_below(plain: Blaster, number: Bits, bound: Bits) -> int:
-    return plain.add(inverted(resized(number, len(bound))), bound)[-1]
-
-
 def _only_if(plain: Blaster, condition: int, faults: Bits) -> Bits:
     return [plain.logic.and_(condition, fault) for fault in faults]
 
 
 def _starts_too_high(plain: Blaster, _: None, rest: Bits, divisor: Bits) -> Bits:
-    return _only_if(plain, plain.logic.any(divisor), [_is_below(plain, rest, divisor) ^ 1])
+    is_in_range = plain.is_below(resized(rest, len(divisor)), divisor)
+    return _only_if(plain, plain.logic.any(divisor), [is_in_range ^ 1])
 
 
 def _is_no_step(plain: Blaster, _: None, *words: Bits) -> Bits:
@@ -31,7 +28,7 @@ def _is_no_step(plain: Blaster, _: None, *words: Bits) -> Bits:
     fits, after = plain.division_step(before, bit[0], divisor)
     made = [*digit, *_remainder(plain, next_rest, next_is_short, divisor)]
     faults = differences(plain, [fits, *after], made)
-    return _only_if(plain, _is_below(plain, before, divisor), faults)
+    return _only_if(plain, plain.is_below(before, divisor), faults)
 
 
 def _ends_otherwise(plain: Blaster, _: None, *words: Bits) -> Bits:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.equivalence.words.lemmas import Lemmas, last_two_differ, require
 from qpipe.ir.word import Dataflow, Op
-from qpipe.ir.word.blasting import Bits, Blaster, constant_bits, inverted
+from qpipe.ir.word.blasting import Bits, Blaster, constant_bits
 from qpipe.ir.word.derivations import Image, Images
 from qpipe.ir.word.facts import Facts
 from qpipe.ir.word.pieces import settled
@@ -23,16 +23,13 @@ _MOST_WORDS = 4096  # between two versions of a value and the words that both re
 
 
 def _differ_in_range(plain: Blaster, ranges: tuple[Facts, ...], *words: Bits) -> Bits:
-    def at_most(first: Bits, second: Bits) -> int:
-        return plain.add(inverted(second), first)[-1] ^ 1
-
     within = []
     for bits, facts in zip(words, ranges, strict=False):
         half = 1 << facts.width - 1
         shifted = [*bits[:-1], bits[-1] ^ 1], facts.signed_low + half, facts.signed_high + half
         for number, low, high in ((bits, facts.low, facts.high), shifted):
-            within.append(at_most(constant_bits(low, facts.width), number))
-            within.append(at_most(number, constant_bits(high, facts.width)))
+            within.append(plain.is_below(number, constant_bits(low, facts.width)) ^ 1)
+            within.append(plain.is_below(constant_bits(high, facts.width), number) ^ 1)
     holds = plain.logic.all(within)
     return [plain.logic.and_(holds, fault) for fault in last_two_differ(plain, None, *words)]
 
