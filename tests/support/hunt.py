@@ -27,12 +27,14 @@ def _budget(pipeline):
 
 def _most_helpers(case, written):
     """Once a program is one circuit, all the qubits that it had by then count as ports."""
-    is_routed = written.entry["layout"]
+    is_routed, pipeline = written.entry["layout"], case.pipeline
+    if case.saved_as != "qp":  # which holds the function, and no budget
+        pipeline = pipeline.removeprefix(case.saved_after)
     if case.host and is_routed:
-        budget = _budget(case.pipeline.partition("route")[0])
+        budget = _budget(pipeline.partition("route")[0])
         return None if budget is None else budget + case.host.qubits - written.width
     is_joined = case.problem.is_program and (is_routed or case.options["emit"] != "ll")
-    return _budget(case.saved_after if is_joined and case.saved_after else case.pipeline)
+    return _budget(case.saved_after if is_joined and case.saved_after else pipeline)
 
 
 def _as_qasm(case, text, entry):
