@@ -25,6 +25,7 @@ from qpipe.ir.support.errors import (
     UsageError,
     counted,
 )
+from qpipe.ir.support.frames import with_room_for_frames
 from qpipe.ir.support.progress import doing
 from qpipe.passes.base import Pass
 from qpipe.passes.budgets import OverBudgetError
@@ -88,6 +89,7 @@ class Manager(Executor):
         super().__init__(settings)
         self._doubt = ""  # about an oracle that is now part of another function
 
+    @with_room_for_frames
     def run(
         self, module: Module, steps: Sequence[Step], natives: frozenset[str] = NATIVES
     ) -> Module:
@@ -212,6 +214,7 @@ class Manager(Executor):
             module, functions=tuple(self.checked(f, module.target) for f in module.functions)
         )
 
+    @with_room_for_frames
     def checked(self, function: Function, target: Target) -> Function:
         known, mode = chain_of(function).verification, self.settings.check
         if not target.measurement and _measures_helpers(function):

@@ -31,6 +31,7 @@ from qpipe.ir.host import Layout
 from qpipe.ir.module import MOST_GRADIENT, Function, Module, OracleKind
 from qpipe.ir.support.deadlines import Deadline
 from qpipe.ir.support.errors import NOWHERE, Location, UsageError
+from qpipe.ir.support.frames import with_room_for_frames
 from qpipe.ir.support.limits import PORT_BITS
 from qpipe.pipelines.applying import Check, Settings
 from qpipe.pipelines.manager import Manager, reshaping
@@ -126,6 +127,7 @@ def _is_from_qiskit(source: object) -> bool:
     return bool(circuits and isinstance(source, circuits.QuantumCircuit | circuits.Operation))
 
 
+@with_room_for_frames
 def _read(source: Input, request: Request) -> Module:
     if hasattr(source, "__global_callable"):
         from qpipe.ir.frontends.qsharp.live import read_live
