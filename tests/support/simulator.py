@@ -135,9 +135,10 @@ class Program:
         reached = Counter()
         for step in self.written:
             bit = [] if step.bit is None else [~step.bit]
-            level = max(reached[wire] for wire in (*step.qubits, *bit))
+            read, written = ([], bit) if step.name == "measure" else (bit, [])
+            level = max(reached[wire] for wire in (*step.qubits, *read))
             level += names is None or step.name in names
-            for wire in (*step.qubits, *bit * (step.name == "measure")):
+            for wire in (*step.qubits, *written):
                 reached[wire] = level
         return max(reached.values(), default=0)
 

@@ -203,3 +203,10 @@ def test_kernels_check_their_arrays():
         kernels.fold_rotations(toffoli, np.zeros(0), [], 1)
     with pytest.raises(ValueError, match="no such variable"):
         kernels.shorten_polynomial([(0, 8)], 3, 1, 0, 1, 1)
+
+
+def test_a_measurement_does_not_wait_for_the_old_value_of_its_bit(optimised):
+    each = "t q[{0}]; h q[{0}]; measure q[{0}] -> c[0]; h q[{0}]; t q[{0}];"
+    late = "h q[0]; t q[0]; h q[0];"
+    costs = optimised(program(2, late + each.format(0).removesuffix("t q[0];") + each.format(1)))
+    assert (costs.t_depth, costs.depth) == (2, 7)
