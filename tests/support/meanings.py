@@ -111,6 +111,8 @@ def _angles(code, values):
 
 
 def _allowed(problem, x):
+    if not _is_promised(problem, x):  # it may share its address with an input that is
+        return range(1 << problem.outputs)
     value, free = problem.value(x), problem.free(x)
     if not free:
         return [value]
