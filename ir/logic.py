@@ -96,6 +96,11 @@ class Network(ReadOnlyArrays):
         return int(kernels.and_levels(self.arrays)[self.outputs >> 1].max(initial=0))
 
     @property
+    def deepest_output(self) -> int:
+        """Its position."""
+        return int(kernels.and_levels(self.arrays)[self.outputs >> 1].argmax())
+
+    @property
     def size(self) -> tuple[int, int]:
         """What the optimisers minimise."""
         return self.and_count, self.xor_count

@@ -32,6 +32,7 @@ _REFINEMENTS = 3
 _SLOW_OPTIMISERS = "xag-opt", "cut-rewrite"
 _MANY_ANDS, _ANDS_PER_HELPER = 2048, 16  # from which a budget is first held against estimates
 _FAR = 32  # helpers, beside three times the budget, that no optimiser will save
+_VERY_FAR, _WIDEST_TABLE = 256, 32  # helpers beside 16 times the budget, and inputs
 _MOST_UNLOADED_BITS = 1 << 20  # of the table of a function that came as none
 
 
@@ -68,6 +69,20 @@ def _ands_in(function: Function) -> int:
     if isinstance(function.body, Dataflow):
         return size_of(function.body).ands
     return function.body.and_count if isinstance(function.body, Network) else 0
+
+
+def _is_beyond_logic(function: Function, budget: int, pebbles: int) -> bool:
+    """Whether it needs so many pebbles that no cover of its network can keep the budget.
+
+    Outputs that read few inputs are another matter, as each can be one table.
+    """
+    if not isinstance(network := function.body, Network) or pebbles <= 16 * budget + _VERY_FAR:
+        return False
+    return len(network.cone([network.deepest_output]).support()) > _WIDEST_TABLE
+
+
+def _starts_from_logic(route: Route) -> bool:
+    return any(_takes_a_budget(step) and step.consumes == Dialect.LOGIC for step in route.steps)
 
 
 class Chooser:
@@ -203,32 +218,34 @@ class Chooser:
                 budgets = [(order[best] + own) // 2 for own in order[max(best - 1, 0) : best + 2]]
         return tried[min(tried, key=price)]
 
-    def _refuse_from_estimates(self) -> None:
-        """Raises if a large function is far from its budget on each route that does not optimise.
+    def _estimated_refusal(self) -> OverBudgetError | None:
+        """If a large function is far from its budget on each route that does not optimise.
 
         Optimising takes most of the time. It saves ANDs, but mostly keeps more values alive.
         """
         function, routes = self._function, self._choice.routes
         budget = budget_of(function, stated_budget([self._choice])[0])
         if budget is None or function.form.oracle == "in-place" or self._unloads:
-            return
+            return None
         if _ands_in(function) < max(_MANY_ANDS, _ANDS_PER_HELPER * budget):
-            return
+            return None
         first, *others = dict.fromkeys(map(_unoptimised, routes))
         with doing(f"estimating the helpers of @{function.name}"):
             refusal, reached = self._ahead[first] = self._follow(first)
             if not isinstance(refusal, OverBudgetError) or refusal.fewest <= 4 * budget + _FAR:
-                return
-            refusals = [refusal]
+                return None
+            refusals, lowered = [refusal], [function, *reached.values()][-1]
+            if _is_beyond_logic(lowered, budget, refusal.fewest):
+                others = [route for route in others if not _starts_from_logic(route)]
             with until(self._deadline):
                 for route in (own for own in others if own in routes and self._suits(own, None)):
                     outcome, _ = self._ahead[route] = self._follow(route)
                     if isinstance(outcome, Chosen):
-                        return
+                        return None
                     refusals += [outcome] if isinstance(outcome, OverBudgetError) else []
-                if self._is_mostly_redundant([function, *reached.values()][-1]):
-                    return
-        raise min(refusals, key=lambda each: each.fewest)
+                if self._is_mostly_redundant(lowered):
+                    return None
+        return min(refusals, key=lambda each: each.fewest)
 
     def _is_mostly_redundant(self, function: Function) -> bool:
         from qpipe.passes.logic.optimise.xag_opt import XagOpt
@@ -246,17 +263,25 @@ class Chooser:
                 raise
             return self._within(None)
 
+    def _as_the_choices_own(self, refusal: OverBudgetError) -> OverBudgetError:
+        name, gathered = self._choice.name, self._function.form.gathered
+        budget, fewest = refusal.budget - gathered, refusal.fewest - gathered
+        error = over_budget(self._function, budget, fewest, name)
+        error.origin = name
+        return error
+
     def choose(self) -> Chosen:
-        choice, gathered = self._choice, self._function.form.gathered
+        choice = self._choice
         if choice.cost_model.helpers == "fewest":
             return self._as_narrow_as_time_allows()
+        is_plain = choice.cost_model.helpers == "any"
+        may_estimate = is_plain and all(route.vouches for route in choice.routes)
+        if may_estimate and (estimate := self._estimated_refusal()):
+            error = self._as_the_choices_own(estimate)
+            error.hint += "; min-qubits searches longer, and may need far fewer"
+            raise error
         try:
-            if choice.cost_model.helpers == "any" and all(route.vouches for route in choice.routes):
-                self._refuse_from_estimates()
             chosen = self._best(choice.routes)
         except OverBudgetError as refusal:
-            budget, fewest = refusal.budget - gathered, refusal.fewest - gathered
-            error = over_budget(self._function, budget, fewest, choice.name)
-            error.origin = choice.name
-            raise error from None
+            raise self._as_the_choices_own(refusal) from None
         return self._on_the_best_number(chosen) if choice.cost_model.helpers == "best" else chosen

@@ -204,6 +204,23 @@ def test_a_far_budget_is_refused_without_optimising():
     assert any("estimating the helpers of @gcd" in what for what in told)
     assert not any("cut-rewrite" in what for what in told)
     assert caught.value.fewest > 2
+    assert "min-qubits" in caught.value.hint
+
+
+def test_no_cover_is_tried_for_a_wide_state_on_a_few_helpers():
+    def mixed(x: UInt[200]) -> bool:
+        for k in range(1, 100, 7):
+            x = x & x >> k ^ x >> 2 ^ (x << 200 - k) % 2**200
+        return x == 5
+
+    told = []
+    with (
+        progress.listening(lambda what, _: told.append(what or "")),
+        pytest.raises(OverBudgetError),
+    ):
+        qpipe.compile(mixed, "inline,min-ccz=1")
+    assert any("pebble" in what for what in told)
+    assert not any("lhrs" in what for what in told)
 
 
 @pytest.mark.thorough
