@@ -62,7 +62,7 @@ Matrix matrix_of(Kind kind, const double* angles) {
   }
 }
 
-struct Step {
+struct Turn {
   Matrix matrix;
   std::span<const std::int32_t> controls;
 
@@ -83,7 +83,7 @@ struct Qubit {
   bool is_read = false;      // by the open run
   bool is_measured = false;  // and unchanged since
 
-  void count(const Step& step, bool is_lone, int sign) {
+  void count(const Turn& step, bool is_lone, int sign) {
     if (step.is_diagonal()) return;
     if (is_lone && !step.mixes()) flips = !flips;
     else changes += sign;
@@ -121,7 +121,7 @@ class Simulator {
     };
     each_step([&](const Operation& operation, auto controls, const double* own) {
       Qubit& qubit = qubits_[operation.target];
-      const Step step{matrix_of(operation.kind, own), controls};
+      const Turn step{matrix_of(operation.kind, own), controls};
       qubit.count(step, is_lone(operation), 1);
       if (is_lone(operation)) qubit.lone.push_back({step.matrix, qubit.uses});
       else ++qubit.uses;
@@ -149,11 +149,11 @@ class Simulator {
   void flip(std::size_t term, std::uint32_t qubit, bool whether) {
     state(term)[qubit / 64] ^= std::uint64_t{whether} << qubit % 64;
   }
-  bool fires(std::size_t term, const Step& step) {
+  bool fires(std::size_t term, const Turn& step) {
     return std::ranges::all_of(step.controls, [&](auto c) { return bit(term, c >> 1) != (c & 1); });
   }
 
-  void add(const Operation& operation, const Step& step) {
+  void add(const Operation& operation, const Turn& step) {
     const auto is_stale = [&](auto c) { return qubits_[c / 2].is_read && qubits_[c / 2].ready(); };
     if (std::uint32_t(operation.target) != target_ || is_observing(operation) ||
         std::ranges::any_of(step.controls, is_stale)) {
@@ -178,7 +178,7 @@ class Simulator {
     }
   }
 
-  static void take_lone(Qubit& qubit, std::size_t count, std::vector<Step>& run) {
+  static void take_lone(Qubit& qubit, std::size_t count, std::vector<Turn>& run) {
     for (; count > 0; --count) {
       run.push_back({qubit.lone[qubit.next++].matrix, {}});
       qubit.count(run.back(), true, -1);
@@ -186,31 +186,31 @@ class Simulator {
   }
 
   void catch_up(std::uint32_t qubit) {
-    std::vector<Step> run;
+    std::vector<Turn> run;
     take_lone(qubits_[qubit], qubits_[qubit].ready(), run);
     apply(qubit, run);
   }
 
   void close() {
-    for (const Step& step : open_) {
+    for (const Turn& step : open_) {
       for (auto control : step.controls) qubits_[control >> 1].is_read = false;
     }
     apply(target_, open_);
     open_.clear();
   }
 
-  void apply(std::uint32_t target, std::vector<Step>& run) {
+  void apply(std::uint32_t target, std::vector<Turn>& run) {
     if (run.empty() || !fits()) return;
     Qubit& qubit = qubits_[target];
-    std::vector<Step> later;
+    std::vector<Turn> later;
     for (const auto& lone : std::span(qubit.lone).subspan(qubit.next, qubit.ready())) {
       later.push_back({lone.matrix, {}});
     }
-    if (qubit.changes == std::ranges::count_if(later, &Step::mixes)) {
+    if (qubit.changes == std::ranges::count_if(later, &Turn::mixes)) {
       take_lone(qubit, later.size(), run);
       later.clear();
     }
-    const auto mixes = [](const auto& steps) { return std::ranges::any_of(steps, &Step::mixes); };
+    const auto mixes = [](const auto& steps) { return std::ranges::any_of(steps, &Turn::mixes); };
     if (run.size() > kShortRun || mixes(run) || mixes(later)) {
       take_lone(qubit, mix(target, run, later), later);
     } else {
@@ -223,9 +223,9 @@ class Simulator {
     }
   }
 
-  void permute(std::uint32_t target, std::span<const Step> run) {
+  void permute(std::uint32_t target, std::span<const Turn> run) {
     meter_.spend(4 * size() * run.size());
-    for (const Step& step : run) {
+    for (const Turn& step : run) {
       const bool flips = !step.is_diagonal();
       const Pair factors{step.matrix[0][flips], step.matrix[1][!flips]};
       const bool turns = factors != Pair{1, 1};
@@ -261,9 +261,9 @@ class Simulator {
 
   // The product of a run for each class of terms. Either half of a multiplexer reads fewer
   // controls than the whole, so halving takes n log n steps where gate by gate would take n^2.
-  std::vector<Matrix> products(std::span<const Step> run, const Indices& terms, Indices& classes) {
+  std::vector<Matrix> products(std::span<const Turn> run, const Indices& terms, Indices& classes) {
     std::vector<std::uint64_t> mask(terms_.words, 0);
-    for (const Step& step : run) {
+    for (const Turn& step : run) {
       for (auto c : step.controls) mask[c / 2 / 64] |= std::uint64_t{1} << c / 2 % 64;
     }
     const Indices firsts = classify(terms, mask, classes);
@@ -271,7 +271,7 @@ class Simulator {
     if (run.size() <= kShortRun || firsts.size() <= kFewClasses) {
       meter_.spend(10 * run.size() * firsts.size());
       for (std::size_t k = 0; k < firsts.size(); ++k) {
-        for (const Step& step : run) {
+        for (const Turn& step : run) {
           if (fires(firsts[k], step)) found[k] = times(step.matrix, found[k]);
         }
       }
@@ -287,7 +287,7 @@ class Simulator {
   }
 
   // Applies the run, and as many of the later gates as leave the fewest terms. Gives that number.
-  std::size_t mix(std::uint32_t target, std::span<const Step> run, std::span<const Step> later) {
+  std::size_t mix(std::uint32_t target, std::span<const Turn> run, std::span<const Turn> later) {
     std::vector<std::uint64_t> others(terms_.words, ~std::uint64_t{0});
     others[target / 64] ^= std::uint64_t{1} << target % 64;
     Indices all(size()), classes;
@@ -376,7 +376,7 @@ class Simulator {
   bool is_lost_ = false;
   std::vector<Qubit> qubits_;
   std::vector<bool> outcomes_;
-  std::vector<Step> open_;  // the run that is being collected
+  std::vector<Turn> open_;  // the run that is being collected
   std::uint32_t target_ = 0;
 };
 

@@ -15,10 +15,10 @@
 namespace qpipe {
 namespace {
 
-using Index = std::int32_t;
+using Place = std::int32_t;
 using Value = unsigned __int128;  // bit 0 is the constant term
 
-constexpr Index kNone = -1;
+constexpr Place kNone = -1;
 constexpr double kEighth = std::numbers::pi / 4, kNegligible = 1e-12;
 constexpr std::int64_t kFirstCredit = 1 << 22, kCreditPerGate = 48;  // of gates to walk back over
 constexpr int kLongestChain = 32;
@@ -30,11 +30,11 @@ bool anticommute(Pauli a, Pauli b) { return a && b && a != b; }
 
 enum class Type : std::uint8_t { Gone, Turn, Quarters, H, Pair, Conditioned, Measure, Reset };
 
-struct Step {
+struct Action {
   Type type;
   Pauli axis;  // on the target
-  Index target, control = kNone, bit = kNone;
-  std::array<Index, 2> before{kNone, kNone};  // on the target and on the control
+  Place target, control = kNone, bit = kNone;
+  std::array<Place, 2> before{kNone, kNone};  // on the target and on the control
   double angle = 0;
 };
 
@@ -48,14 +48,14 @@ std::optional<int> eighths_of(double angle) {
 struct Open {
   Value value;
   std::uint64_t product;
-  Index step;
-  std::array<Index, 2> next;
+  Place step;
+  std::array<Place, 2> next;
 };
 
 struct Wire {
   Value value;
   std::uint64_t x, z;  // what these Paulis were at the start
-  Index last = kNone;
+  Place last = kNone;
   std::vector<Value> before_h;
   Pauli carried = 0;
 };
@@ -74,7 +74,7 @@ class Folder {
     open_.reserve(turns);
   }
 
-  void add(Step step) {
+  void add(Action step) {
     credit_ += kCreditPerGate;
     meter_.spend(100);
     Wire& wire = wires_[step.target];
@@ -83,7 +83,7 @@ class Folder {
         return turn(step);
       case Type::H:
         std::swap(wire.x, wire.z);
-        if (const Index top = last(step.target); top != kNone && steps_[top].type == Type::H) {
+        if (const Place top = last(step.target); top != kNone && steps_[top].type == Type::H) {
           steps_[top].type = Type::Gone;
           wire.value = wire.before_h.back();
           return wire.before_h.pop_back();
@@ -104,7 +104,7 @@ class Folder {
     push(step);
   }
 
-  std::vector<Step> finish() && { return std::move(steps_); }
+  std::vector<Action> finish() && { return std::move(steps_); }
 
  private:
   Value variable() {
@@ -112,30 +112,30 @@ class Folder {
     return (high << 64 | random_()) << 1;
   }
 
-  Index last(Index qubit) {
-    Index& top = wires_[qubit].last;
+  Place last(Place qubit) {
+    Place& top = wires_[qubit].last;
     while (top != kNone && steps_[top].type == Type::Gone) {
       top = steps_[top].before[steps_[top].target != qubit];
     }
     return top;
   }
 
-  void push(Step step) {
+  void push(Action step) {
     step.before = {last(step.target), step.control == kNone ? kNone : last(step.control)};
-    wires_[step.target].last = static_cast<Index>(steps_.size());
+    wires_[step.target].last = static_cast<Place>(steps_.size());
     if (step.control != kNone) wires_[step.control].last = wires_[step.target].last;
     steps_.push_back(step);
   }
 
-  void pair(const Step& step) {
+  void pair(const Action& step) {
     Wire &target = wires_[step.target], &control = wires_[step.control];
     if (step.axis == kX) {
       control.x ^= target.x, target.z ^= control.z, target.value ^= control.value;
     } else {
       control.x ^= target.z, target.x ^= control.z;
     }
-    if (const Index top = last(step.target); top != kNone && top == last(step.control)) {
-      Step& other = steps_[top];
+    if (const Place top = last(step.target); top != kNone && top == last(step.control)) {
+      Action& other = steps_[top];
       if (other.type == Type::Pair && other.axis == step.axis &&
           (step.axis == kZ || other.target == step.target)) {
         other.type = Type::Gone;
@@ -145,13 +145,13 @@ class Folder {
     push(step);
   }
 
-  void quarters(Step step, int count) {
+  void quarters(Action step, int count) {
     Wire& wire = wires_[step.target];
     if (count % 2 && step.axis == kY) std::swap(wire.x, wire.z);
     if (count % 2 && step.axis == kX) wire.z ^= wire.x;
     if (count % 2 && step.axis == kZ) wire.x ^= wire.z;
     if (count && step.axis != kZ) wire.value = count == 2 ? wire.value ^ 1 : variable();
-    const Index top = last(step.target);
+    const Place top = last(step.target);
     if (top != kNone && steps_[top].type == Type::Quarters && steps_[top].axis == step.axis) {
       count = (count + *eighths_of(steps_[top].angle) / 2) % 4;
       steps_[top].type = Type::Gone;
@@ -161,11 +161,11 @@ class Folder {
   }
 
   // The earlier rotation moves up to the later, so that a Clifford sum is just the next gate.
-  void turn(Step step) {
+  void turn(Action step) {
     Wire& wire = wires_[step.target];
     const std::uint64_t product = (step.axis & kX ? wire.x : 0) ^ (step.axis & kZ ? wire.z : 0);
     const Value value = step.axis == kZ ? wire.value : variable();
-    const auto absorb = [&](Index earlier, bool is_negated) {
+    const auto absorb = [&](Place earlier, bool is_negated) {
       const double sum = step.angle + (is_negated ? -1 : 1) * steps_[earlier].angle;
       const auto eighths = eighths_of(sum);
       step.angle = eighths ? *eighths * kEighth : sum;
@@ -180,20 +180,20 @@ class Folder {
       if (const auto sign = carry_back(step, twin->step)) absorb(twin->step, *sign);
     }
     if (is_clifford()) return quarters(step, *eighths_of(step.angle) / 2);
-    const auto own = static_cast<Index>(open_.size());
+    const auto own = static_cast<Place>(open_.size());
     const std::array next{std::exchange(head(0, value >> 1), own),
                           std::exchange(head(1, product), own)};
-    open_.push_back({value, product, static_cast<Index>(steps_.size()), next});
+    open_.push_back({value, product, static_cast<Place>(steps_.size()), next});
     if (step.axis != kZ) wire.value = variable();
     push(step);
   }
 
-  Index& head(int table, Value key) {
+  Place& head(int table, Value key) {
     return heads_[table][static_cast<std::size_t>(key) & (heads_[table].size() - 1)];
   }
 
   const Open* find(int table, Value key) {
-    Index* link = &head(table, key);
+    Place* link = &head(table, key);
     for (int tried = 0; *link != kNone && tried < kLongestChain;) {
       Open& open = open_[*link];
       if (steps_[open.step].type == Type::Gone) {
@@ -207,7 +207,7 @@ class Folder {
   }
 
   // Takes the carried product from after the step to before it, unless that blocks it.
-  bool cross(const Step& step, bool& sign) {
+  bool cross(const Action& step, bool& sign) {
     Pauli none = 0;
     Pauli& t = wires_[step.target].carried;
     Pauli& c = step.control == kNone ? none : wires_[step.control].carried;
@@ -238,22 +238,22 @@ class Folder {
   }
 
   // Whether the axis of `step` is minus that of `goal`, if it is either.
-  std::optional<bool> carry_back(const Step& step, Index goal) {
+  std::optional<bool> carry_back(const Action& step, Place goal) {
     if (meter_.exhausted()) return {};
     queue_.assign(1, last(step.target));
     touched_.assign(1, step.target);
     wires_[step.target].carried = step.axis;
     bool sign = false, is_free = true;
     const std::int64_t floor = credit_ - credit_ / 8;  // one long walk must not starve the rest
-    for (Index previous = kNone; is_free && !queue_.empty() && queue_.front() > goal;) {
+    for (Place previous = kNone; is_free && !queue_.empty() && queue_.front() > goal;) {
       std::ranges::pop_heap(queue_);
-      const Index at = queue_.back();
+      const Place at = queue_.back();
       queue_.pop_back();
       if (std::exchange(previous, at) == at) continue;
-      const Step& crossed = steps_[at];
+      const Action& crossed = steps_[at];
       is_free = cross(crossed, sign) && --credit_ > floor;
       for (int side = 0; side < 1 + (crossed.control != kNone); ++side) {
-        const Index qubit = side ? crossed.control : crossed.target;
+        const Place qubit = side ? crossed.control : crossed.target;
         if (!wires_[qubit].carried) continue;
         if (crossed.control != kNone) touched_.push_back(qubit);
         queue_.push_back(crossed.before[side]);
@@ -261,22 +261,22 @@ class Folder {
       }
     }
     is_free &= std::exchange(wires_[steps_[goal].target].carried, 0) == steps_[goal].axis;
-    for (Index qubit : touched_) is_free &= !std::exchange(wires_[qubit].carried, 0);
+    for (Place qubit : touched_) is_free &= !std::exchange(wires_[qubit].carried, 0);
     return is_free ? std::optional(sign) : std::nullopt;
   }
 
   std::vector<Wire> wires_;
-  std::vector<Step> steps_;
+  std::vector<Action> steps_;
   std::vector<Open> open_;
-  std::array<std::vector<Index>, 2> heads_;  // by value and by product
-  std::vector<Index> queue_, touched_;
+  std::array<std::vector<Place>, 2> heads_;  // by value and by product
+  std::vector<Place> queue_, touched_;
   std::int64_t credit_ = kFirstCredit;
   std::mt19937_64 random_;
   Meter& meter_;
 };
 
-Step step_of(const Operation& operation, Index control, const double*& angle) {
-  Step step{Type::Turn, kZ, operation.target, control, operation.bit};
+Action step_of(const Operation& operation, Place control, const double*& angle) {
+  Action step{Type::Turn, kZ, operation.target, control, operation.bit};
   switch (operation.kind) {
     case Kind::X:
       step.axis = kX;
@@ -303,7 +303,7 @@ Step step_of(const Operation& operation, Index control, const double*& angle) {
   return step;
 }
 
-void write(const Step& step, Folded& out) {
+void write(const Action& step, Folded& out) {
   const auto add = [&](Kind kind) {
     out.operations.push_back({kind, step.target, step.control != kNone, step.bit, kNone});
     if (step.control != kNone) out.controls.push_back(2 * step.control);
@@ -323,7 +323,7 @@ void write(const Step& step, Folded& out) {
   if (*eighths % 2) add(Kind::T);
 }
 
-std::vector<Step> merged(CircuitView circuit, const double* angle,
+std::vector<Action> merged(CircuitView circuit, const double* angle,
                          std::span<const std::uint32_t> zeros, Meter& meter) {
   Folder folder(circuit, zeros, meter);
   circuit.for_each([&](const Operation& operation, std::span<const std::int32_t> controls) {
@@ -339,9 +339,9 @@ std::vector<Step> merged(CircuitView circuit, const double* angle,
 Folded fold(CircuitView circuit, std::span<const double> angles,
             std::span<const std::uint32_t> zeros, Meter& meter) {
   Folded out;
-  const std::vector<Step> steps = merged(circuit, angles.data(), zeros, meter);
+  const std::vector<Action> steps = merged(circuit, angles.data(), zeros, meter);
   out.operations.reserve(circuit.operations.size());
-  for (const Step& step : steps) write(step, out);
+  for (const Action& step : steps) write(step, out);
   return out;
 }
 

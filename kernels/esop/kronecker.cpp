@@ -9,7 +9,7 @@
 namespace qpipe {
 namespace {
 
-using Order = std::vector<std::uint32_t>;
+using Ranking = std::vector<std::uint32_t>;
 
 constexpr std::size_t kPatience = 8;  // fruitless moves for each variable
 constexpr double kLeastStake = 200, kMostStake = 50'000;  // the cubes that earn steps
@@ -22,10 +22,10 @@ struct Size {
 
 // The parts of a node are its two cofactors and their XOR. An expansion multiplies two of them by
 // a literal each.
-struct Term {
+struct Summand {
   std::uint8_t part, literal;
 };
-constexpr std::array<std::array<Term, 2>, 3> kExpansions{
+constexpr std::array<std::array<Summand, 2>, 3> kExpansions{
     {{{{0, kAny}, {2, 1}}}, {{{1, kAny}, {2, 0}}}, {{{0, 0}, {1, 1}}}}};
 
 // Each output is multiplied by a variable of its own, below all inputs. So one diagram holds them
@@ -132,7 +132,7 @@ class Expander {
   }
 
   // Whether the order gives fewer cubes. One that is as good is where the search goes on from.
-  bool attempt(const Order& order) {
+  bool attempt(const Ranking& order) {
     if (!bdd_.reorder({&root_, 1}, order)) return false;
     known_.clear();
     const Size size = size_of(root_);
@@ -158,12 +158,12 @@ class Expander {
       const auto spent = static_cast<double>(meter_.spent() - start);
       return !meter_.exhausted() && (!found_ || spent < options_.steps_per_cube * stake);
     };
-    attempt(Order(order_));
+    attempt(Ranking(order_));
     if (may_go_on()) attempt({order_.rbegin(), order_.rend()});
     if (!found_ || order_.size() < 3) return;
     Random random(options_.seed);
     for (std::size_t idle = 0; idle < kPatience * order_.size() && may_go_on(); ++idle) {
-      Order order = order_;
+      Ranking order = order_;
       const std::size_t reach = 2 + random.below(1 + random.below(order.size() - 1));
       const auto first = order.begin() + random.below(order.size() - reach + 1);
       const std::size_t moved = 1 + random.below(std::min<std::size_t>(reach - 1, 3));
@@ -199,7 +199,7 @@ class Expander {
   Meter& meter_;
   Bdd bdd_;
   Edge root_ = kFalse;
-  Order order_;
+  Ranking order_;
   Size best_;
   std::optional<Extracted> found_;
   std::vector<Known> known_;  // by edge

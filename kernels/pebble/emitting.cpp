@@ -15,7 +15,7 @@ using SumView = std::span<const Term>;
 constexpr std::int32_t kNone = -1;
 
 bool has_one(SumView sum) { return !sum.empty() && sum[0] == kOne; }
-SumView terms(SumView sum) { return sum.subspan(has_one(sum)); }
+SumView variables(SumView sum) { return sum.subspan(has_one(sum)); }
 
 struct Control {
   Qubit qubit;
@@ -130,7 +130,7 @@ class Emitter {
   }
 
   void add_sum(SumView sum, Qubit target) {
-    for (Term term : terms(sum)) out_.cnot(qubit(term), target);
+    for (Term term : variables(sum)) out_.cnot(qubit(term), target);
     if (has_one(sum)) out_.x(target);
   }
 
@@ -139,7 +139,7 @@ class Emitter {
   void with_factors(Term term, Use use) {
     SumView left = part(term, 0), right = part(term, 1);
     if (left.empty()) return;
-    if (terms(left).size() < terms(right).size()) std::swap(left, right);
+    if (variables(left).size() < variables(right).size()) std::swap(left, right);
     folds_.clear();
     const auto fold_group = [&] {
       if (group_.empty()) return kNone;
@@ -149,11 +149,11 @@ class Emitter {
       return group_.back();
     };
     group_.clear();
-    std::ranges::set_intersection(terms(left), terms(right), std::back_inserter(group_));
+    std::ranges::set_intersection(variables(left), variables(right), std::back_inserter(group_));
     const Term shared = fold_group();
     const auto control = [&](SumView own, SumView other) {
       group_.assign(shared != kNone, shared);
-      std::ranges::set_difference(terms(own), terms(other), std::back_inserter(group_));
+      std::ranges::set_difference(variables(own), variables(other), std::back_inserter(group_));
       return Control{qubit(fold_group()), has_one(own)};
     };
     const Control first = control(left, right), second = control(right, left);
@@ -171,7 +171,7 @@ class Emitter {
 
   void sign(Term term, int bit) {
     with_factors(term, [&](Control a, Control b) { out_.negate(b, {a}, bit); });
-    for (Term each : terms(part(term, 2))) out_.negate({qubit(each)}, {}, bit);
+    for (Term each : variables(part(term, 2))) out_.negate({qubit(each)}, {}, bit);
   }
 
   void deliver(Term term) {

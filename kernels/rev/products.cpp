@@ -11,19 +11,19 @@
 namespace qpipe::cascades {
 namespace {
 
-using Mask = std::uint64_t;
+using Flips = std::uint64_t;
 
 constexpr std::size_t kMostMaskedWires = 64, kMostProducts = 512;
 
 struct Term {
   Product product;
-  Mask targets;
+  Flips targets;
 };
 
-Mask bit(int wire) { return Mask{1} << wire; }
+Flips bit(int wire) { return Flips{1} << wire; }
 
 template <typename Visit>
-void each_bit(Mask mask, Visit visit) {
+void each_bit(Flips mask, Visit visit) {
   for (; mask != 0; mask &= mask - 1) visit(std::countr_zero(mask));
 }
 
@@ -32,7 +32,7 @@ class Tour {
   // `homing` is the weight of the way back to the first basis, beside that of the products.
   Tour(const std::vector<Term>& terms, const Wires& inputs, const Wires& outputs, int homing)
       : terms_(terms), inputs_(inputs), outputs_(outputs), homing_(homing),
-        all_(~Mask{0} >> (64 - outputs.size())), members_(outputs.size()), basis_(outputs.size()) {
+        all_(~Flips{0} >> (64 - outputs.size())), members_(outputs.size()), basis_(outputs.size()) {
     each_bit(all_, [&](int wire) { basis_[wire] = bit(wire); });
     for (std::size_t k = 0; k < terms.size(); ++k) {
       open_.push_back(k);
@@ -40,7 +40,7 @@ class Tour {
     }
   }
 
-  std::vector<Step> run(Mask held, const Prices& prices) {
+  std::vector<Step> run(Flips held, const Prices& prices) {
     for (Product last; !open_.empty();) {
       const std::size_t k = take_nearest(held, last, prices);
       const Product product = terms_[k].product;
@@ -57,7 +57,7 @@ class Tour {
   }
 
  private:
-  QPIPE_VECTORISED std::size_t take_nearest(Mask held, Product last, const Prices& prices) {
+  QPIPE_VECTORISED std::size_t take_nearest(Flips held, Product last, const Prices& prices) {
     const int x = prices.of(1), cnot = prices.of(2);
     int least = INT_MAX;
     auto nearest = open_.begin();
@@ -73,7 +73,7 @@ class Tour {
   }
 
   int gain_at_home(int from, int onto) const {
-    const Mask away = basis_[onto] ^ bit(onto);
+    const Flips away = basis_[onto] ^ bit(onto);
     return std::popcount(away) - std::popcount(away ^ basis_[from]);
   }
 
@@ -86,12 +86,12 @@ class Tour {
 
   // Leaves the term one target, by the CNOTs that take the most targets from other terms too.
   QPIPE_VECTORISED void narrow(std::size_t k, bool at_any_price) {
-    const Mask& targets = terms_[k].targets;
+    const Flips& targets = terms_[k].targets;
     if (std::has_single_bit(targets)) return;
     std::vector<std::tuple<int, int, int>> options;
-    for (Mask ontos = targets; ontos != 0; ontos &= ontos - 1) {
+    for (Flips ontos = targets; ontos != 0; ontos &= ontos - 1) {
       const int onto = std::countr_zero(ontos), before = static_cast<int>(members_[onto].count());
-      for (Mask froms = targets ^ bit(onto); froms != 0; froms &= froms - 1) {
+      for (Flips froms = targets ^ bit(onto); froms != 0; froms &= froms - 1) {
         const int from = std::countr_zero(froms);
         const int after = static_cast<int>((members_[onto] ^ members_[from]).count());
         const int loss = 2 * (after - before) - homing_ * gain_at_home(from, onto);
@@ -107,7 +107,7 @@ class Tour {
   // Greedily, and where that is stuck, by a step of Gaussian elimination.
   void return_home() {
     terms_.clear();
-    for (Mask open = all_; open != 0;) {
+    for (Flips open = all_; open != 0;) {
       std::tuple<int, int, int> best{0, 0, 0};
       each_bit(all_, [&](int onto) {
         if (basis_[onto] == bit(onto)) return;
@@ -133,9 +133,9 @@ class Tour {
   std::vector<Term> terms_;
   const Wires &inputs_, &outputs_;
   const int homing_;
-  const Mask all_;
+  const Flips all_;
   std::vector<std::bitset<kMostProducts>> members_;  // for each target, the terms that have it
-  std::vector<Mask> basis_;                          // and the first targets whose sum it holds
+  std::vector<Flips> basis_;                          // and the first targets whose sum it holds
   std::vector<std::size_t> open_;
   std::vector<Step> steps_;
 };
@@ -182,8 +182,8 @@ class Sharer {
  private:
   void improve(std::vector<Step>& best, std::vector<Term>& terms) {
     std::erase_if(terms, [](const Term& term) { return term.targets == 0; });
-    const Mask held = ~inputs_.where(done_.flipped);
-    // Targets that are 0 are so in any basis. The tour then runs backwards, and needs no way home.
+    const Flips held = ~inputs_.where(done_.flipped);
+    // Flips that are 0 are so in any basis. The tour then runs backwards, and needs no way home.
     const bool is_clean = std::popcount(outputs_.where(done_.is_zero)) == std::ssize(outputs_);
     int least = price(best, held, is_clean);
     for (int homing : {is_clean ? 0 : 2, 1, 4, 8}) {
@@ -199,7 +199,7 @@ class Sharer {
     }
   }
 
-  int price(const std::vector<Step>& steps, Mask held, bool is_clean) {
+  int price(const std::vector<Step>& steps, Flips held, bool is_clean) {
     int total = 0;
     Product last;
     for (const Step& step : steps) {

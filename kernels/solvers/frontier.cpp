@@ -271,7 +271,7 @@ std::vector<State> run(std::span<const Instruction> program, Node first_gate,
 }
 
 // The slots that are in use, summed over the instructions.
-std::uint64_t breadth(std::span<const Instruction> program) {
+std::uint64_t width_of(std::span<const Instruction> program) {
   std::uint64_t total = 0;
   std::bitset<kSlots> live;
   for (const Instruction& instruction : program) {
@@ -287,7 +287,7 @@ Decision decide_by_frontier(NetworkView network, std::span<const std::int32_t> p
   std::vector<Instruction> program;
   for (std::uint32_t many : kMany) {
     auto other = Compiler(network).compile(tasks_in_order(network, places, many));
-    if (!other.empty() && (program.empty() || breadth(other) < breadth(program))) program = other;
+    if (!other.empty() && (program.empty() || width_of(other) < width_of(program))) program = other;
   }
   if (program.empty()) return {};
   const auto has_fired = [](const State& state) { return !(state.wires & 2); };

@@ -28,7 +28,7 @@ Leaves only(Node node) {
   return node == 0 ? Leaves{} : Leaves{{node}, 1, std::uint64_t{1} << node % 64};
 }
 
-bool unite(const Leaves& a, const Leaves& b, std::uint32_t most, Leaves& both) {
+bool unite_leaves(const Leaves& a, const Leaves& b, std::uint32_t most, Leaves& both) {
   both.signature = a.signature | b.signature;
   if (a.size + b.size > most && std::popcount(both.signature) > static_cast<int>(most)) {
     return false;
@@ -137,13 +137,13 @@ class Mapper {
     Leaves both;
     for (const Leaves& a : left) {
       for (const Leaves& b : right) {
-        if (unite(a, b, options_.leaves, both)) offer(both, measure);
+        if (unite_leaves(a, b, options_.leaves, both)) offer(both, measure);
       }
     }
     choice = {kept_.front().leaves, false};
     // A parity has just its gate's operands as leaves here, and `luts` joins them into wide ones.
     if (options_.free_xors && gate.op == Op::Xor) {
-      unite(only(node_of(gate.a)), only(node_of(gate.b)), options_.leaves, both);
+      unite_leaves(only(node_of(gate.a)), only(node_of(gate.b)), options_.leaves, both);
       if (price(both, measure, kMostFlow).area <= kept_.front().price.area + kOneLut) {
         choice = {both, true};
       }

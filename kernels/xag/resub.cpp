@@ -15,7 +15,7 @@ constexpr std::size_t kLeaves = 8;    // of a window
 constexpr std::size_t kNear = 40;     // divisors for linear algebra
 constexpr std::size_t kPairs = 6;     // XORs of two divisors to try as selectors
 constexpr std::size_t kBranches = 2;  // first selectors to follow
-constexpr int kMostAnds = 3;          // in a new expression
+constexpr int kMostNewAnds = 3;       // in a new expression
 constexpr ProofLimits kProofLimits{100, 2000};
 constexpr double kXorPrice = 0.7;  // the higher, the rarer is a sideways move that adds XORs
 constexpr int kXorsPerAnd = 8;  // the most that saving an AND may cost
@@ -239,7 +239,7 @@ class Resubstitution {
     if (signatures_ && reach > 0) window_.list_far(reach, far_nodes_);
 
     for (int refuted = 0; refuted < kMostRefutations; ++refuted) {
-      const Expression* chosen = choose(root, ask(root, std::min(most_ands, kMostAnds)));
+      const Expression* chosen = choose(root, ask(root, std::min(most_ands, kMostNewAnds)));
       if (!chosen) return false;
       const Node first_draft = xag_.size();
       const Lit lit = *build(root, *chosen);
