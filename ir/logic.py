@@ -24,6 +24,7 @@ from qpipe.ir.support.errors import require
 from qpipe.ir.support.native import kernels
 
 Literals = NDArray[np.uint32]
+Key = tuple[int, bytes, bytes]
 Patterns = NDArray[np.uint64]  # a row per signal, 64 cases per word
 
 AND: Final = 0
@@ -99,6 +100,11 @@ class Network(ReadOnlyArrays):
     def deepest_output(self) -> int:
         """Its position."""
         return int(kernels.and_levels(self.arrays)[self.outputs >> 1].argmax())
+
+    @property
+    def key(self) -> Key:
+        """For a dictionary. It is the same only for the very same gates."""
+        return self.inputs, self.gates.tobytes(), self.outputs.tobytes()
 
     @property
     def size(self) -> tuple[int, int]:

@@ -13,19 +13,13 @@ from qpipe.ir.analysis.binary_fields.calls import with_other_calls
 from qpipe.ir.analysis.binary_fields.powers import exponent_of, with_other_powers
 from qpipe.ir.equivalence.networks.proof import find_difference
 from qpipe.ir.equivalence.solvers.search import Effort
-from qpipe.ir.logic import Network
+from qpipe.ir.logic import Key, Network
 from qpipe.ir.word import Dataflow, Routine, evaluate
 from qpipe.ir.word.blasting import blast
 from qpipe.ir.word.origins import Frame
 from qpipe.ir.word.weights import size_of
 
-Key = tuple[int, bytes, bytes]
-
 _STEPS, _MOST_RUNS = 500_000, 8
-
-
-def key_of(network: Network) -> Key:
-    return network.inputs, network.gates.tobytes(), network.outputs.tobytes()
 
 
 class Replacements(NamedTuple):
@@ -39,7 +33,7 @@ def is_replaced(before: Dataflow, after: Dataflow, claims: Replacements, effort:
     proved: dict[Key, bool] = {}
 
     def routine_for(network: Network, frame: Frame) -> Routine | None:
-        routine = claims.routines.get(key := key_of(network))
+        routine = claims.routines.get(key := network.key)
         if routine and key not in proved:
             other = blast(routine.body)
             fits = (other.inputs, len(other.outputs)) == (network.inputs, len(network.outputs))

@@ -5,7 +5,6 @@ from itertools import chain
 
 from qpipe.ir import logic
 from qpipe.ir.equivalence.networks.frontier import find_along_words
-from qpipe.ir.equivalence.networks.replacements import key_of
 from qpipe.ir.equivalence.solvers.search import Effort, find_by_sampling, find_true_output
 from qpipe.ir.logic import AND, FALSE, TRUE, Network
 from qpipe.ir.word import Op
@@ -96,7 +95,7 @@ class Lemmas:
             return False
         piece = self.cut(given, made, zero)
         widths = tuple(map(len, (*given, *made)))
-        key = claim, settings, widths, key_of(piece)
+        key = claim, settings, widths, piece.key
         if key not in self._known:
             plain = Blaster([Op("input", piece.inputs)])
             bits = iter(plain.logic.inline(piece, plain.logic.inputs))

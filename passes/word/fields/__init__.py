@@ -7,8 +7,8 @@ from qpipe.ir.analysis.binary_fields.calls import with_other_calls
 from qpipe.ir.analysis.binary_fields.cuts import has_degree_two
 from qpipe.ir.analysis.binary_fields.powers import with_other_powers
 from qpipe.ir.chain import with_hints
-from qpipe.ir.equivalence.networks.replacements import Key, Replacements, key_of
-from qpipe.ir.logic import Network
+from qpipe.ir.equivalence.networks.replacements import Replacements
+from qpipe.ir.logic import Key, Network
 from qpipe.ir.module import Dialect, Function
 from qpipe.ir.word import Dataflow, Routine, routines_within
 from qpipe.ir.word.blasting import blast
@@ -42,7 +42,7 @@ class _Builder:
         if found is None or (len(found[0].products) >= ands and not may_square):
             return None
         function = found[0]
-        if (key := key_of(function.network)) not in self._by_meaning:
+        if (key := function.network.key) not in self._by_meaning:
             field = field_of(function)
             self.field = self.field or field
             widths = [outputs, outputs] if field else [inputs]
@@ -50,7 +50,7 @@ class _Builder:
         return self._by_meaning[key]
 
     def routine(self, network: Network, frame: Frame) -> Routine | None:
-        if (key := key_of(network)) not in self.routines:
+        if (key := network.key) not in self.routines:
             self.routines[key] = self._routine(network, frame)
         return self.routines[key]
 

@@ -12,7 +12,7 @@ from qpipe.ir.analysis.binary_fields.bases import Field
 from qpipe.ir.analysis.binary_fields.calls import with_other_calls
 from qpipe.ir.analysis.binary_fields.powers import exponent_of
 from qpipe.ir.chain import chain_of
-from qpipe.ir.equivalence.networks.replacements import Replacements, is_replaced, key_of
+from qpipe.ir.equivalence.networks.replacements import Replacements, is_replaced
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.passes.word.fields.chains import planned
 from qpipe.passes.word.fields.powers import built
@@ -105,7 +105,7 @@ def test_false_claims_prove_nothing(monkeypatch):
         return replace(routine, body=word.Dataflow((*ops, last), (len(ops),)))
 
     routines = {key: own and negated(own) for key, own in claims.routines.items()}
-    after = with_other_calls(before, lambda network, _: routines[key_of(network)])
+    after = with_other_calls(before, lambda network, _: routines[network.key])
     assert not is_replaced(before, after, Replacements(routines, None, {}), Effort())
 
 

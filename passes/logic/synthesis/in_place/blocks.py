@@ -122,7 +122,7 @@ class Injection:
         return inverse and replace(inverse, outputs=inverse.outputs[self.kept :]).pruned()
 
     def _undoing(self, job: InPlaceJob) -> Network | None:
-        key = self.kept, calls.key_of(self.changes)
+        key = self.kept, self.changes.key
         if self.undoing is None and key not in job.undoings:
             inverses, found = [self._inverse_by_guess(job)], []
             if inverses[0] is None or self.is_small:

@@ -24,10 +24,6 @@ _MOST_CUBE_INPUTS = 13
 _ALWAYS_CUBE_INPUTS = 8  # up to which they may be the cheapest even if the other circuit fits
 
 
-def key_of(network: Network) -> object:
-    return network.inputs, network.gates.tobytes(), network.outputs.tobytes()
-
-
 def _lowered(network: Network, form: Form, job: InPlaceJob) -> SumProgram:
     """On the inputs, and then the outputs."""
     count, outputs = network.inputs, len(network.outputs)
@@ -59,7 +55,7 @@ def oracle(network: Network, form: Form, job: InPlaceJob) -> SumProgram:
     form = replace(form, controls=job.controls)
     if form.oracle == "clean":
         form = replace(form, adjoint=form.adjoint != job.adjoint)
-    key = key_of(network), form, job.budget
+    key = network.key, form, job.budget
     if key not in job.known:
         found: list[SumProgram | None] = [_lowered(network, form, job)]
         most = _ALWAYS_CUBE_INPUTS if job.fits(found[0]) else _MOST_CUBE_INPUTS

@@ -25,7 +25,7 @@ _LARGE_GROUP = 1024
 
 
 def _block(block: Injection, job: InPlaceJob) -> SumProgram | None:
-    key = block.kept, calls.key_of(block.changes), job.controls, job.budget
+    key = block.kept, block.changes.key, job.controls, job.budget
     if key not in job.known:
         best = steered(block, job, planned)
         if block.is_small or not job.fits(best):
