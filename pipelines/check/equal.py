@@ -86,11 +86,10 @@ def _attempts(chain: Chain, against_the_source: Judge, effort: Effort) -> Iterat
 
 
 def _as_first_built(chain: Chain, against_the_source: Judge, effort: Effort) -> Iterator[Verdict]:
-    """Rewritten CNOTs may hide the carries of a small update that was made straight from words."""
+    """Later passes may hide the carries of a small update that was made straight from words."""
     first, *later = _circuits(chain) or [chain.end]
-    is_rewritten = any(getattr(link.step, "serves", ()) for link in chain.links)
     is_an_update = chain.end.form.oracle == "in-place" and not chain.network
-    if later and is_rewritten and is_an_update and len(first.circuit) <= _MOST_GATES_JUDGED_TWICE:
+    if later and is_an_update and len(first.circuit) <= _MOST_GATES_JUDGED_TWICE:
         links = compare_along([first, *later], effort)
         if links.status == "proved":
             yield against_the_source(first)

@@ -261,11 +261,12 @@ def test_the_summary_names_the_step_that_was_sampled():
     assert f"\n  only sampled: {entry['sampled']}" in str(result)
 
 
-def test_a_product_that_is_added_in_place_is_proved():
+@pytest.mark.parametrize("lowering", ["lower-ccz", "clifford-t"])
+def test_a_product_that_is_added_in_place_is_proved(lowering):
     def added(a: UInt[12], b: UInt[12], c: UInt[24]) -> tuple[UInt[12], UInt[12], UInt[24]]:
         return a, b, c + a * b
 
-    result = qpipe.compile(added, "word-opt,arith,lower-ccz", oracle="in-place")
+    result = qpipe.compile(added, f"word-opt,arith,{lowering}", oracle="in-place")
     assert result.verification == "proved"
 
 
