@@ -165,6 +165,11 @@ class Function:
         return [port.below for port in self.inputs]
 
     @property
+    def numerals(self) -> list[Numeral | None]:
+        """Of the outputs. Ports that differ in them are equal, but turn by other angles."""
+        return [port.numeral for port in self.outputs]
+
+    @property
     def output_bits(self) -> int:
         return sum(port.width for port in self.outputs)
 

@@ -26,6 +26,9 @@ def _relation(step: Pass, before: Function, after: Function) -> Relation:
     """A pass that did not use the freedom of its relation has given an equal function."""
     is_reshaped = _shape(after) != _shape(before)
     require(step.reshapes or not is_reshaped, "the name, ports or form changed")
+    if before.form.turns and after.numerals != before.numerals:
+        # The check of any link but a total approximation compares only bits.
+        require(after[CAVEATS].total != before[CAVEATS].total, "the scale of the angle changed")
     is_inexact = _error(after) != _error(before)
     if is_inexact and step.relation == Relation.APPROXIMATES:
         return step.relation

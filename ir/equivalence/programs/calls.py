@@ -249,7 +249,8 @@ def _matches(calls: Composite) -> list[tuple[object, ...]]:
 def mismatch(source: Dataflow, function: Function, seed: int = 0) -> str | None:
     """Why the calls were not found to be the function. They may be all the same."""
     known = _matches(function.body_as(Composite))
-    if (question := (source, function.inputs, function.outputs, function.form, seed)) in known:
+    question = source, function.inputs, function.outputs, function.numerals, function.form, seed
+    if question in known:
         return None
     if (complaint := _mismatch(source, function, seed)) is None:
         known.append(question)
