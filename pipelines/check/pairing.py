@@ -10,7 +10,7 @@ from dataclasses import replace
 from qpipe.ir.analysis.behaviour import behaviour_of, starts_from_a_result
 from qpipe.ir.analysis.views import as_gates
 from qpipe.ir.caveats import CAVEATS
-from qpipe.ir.chain import CHAIN, chain_of
+from qpipe.ir.chain import CHAIN, chain_of, with_verdict
 from qpipe.ir.circuit import BIT, TARGET, Circuit, Kind
 from qpipe.ir.composite.flat import flattened
 from qpipe.ir.composite.meanings import meanings_of
@@ -167,11 +167,14 @@ def _has_a_form(side: Function) -> bool:
 
 
 def _compiled(side: Function, effort: Effort) -> Function:
+    """As flat gates, which keep the verdict of their compile."""
     if isinstance(side.body, Circuit):
         return side
     manager = Manager(Settings("auto", effort.seed, effort.jobs, effort.deadline))
     module = Module((side.without(CHAIN),), Target(measurement=False))
-    return manager.check(manager.run(module, Pipeline("default")._steps)).functions[0]
+    (made,) = manager.check(manager.run(module, Pipeline("default")._steps)).functions
+    chain = chain_of(made)
+    return with_verdict(flattened(made), chain.verification, chain.doubt)
 
 
 def _in_two_forms(sides: list[Function], effort: Effort) -> Verdict:
@@ -200,6 +203,8 @@ def _by_structure(
     composites = [side for side in (first, second) if isinstance(side.body, Composite)]
     forms = {flags.over(side.form) for side in (first, second) if _has_a_form(side)}
     if not composites or forms != {side.form for side in composites} or len(forms) > 1:
+        return None
+    if composites[0].form.turns and first.numerals != second.numerals:
         return None
     a, b = map(_meaning, (first, second))
     if not (a and b and a.input_widths == b.input_widths):
@@ -255,11 +260,13 @@ def _as_acts(sides: list[Function], effort: Effort) -> Verdict:
             "different", f"they differ in the qubits that the {model.form.oracle} oracle takes"
         )
     source, gates = sorted((model, other), key=lambda side: side.has_gates)
-    gates = flattened(_compiled(gates, effort))
+    gates = _compiled(gates, effort)
     if source.has_gates or source.form != gates.form:
-        made = flattened(_compiled(source, effort))
+        made = _compiled(source, effort)
         first, second = (as_gates(own, own.port_qubits) for own in (made, gates))
         verdict = compare_circuits(first, second, effort)
+        if made is not source:
+            verdict = weakest([verdict, _of_its_compile(made)])
     else:
         verdict = of_flat_gates(source, [gates], effort)
     if verdict.status == "different" and any(side[CAVEATS].total for side in sides):
