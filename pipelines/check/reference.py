@@ -141,13 +141,14 @@ def leads_up_to(head: Chain, link: Link, seed: int) -> Iterator[Verdict]:
     if source.body != (body := exact.body):
         cases, first = _promised_samples(exact, seed), head.dataflow or source
         wanted = dict(_runs(source, cases))
-        for case, result in _runs(exact, list(wanted)):
+        found = dict(_runs(exact, list(wanted)))  # fewer, if the passes made it longer
+        for case, result in found.items():
             if result != wanted[case]:
                 yield _wrong(source, case, result, wanted[case])
         is_untouched = inlined(first.body_as(word.Dataflow)) == body
         is_untouched = is_untouched and (first is source or is_its_own(first, source))
-        is_proved = is_untouched or len(wanted) >> exact.input_bits
-        yield proved_if(is_proved, "the passes before approx", counted(len(wanted), "run"))
+        is_proved = is_untouched or len(found) >> exact.input_bits
+        yield proved_if(is_proved, "the passes before approx", counted(len(found), "run"))
 
 
 def stands_for(
