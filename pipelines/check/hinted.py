@@ -1,5 +1,6 @@
 """Proves the steps between two networks by the hints that the passes left, where those fit."""
 
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
@@ -11,11 +12,11 @@ from qpipe.ir.equivalence.oracles import NETWORKS, Verdict
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.logic import TRUE, Network
 from qpipe.ir.module import Dialect
-from qpipe.ir.word import Dataflow
+from qpipe.ir.word import Dataflow, routines_within, shape_of
 from qpipe.ir.word.blasting import blast
 from qpipe.ir.word.definitions import BUILT_IN, operation
 from qpipe.ir.word.derivations import Derivation, Images
-from qpipe.ir.word.expansion import inlined
+from qpipe.ir.word.expansion import expansion_of, inlined
 from qpipe.passes.base import Pass
 
 
@@ -33,6 +34,22 @@ def _keeps_the_function(before: Dataflow, link: Link, effort: Effort) -> bool:
     return find_difference([blast(before), blast(after)], effort) == (None, True)
 
 
+def _has_rules_of_a_plug_in(bodies: list[Dataflow]) -> bool:
+    """Facts or simplifications, also of an operation that only another one expands to."""
+    pending, seen = list(bodies), set[Hashable]()
+    while pending:
+        body = pending.pop()
+        for own in (body, *(routine.body for routine in routines_within(body))):
+            for op in (op for op in own.ops if op.opcode != "input" and op.opcode not in BUILT_IN):
+                definition, shape = operation(op.opcode), shape_of(op, own.ops)
+                if definition.facts or definition.simplify:
+                    return True
+                if (key := (op._replace(args=()), *shape.operands)) not in seen:
+                    seen.add(key)
+                    pending.append(expansion_of(op.opcode, shape))
+    return False
+
+
 def _is_lowered(chain: Chain, first: Dataflow, network: Network, effort: Effort) -> bool:
     """Whether the passes on words lead from the first dataflow to the network."""
     from qpipe.ir.equivalence.words.lemmas import UnprovedError
@@ -42,10 +59,9 @@ def _is_lowered(chain: Chain, first: Dataflow, network: Network, effort: Effort)
     start = next((k for k, link in enumerate(links) if link.before.body is first), len(links))
     on_words = list(takewhile(lambda link: link.after.dialect == Dialect.WORD, links[start:]))
     hints = [hint for link in links[start:] for hint in link.hints_of(Derivation)]
-    plug_ins = {op.opcode for op in inlined(first).ops} - {"input", *BUILT_IN}
-    if any(operation(opcode).facts for opcode in plug_ins):
-        return False  # these proofs rely on facts, and those of a plug-in have had no tests of ours
     bodies = [first, *(link.after.body_as(Dataflow) for link in on_words)]
+    if _has_rules_of_a_plug_in(bodies):
+        return False  # these proofs rely on such rules, and those have had no tests of ours
     try:
         if hints:
             require_lowered(bodies[-1], network, hints[0], effort)
