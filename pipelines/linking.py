@@ -29,6 +29,8 @@ def _relation(step: Pass, before: Function, after: Function) -> Relation:
     if before.form.turns and after.numerals != before.numerals:
         # The check of any link but a total approximation compares only bits.
         require(after[CAVEATS].total != before[CAVEATS].total, "the scale of the angle changed")
+    if before[CAVEATS].total and not is_reshaped:
+        require(after.numerals == before.numerals, "the scale of a bounded result changed")
     is_inexact = _error(after) != _error(before)
     if is_inexact and step.relation == Relation.APPROXIMATES:
         return step.relation

@@ -1,10 +1,10 @@
 """Writes operations out in simpler ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 from qpipe.ir.support.errors import NOWHERE, CompileError, MalformedError, require
 from qpipe.ir.support.limits import GATES, NESTING
-from qpipe.ir.word import Dataflow, Op, shape_of
+from qpipe.ir.word import Dataflow, Op, routines_within, shape_of
 from qpipe.ir.word.builder import Builder, rebuilt
 from qpipe.ir.word.definitions import BUILT_IN, operation, verify
 from qpipe.ir.word.definitions.structure import STRUCTURE
@@ -36,6 +36,24 @@ def expansion_of(opcode: str, shape: Shape) -> Dataflow:
     """Of one operation, with an input for each operand."""
     builder, op = Builder(shape.operands), Op(opcode, shape.width, (), shape.attribute)
     return builder.finish([written_out(builder, op, builder.inputs)])
+
+
+def is_of_a_plug_in(op: Op) -> bool:
+    return op.opcode != "input" and op.opcode not in BUILT_IN
+
+
+def bodies_within(bodies: Iterable[Dataflow]) -> Iterator[Dataflow]:
+    """These, their routines, and the expansions of the plug-ins' operations, at any depth."""
+    pending, seen = list(bodies), set[Hashable]()
+    while pending:
+        body = pending.pop()
+        for own in (body, *(routine.body for routine in routines_within(body))):
+            yield own
+            for op in filter(is_of_a_plug_in, own.ops):
+                shape = shape_of(op, own.ops)
+                if (key := (op._replace(args=()), *shape.operands)) not in seen:
+                    seen.add(key)
+                    pending.append(expansion_of(op.opcode, shape))
 
 
 def _once(body: Dataflow, chosen: set[int]) -> Dataflow:

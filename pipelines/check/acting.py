@@ -3,8 +3,12 @@
 import cmath
 import math
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +23,7 @@ from qpipe.ir.equivalence.programs.terms import have_equal_terms
 from qpipe.ir.equivalence.solvers.search import Effort, random_case
 from qpipe.ir.logic import XOR
 from qpipe.ir.module import Composite, Form, Function
-from qpipe.ir.promises import domain_of
+from qpipe.ir.promises import domain_of, is_promised
 from qpipe.ir.support.bits import mask, unpack
 from qpipe.ir.support.errors import UnsupportedError
 from qpipe.ir.word import Dataflow
@@ -27,6 +31,9 @@ from qpipe.ir.word.builder import Builder
 from qpipe.ir.word.numerals import FLOAT
 from qpipe.ir.word.wires import Wire
 from qpipe.pipelines.check.comparing import comparable, dataflow_of
+
+if TYPE_CHECKING:
+    from qpipe.ir.analysis.reals.spectra import Spectrum
 
 _MOST_EXHAUSTIVE_BITS, _SAMPLES = 10, 64
 _TOLERANCE = 1e-7
@@ -71,6 +78,25 @@ def _different(function: Function, case: int, complaint: str) -> Verdict:
     return Verdict("different", f"for {start}: {complaint}")
 
 
+def _angle_by(spectrum: "Spectrum", case: int) -> float:
+    odd = (weight for parity, weight in spectrum.weights.items() if (parity & case).bit_count() & 1)
+    return spectrum.constant + math.fsum(odd)
+
+
+def _unrounded(source: Function, cases: Collection[int]) -> Iterator[dict[int, float]]:
+    """The angles by each reading of the source as a formula, which rounds no floats."""
+    from qpipe.ir.analysis.reals.spectra import angle_at, as_integers, spectrum_of_a_polynomial
+
+    with suppress(UnsupportedError):
+        if spectrum := spectrum_of_a_polynomial(source):
+            yield {case: _angle_by(spectrum, case) for case in cases}
+    with suppress(UnsupportedError):
+        if value := as_integers(source):
+            body = value.body_as(Dataflow)
+            results = word.evaluate(body, [unpack(case, body.input_widths) for case in cases])
+            yield {case: angle_at(value, own) for case, own in zip(cases, results, strict=True)}
+
+
 def by_simulation(source: Function, gates: Function, effort: Effort) -> Verdict:
     """For an angle or an amplitude with no gradient. All starts go in one superposition."""
     (angles, tolerance), form = _angles(source, effort.seed), gates.form
@@ -84,17 +110,29 @@ def by_simulation(source: Function, gates: Function, effort: Effort) -> Verdict:
         state.run(gates.circuit, np.random.default_rng(effort.seed))
     except TooDenseError:
         return Verdict("unknown", "too many qubits are in superposition at once")
-    terms, turn = {key: a * len(starts) ** 0.5 for key, a in state.terms().items()}, None
-    for position, (case, own) in enumerate(starts):
-        start, angle = own | case << form.controls, sign * angles[case] * (own == enabled)
-        wanted: dict[int, complex] = {start: cmath.exp(1j * angle)}
-        if form.oracle == "amplitude":
-            wanted = {start: math.cos(angle), start | flag: math.sin(angle)}
-        overlap = sum(a.conjugate() * terms.get((position, end), 0) for end, a in wanted.items())
-        turn = turn or overlap / (abs(overlap) or 1)
-        missed = (abs(terms.get((position, end), 0) - a * turn) for end, a in wanted.items())
-        if not turn or max(missed) > 2 * tolerance:
-            return _different(source, case, f"the {form.oracle} differs")
+    terms = {key: a * len(starts) ** 0.5 for key, a in state.terms().items()}
+
+    def first_miss(angles: dict[int, float], tolerance: float) -> int | None:
+        turn = None
+        for position, (case, own) in enumerate(starts):
+            start, angle = own | case << form.controls, sign * angles[case] * (own == enabled)
+            wanted: dict[int, complex] = {start: cmath.exp(1j * angle)}
+            if form.oracle == "amplitude":
+                wanted = {start: math.cos(angle), start | flag: math.sin(angle)}
+            found = {end: terms.get((position, end), 0) for end in wanted}
+            overlap = sum(a.conjugate() * found[end] for end, a in wanted.items())
+            turn = turn or overlap / (abs(overlap) or 1)
+            missed = (abs(found[end] - a * turn) for end, a in wanted.items())
+            if not (turn and max(missed) <= 2 * tolerance):
+                return case
+        return None
+
+    if (case := first_miss(angles, tolerance)) is not None:
+        return _different(source, case, f"the {form.oracle} differs")
+    # The rounding of one large float may pass a whole turn, so agreeing within it shows nothing.
+    readings = chain([angles], _unrounded(source, angles))
+    if all(first_miss(own, _TOLERANCE) is not None for own in readings):
+        return Verdict("unknown", f"the {form.oracle}s differ, but rounding may explain that")
     is_whole = source.input_bits <= _MOST_EXHAUSTIVE_BITS and form.controls <= 2
     is_proved = is_whole and gates.circuit.is_unitary and form.oracle == "angle"
     return proved_if(is_proved, "the rotations", "simulation of some inputs and outcomes")
@@ -113,17 +151,12 @@ def _of_rotations(source: Function, steps: list[Function], effort: Effort) -> Ve
     from qpipe.ir.equivalence.circuits.turns import turns_by
 
     try:
-        constant, weights = spectrum = spectrum_of(source)
+        spectrum = spectrum_of(source)
     except UnsupportedError:
         return by_simulation(source, steps[-1], effort)
     if not turns_by(steps[0], spectrum):
         return by_simulation(source, steps[-1], effort)
-
-    def angle_of(case: int) -> float:
-        return constant + math.fsum(
-            w for parity, w in weights.items() if (parity & case).bit_count() & 1
-        )
-
+    angle_of = partial(_angle_by, spectrum)
     verdict = weakest([*_against(source, angle_of, effort.seed), compare_along(steps, effort)])
     return by_simulation(source, steps[-1], effort) if verdict.status == "unknown" else verdict
 
@@ -220,6 +253,7 @@ def by_its_shape(source: Function, function: Function, seed: int) -> Iterator[Ve
         and _is_the_same(unload, chain_of(load).source, Form("clean", adjoint=True))
         and chain_of(unload).source.body is chain_of(unload).start.body
         and use.form == form
+        and not is_promised(use)
         and _passes_on(use, value)
     ):
         yield Verdict("proved")

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from qpipe.ir.equivalence.networks.proof import find_difference
 from qpipe.ir.equivalence.solvers.search import Effort
-from qpipe.ir.word import Dataflow, floats, routines_within, shape_of
+from qpipe.ir.word import Dataflow, floats, shape_of
 from qpipe.ir.word.blasting import blast
 from qpipe.ir.word.builder import Builder
 from qpipe.ir.word.definitions import FLOAT_OPERATIONS
 from qpipe.ir.word.demand import needed_widths
-from qpipe.ir.word.expansion import expansion_of
+from qpipe.ir.word.expansion import bodies_within, expansion_of
 from qpipe.ir.word.operations import Shape
 from qpipe.ir.word.wires import Wire
 
@@ -87,6 +87,5 @@ def _uses(body: Dataflow) -> Iterator[tuple[str, Shape, int]]:
 
 def unproved_floats(body: Dataflow, effort: Effort) -> list[str]:
     """The names of the operations that only runs vouch for."""
-    bodies = body, *(routine.body for routine in routines_within(body))
-    uses = dict.fromkeys(use for own in bodies for use in _uses(own))
+    uses = dict.fromkeys(use for own in bodies_within([body]) for use in _uses(own))
     return sorted({name_of(*use[:2]) for use in uses if not _is_proved(*use, effort)})

@@ -1,6 +1,5 @@
 """Proves the steps between two networks by the hints that the passes left, where those fit."""
 
-from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
@@ -12,11 +11,11 @@ from qpipe.ir.equivalence.oracles import NETWORKS, Verdict
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.logic import TRUE, Network
 from qpipe.ir.module import Dialect
-from qpipe.ir.word import Dataflow, routines_within, shape_of
+from qpipe.ir.word import Dataflow
 from qpipe.ir.word.blasting import blast
-from qpipe.ir.word.definitions import BUILT_IN, operation
+from qpipe.ir.word.definitions import operation
 from qpipe.ir.word.derivations import Derivation, Images
-from qpipe.ir.word.expansion import expansion_of, inlined
+from qpipe.ir.word.expansion import bodies_within, inlined, is_of_a_plug_in
 from qpipe.passes.base import Pass
 
 
@@ -36,18 +35,8 @@ def _keeps_the_function(before: Dataflow, link: Link, effort: Effort) -> bool:
 
 def _has_rules_of_a_plug_in(bodies: list[Dataflow]) -> bool:
     """Facts or simplifications, also of an operation that only another one expands to."""
-    pending, seen = list(bodies), set[Hashable]()
-    while pending:
-        body = pending.pop()
-        for own in (body, *(routine.body for routine in routines_within(body))):
-            for op in (op for op in own.ops if op.opcode != "input" and op.opcode not in BUILT_IN):
-                definition, shape = operation(op.opcode), shape_of(op, own.ops)
-                if definition.facts or definition.simplify:
-                    return True
-                if (key := (op._replace(args=()), *shape.operands)) not in seen:
-                    seen.add(key)
-                    pending.append(expansion_of(op.opcode, shape))
-    return False
+    ops = (op for body in bodies_within(bodies) for op in body.ops if is_of_a_plug_in(op))
+    return any(own.facts or own.simplify for own in (operation(op.opcode) for op in ops))
 
 
 def _is_lowered(chain: Chain, first: Dataflow, network: Network, effort: Effort) -> bool:

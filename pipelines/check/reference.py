@@ -137,6 +137,9 @@ def leads_up_to(head: Chain, link: Link, seed: int) -> Iterator[Verdict]:
             yield from approximates(head.up_to(count - 1), earlier, seed)
         else:
             yield Verdict("unknown", "it was approximated twice")
+    numerals = [[port.numeral for port in (*own.inputs, *own.outputs)] for own in (source, exact)]
+    if numerals[0] != numerals[1]:  # the same bits, but the bound is about other numbers
+        yield Verdict("different", "the ports stand for other numbers than in the source")
     # Real functions have no logic, so the passes before can only be run.
     if source.body != (body := exact.body):
         cases, first = _promised_samples(exact, seed), head.dataflow or source

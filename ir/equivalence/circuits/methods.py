@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.circuit import Circuit, Kind
 from qpipe.ir.ct import CliffordT
 from qpipe.ir.equivalence.circuits.deferred import CircuitPair, paired
@@ -26,8 +27,9 @@ _TOLERANCE = 1e-7
 def _as_networks(pair: CircuitPair, effort: Effort) -> Iterator[Verdict]:
     if pair.wires.results or pair.wires.others:
         return
-    first = pair.functions[0]
-    ports = tuple(register.port for register in first.disjoint_registers())
+    # Promises are about the function's inputs, and the gates of an adjoint do not start from those.
+    first = pair.functions[0].without(CAVEATS)
+    ports = tuple(replace(register.port, below=None) for register in first.disjoint_registers())
     zeros = tuple(sorted({*pair.wires.ports} - {*pair.free}))
     plain = replace(first, inputs=ports, outputs=(), form=Form("none")).having(ZEROS, zeros)
     a, b = (plain.with_body(Reversible(**vars(circuit))) for circuit in pair.circuits)

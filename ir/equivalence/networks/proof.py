@@ -19,7 +19,8 @@ from qpipe.ir.equivalence.networks.small_cuts import with_gates_of
 from qpipe.ir.equivalence.solvers.budget import Budget
 from qpipe.ir.equivalence.solvers.search import Effort, Finding, find_by_simulation, find_by_solving
 from qpipe.ir.equivalence.solvers.sweeping import QUICK, THOROUGH, Patience, new_patterns, sweep
-from qpipe.ir.logic import XOR, Network
+from qpipe.ir.logic import XOR, Network, verify
+from qpipe.ir.support.errors import MalformedError
 from qpipe.ir.support.native import kernels
 
 Shortcut = Callable[[Network, Network], bool]  # true only with a proof that the two are equal
@@ -171,11 +172,21 @@ def no_shortcut(first: Network, second: Network) -> bool:
     return False
 
 
+def _fits(waypoint: Network, end: Network) -> bool:
+    try:
+        verify(waypoint)
+    except MalformedError:
+        return False
+    return (waypoint.inputs, len(waypoint.outputs)) == (end.inputs, len(end.outputs))
+
+
 def find_difference(
     networks: Sequence[Network], effort: Effort, is_proved: Shortcut = no_shortcut
 ) -> Finding:
-    """A witness is an input on which two of the networks differ."""
-    ends = _miter(networks[0], networks[-1])
+    """A witness is an input on which two of the networks differ. Those between are only hints."""
+    first, *between, last = networks
+    networks = [first, *(own for own in between if _fits(own, first)), last]
+    ends = _miter(first, last)
     finding = find_by_simulation(ends, replace(effort, insist=False))
     if finding.witness is None and not finding.complete:
         if len(networks) > 2 and _are_equal_quadratics(networks[0], ends):

@@ -13,6 +13,7 @@ import numpy as np
 from qpipe.ir.chain import chain_of
 from qpipe.ir.circuit import ARITY, BIT, KIND, NONE, TARGET, Circuit, Integers, Kind
 from qpipe.ir.composite.leaves import classical_qubits
+from qpipe.ir.composite.rows import ROW
 from qpipe.ir.equivalence.programs.forms import Forms, Sums
 from qpipe.ir.equivalence.programs.terms import Place, Sample, Terms, TooManyTermsError
 from qpipe.ir.module import Call, Composite, Function
@@ -45,7 +46,8 @@ def _split(bits: Sequence[int], widths: Sequence[int]) -> list[Bits]:
 def meaning_of(callee: Function) -> Dataflow | None:
     """The dataflow that it was compiled from, if it is equal to that."""
     chain = chain_of(callee)
-    is_equal = chain.from_the_source.links == chain.links
+    # A call of a row runs other gates than those that were checked.
+    is_equal = chain.from_the_source.links == chain.links and not callee[ROW]
     return chain.start.body if is_equal and isinstance(chain.start.body, Dataflow) else None
 
 

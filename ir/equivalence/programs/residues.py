@@ -42,6 +42,7 @@ class _Machine:
         self._sums: list[frozenset[int]] = [frozenset()]
         self._numbers: dict[frozenset[int], int] = {}
         self._undone: dict[tuple[object, ...], Bits] = {}
+        self._kept: dict[tuple[object, ...], object] = {}  # the promises of what is to be undone
 
     def bits(self, value: int) -> Bits:
         known = self.words.facts[value]
@@ -93,8 +94,7 @@ class _Machine:
         a, b = self.value(first), self.value(second)
         return any(self.reader.are_equal(a, b, m) for m in (*self._moduli, 1 << len(first)))
 
-    def _results(self, callee: Function, meaning: Dataflow, arguments: Sequence[int]) -> list[Bits]:
-        """For arguments that have to keep its promises."""
+    def _require_promises(self, callee: Function, arguments: Sequence[int]) -> None:
         words, reader = self.words, self.reader
         for port, value in zip(callee.inputs, arguments, strict=True):
             if port.below and words.facts[value].high >= port.below:
@@ -102,6 +102,11 @@ class _Machine:
                 require(high < port.below, f"@{callee.name} may get a number that is too large")
         promises = words.conditions(callee[CAVEATS].promise, arguments)
         require(all(map(reader.holds, promises)), f"a promise of @{callee.name} may be broken")
+
+    def _results(self, callee: Function, meaning: Dataflow, arguments: Sequence[int]) -> list[Bits]:
+        """For arguments that have to keep its promises."""
+        words = self.words
+        self._require_promises(callee, arguments)
         results = words.inline(meaning, arguments)
         if self._landmarks:
             results = [words.resize(self._landmarks.equal_to(v), words.width(v)) for v in results]
@@ -118,8 +123,12 @@ class _Machine:
         self, callee: Function, meaning: Dataflow, bits: Bits, *, backwards: bool
     ) -> Bits:
         require(not any(port.classical for port in callee.inputs), "a call in place is classical")
+        promises = callee.bounds, callee[CAVEATS].promise
         if backwards and (key := (meaning, *bits)) in self._undone:
-            return self._undone[key]
+            given = self._undone[key]
+            if promises != self._kept[key]:
+                self._require_promises(callee, self._arguments(callee.inputs, given, ()))
+            return given
         given = bits
         if backwards:
             guess = quotients.before(self.words, meaning, self._arguments(callee.inputs, bits, ()))
@@ -136,7 +145,7 @@ class _Machine:
                 self._are_ports_equal(callee.outputs, made, bits), "it undoes what was not done"
             )
             return given
-        self._undone[meaning, *made] = bits
+        self._undone[meaning, *made], self._kept[meaning, *made] = bits, promises
         return made
 
     def _are_ports_equal(self, ports: Sequence[Port], first: Bits, second: Bits) -> bool:
