@@ -12,6 +12,7 @@ from qpipe.ir import logic
 from qpipe.ir.caveats import CAVEATS
 from qpipe.ir.chain import CHAIN, Chain, Link, chain_of
 from qpipe.ir.composite.meanings import meanings_of
+from qpipe.ir.equivalence.circuits.methods import compare_circuits
 from qpipe.ir.equivalence.networks.proof import find_difference
 from qpipe.ir.equivalence.programs.calls import mismatch
 from qpipe.ir.equivalence.solvers.search import Effort
@@ -220,6 +221,20 @@ def test_a_bound_is_not_shifted_by_the_qubits_at_zero(file):
     wrong = file("wrong.qp", MAKING.format("rev.x %y ctrl %x[1], %x[2]"))
     assert qpipe.check(right, beyond).status == "proved"
     assert qpipe.check(right, wrong).status == "different"
+
+
+CONTROLLED = """func @f(%x: bits<3> below 4) -> (%y: bits<3>) [oracle=in-place, controls=1] {{
+  {}
+  rev.x %x[0] ctrl c0
+}}"""
+
+
+@pytest.mark.parametrize(("bit", "status"), [(2, "proved"), (1, "different")])
+def test_a_bound_is_not_shifted_by_the_controls(file, bit, status):
+    gates = "", f"rev.x %x[0] ctrl %x[{bit}]"
+    modules = (qpipe.read(file("f.qp", CONTROLLED.format(own))) for own in gates)
+    first, second = (module.functions[0] for module in modules)
+    assert compare_circuits(first, second, Effort()).status == status
 
 
 def assert_is_refused(path):

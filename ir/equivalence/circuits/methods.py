@@ -19,19 +19,29 @@ from qpipe.ir.equivalence.oracles import Verdict, compare_on_basis_states, settl
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.gates.encoding import ZEROS
 from qpipe.ir.module import Form, Function
+from qpipe.ir.promises import is_promised
 from qpipe.ir.rev import Reversible
 
 _TOLERANCE = 1e-7
 
 
+def _plain_ports(pair: CircuitPair) -> Function:
+    """The first function as no oracle, with its promises if they are about how the gates start."""
+    first, zeros = pair.functions[0], tuple(sorted({*pair.wires.ports} - {*pair.free}))
+    controls, registers = first.form.controls, first.disjoint_registers()
+    are_inputs_free = all(qubit >= controls + first.input_bits for qubit in zeros)
+    if is_promised(first) and are_inputs_free and not any(f.form.adjoint for f in pair.functions):
+        others = tuple(register.port for register in registers if register.role == "output")
+        return replace(first, outputs=others, form=Form("xor", controls)).having(ZEROS, zeros)
+    ports = tuple(replace(register.port, below=None) for register in registers)
+    plain = replace(first.without(CAVEATS), inputs=ports, outputs=(), form=Form("none"))
+    return plain.having(ZEROS, zeros)
+
+
 def _as_networks(pair: CircuitPair, effort: Effort) -> Iterator[Verdict]:
     if pair.wires.results or pair.wires.others:
         return
-    # Promises are about the function's inputs, and the gates of an adjoint do not start from those.
-    first = pair.functions[0].without(CAVEATS)
-    ports = tuple(replace(register.port, below=None) for register in first.disjoint_registers())
-    zeros = tuple(sorted({*pair.wires.ports} - {*pair.free}))
-    plain = replace(first, inputs=ports, outputs=(), form=Form("none")).having(ZEROS, zeros)
+    plain = _plain_ports(pair)
     a, b = (plain.with_body(Reversible(**vars(circuit))) for circuit in pair.circuits)
     if verdict := compare_on_basis_states(a, b, effort):
         yield verdict
