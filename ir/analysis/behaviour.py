@@ -12,6 +12,7 @@ from qpipe.ir.equivalence.solvers.search import Effort, find_true_output
 from qpipe.ir.gates.roots import counting_roots, without_roots
 from qpipe.ir.logic import AND, FALSE, XOR, Literals, Network
 from qpipe.ir.module import Function, Port
+from qpipe.ir.promises import is_promised
 from qpipe.ir.support.native import kernels
 
 
@@ -108,7 +109,10 @@ def overwritten(function: Function) -> Network:
 def starts_from_a_result(function: Function) -> bool:
     """Whether only the function's values tell which states the oracle accepts, or where they go."""
     if function.form.oracle == "in-place" and function.form.adjoint:
-        return isinstance(function.body, Network) or function.output_bits > function.input_bits
+        if isinstance(function.body, Network) or function.output_bits > function.input_bits:
+            return True
+        is_unitary = isinstance(function.body, Circuit) and function.body.is_unitary
+        return is_unitary and is_promised(function)  # promises are about where it ends
     return function.form.adjoint and function.form.oracle == "clean"
 
 

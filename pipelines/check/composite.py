@@ -15,6 +15,7 @@ from qpipe.ir.equivalence.programs.terms import have_equal_terms
 from qpipe.ir.equivalence.solvers.search import Effort
 from qpipe.ir.gates.encoding import ENCODING
 from qpipe.ir.module import Composite, Dialect, Function
+from qpipe.ir.promises import is_promised
 from qpipe.ir.support.deadlines import NEVER
 from qpipe.ir.support.processes import Tasks
 from qpipe.ir.word.expansion import inlined
@@ -44,8 +45,8 @@ def on_words(chain: Chain, effort: Effort) -> Verdict | None:
     is_equal = all(link.relation == Relation.EQUAL for link in chain.links)
     if first is None or not is_equal or not isinstance(chain.end.body, word.Dataflow):
         return None
-    is_promised = first[CAVEATS].beyond_promise is not None
-    if not (first is chain.start or is_promised or is_its_own(first, chain.start)):
+    has_bounded_loops = first[CAVEATS].beyond_promise is not None
+    if not (first is chain.start or has_bounded_loops or is_its_own(first, chain.start)):
         return None
     verdicts = [of_its_loops(first)]
     for link in chain.links:
@@ -129,4 +130,8 @@ def verdicts(
         flat = rest.links[0].after
         if flat.body != flattened(function).body:
             yield check(head.then(rest.links[0]))
-        yield equal.check(rest.after(1), effort, is_given=False)
+        verdict = equal.check(rest.after(1), effort, is_given=False)
+        if verdict.status == "different" and flat.form.adjoint and is_promised(flat):
+            # Gates that measure do not show which starts the promises allow.
+            verdict = check(head.then(Link(head.end, chain.end)))
+        yield verdict

@@ -162,7 +162,9 @@ class Transcript:
         return re.sub(r"\bc\[(\d+)\]", lambda bit: f"c[{order.index(int(bit[1]))}]", self.qasm)
 
     def _parameters(self, name):
-        return re.findall(r" (%\S+?)(?:,|$)", self._definitions[name][0])
+        listed = self._definitions[name][0]
+        unnamed = [f"%{k}" for k in range(listed.count("ptr") + listed.count("*"))]
+        return re.findall(r" (%\S+?)(?:,|$)", listed) or unnamed
 
     def _allocate(self):
         assert self._most_qubits is None, "a program with static qubits allocates one"
