@@ -363,3 +363,12 @@ def test_the_floats_within_a_plug_in_need_their_proof():
     for op in Op("itof", 32, (0,), (0, 0)), Op("to_float", 32, (0,)):
         body = Dataflow((Op("input", 80), op), (1,))
         assert unproved_floats(body, Effort()) == ["itof{0,0}(80)->32"]
+
+
+@pytest.mark.parametrize("first", ["approx=0.2", "approx{total=0.2}"])
+def test_no_total_bound_is_stated_against_an_approximation(first):
+    def cosine(a: Fixed[4, 3]) -> Fixed[7, 4]:
+        return math.cos(a)
+
+    with pytest.raises(qpipe.CompileError, match="approximated already"):
+        qpipe.compile(cosine, f"{first},approx{{total=0.1}}", emit="qp")

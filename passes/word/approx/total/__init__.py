@@ -80,6 +80,9 @@ def approximated(
     effort: int,
 ) -> Function:
     """`floats` is the range of any input that is a float."""
+    if function[CAVEATS].approximations or function[CAVEATS].total:
+        message = f"@{function.name} is approximated already, so no bound would be about its source"
+        raise CompileError(function.location, message, hint="use approx once, with total")
     try:
         with high_precision(), workers(context.jobs) as pool:
 
