@@ -10,9 +10,11 @@ from qpipe.ir.analysis.costs import costs_of
 from qpipe.ir.chain import CHAIN, Link, Relation, chain_of
 from qpipe.ir.module import Dialect, Function, Target
 from qpipe.ir.support.progress import at
+from qpipe.ir.word import Dataflow
+from qpipe.ir.word.expansion import require_room_for_gates
 from qpipe.passes.base import Pass, PassContext
 from qpipe.passes.word.completing import Complete
-from qpipe.passes.word.inline import IS_FLAT
+from qpipe.passes.word.inline import IS_FLAT, STAYS_ON_WORDS
 from qpipe.passes.word.mod_opt import TRIES_RESIDUES
 from qpipe.pipelines.advice import advise_on
 from qpipe.pipelines.applying import Applier, Settings
@@ -56,6 +58,16 @@ def _size(function: Function) -> tuple[int, ...]:
     return tuple(cost or 0 for cost in (costs.t_count, costs.toffoli, costs.t_depth, costs.gates))
 
 
+def _bound_for(function: Function, plan: Sequence[Step]) -> Function:
+    """Inlining counts gates only if some are made. A format may ask for that in a later plan."""
+    body, earlier = function.body_as(Dataflow), function[STAYS_ON_WORDS]
+    if not any(step.produces for step in passes_in(plan)):
+        return function.having(STAYS_ON_WORDS, body) if body.routines else function
+    if earlier is not None:
+        require_room_for_gates(earlier)
+    return function
+
+
 class Executor(Applier):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -76,7 +88,7 @@ class Executor(Applier):
                 return self.execute(function, plan[position + len(steps) :], target)
             if function.dialect == Dialect.WORD and not getattr(step, "takes_calls", False):
                 steps = steps_for_callees(plan[position:])
-                function = self._from_words(function, steps, target)
+                function = self._from_words(_bound_for(function, plan[position:]), steps, target)
                 if function.has_gates:
                     return self.execute(function, plan[position + len(steps) :], target)
             if isinstance(step, Pass):

@@ -7,7 +7,7 @@ from qpipe.ir import logic
 from qpipe.ir.logic import FALSE, TRUE, Network
 from qpipe.ir.word import Dataflow, Op
 from qpipe.ir.word.definitions import operation
-from qpipe.ir.word.expansion import expansion_of, inlined, is_primitive
+from qpipe.ir.word.expansion import expansion_of, inlined, is_primitive, require_room_for_gates
 from qpipe.ir.word.operations import Operation, Shape
 
 Bits = list[int]  # literals, the least significant first
@@ -217,5 +217,6 @@ def _expansion_of(definition: Operation, op: Op, widths: tuple[int, ...]) -> Net
 
 
 def blast(body: Dataflow) -> Network:
+    require_room_for_gates(body)
     body = inlined(body)
     return Blaster(body.ops).network(body.outputs)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 from qpipe.ir.support.errors import NOWHERE, CompileError, MalformedError, require
-from qpipe.ir.support.limits import GATES, NESTING
+from qpipe.ir.support.limits import GATES, NESTING, STEPS
 from qpipe.ir.word import Dataflow, Op, routines_within, shape_of
 from qpipe.ir.word.builder import Builder, rebuilt
 from qpipe.ir.word.definitions import BUILT_IN, operation, verify
@@ -11,6 +11,8 @@ from qpipe.ir.word.definitions.structure import STRUCTURE
 from qpipe.ir.word.operations import Shape
 from qpipe.ir.word.weights import size_of
 from qpipe.ir.word.wires import Wire
+
+_HEADROOM = 4  # for what a reader may unroll, which is tried as far as memory usually goes
 
 
 def is_primitive(op: Op) -> bool:
@@ -64,12 +66,17 @@ def _once(body: Dataflow, chosen: set[int]) -> Dataflow:
     return rebuilt(body, rule)
 
 
-def expanded(body: Dataflow, stays: Callable[[Op, Shape], object]) -> Dataflow:
-    """With only primitives and those that may stay."""
+def require_room_for_gates(body: Dataflow) -> None:
+    """For those that its calls and loops stand for."""
+    if body.routines:
+        size = size_of(body)
+        if size.ops > STEPS.most or size.gates > _HEADROOM * GATES.most:
+            message = f"inlined, it would have about {size.gates:,} gates"
+            GATES.require(size.gates, NOWHERE, message + ", which is more than {}")
+
+
+def _expanded(body: Dataflow, stays: Callable[[Op, Shape], object]) -> Dataflow:
     depth = 0
-    if body.routines and (gates := size_of(body).gates) > GATES.most:
-        message = f"inlined, it would have about {gates:,} gates"
-        GATES.require(gates, NOWHERE, message + ", which is more than {}")
     while chosen := {
         value
         for value, op in enumerate(body.ops)
@@ -80,11 +87,21 @@ def expanded(body: Dataflow, stays: Callable[[Op, Shape], object]) -> Dataflow:
     return body
 
 
+def expanded(body: Dataflow, stays: Callable[[Op, Shape], object]) -> Dataflow:
+    """With only primitives and those that may stay."""
+    require_room_for_gates(body)
+    return _expanded(body, stays)
+
+
 def constructible(body: Dataflow) -> Dataflow:
     """With only primitives, and operations that have a construction of their own."""
     return expanded(body, lambda op, shape: operation(op.opcode).cheapest(shape))
 
 
 def inlined(body: Dataflow) -> Dataflow:
-    """With no call and no loop."""
-    return expanded(body, lambda op, _: op.opcode not in STRUCTURE) if body.routines else body
+    """With no call and no loop. A few operations fit, however many gates they stand for."""
+    if not body.routines:
+        return body
+    if size_of(body).ops > STEPS.most:
+        require_room_for_gates(body)
+    return _expanded(body, lambda op, _: op.opcode not in STRUCTURE)

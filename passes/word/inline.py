@@ -8,10 +8,12 @@ from qpipe.ir.module import Dialect, Function
 from qpipe.ir.support.attributes import Attribute
 from qpipe.ir.support.errors import CompileError
 from qpipe.ir.word import Dataflow, routines_within
-from qpipe.ir.word.expansion import inlined
+from qpipe.ir.word.expansion import inlined, require_room_for_gates
 from qpipe.passes.base import Pass, PassContext
 
 IS_FLAT = Attribute("is flat", default=False)  # then no call is looked for again
+# The body before it is inlined, if no later pass of that plan makes logic or gates.
+STAYS_ON_WORDS: Attribute[Dataflow | None] = Attribute("stays on words", None)
 # Its calls are better kept whole. Unlike those that are forced, they are inlined if that fails.
 PREFERS_CALLS: Attribute[bool] = Attribute("prefers calls", False)
 
@@ -32,5 +34,7 @@ class Inline(Pass):
                 message = f"the circuit for @{routine.name} would be lost, as its calls are inlined"
                 hint = "take a pipeline that ends in gates and approximates nothing on the way"
                 raise CompileError(function.location, message, hint=hint)
+            if function[STAYS_ON_WORDS] is None:
+                require_room_for_gates(function.body)
             return function.with_body(inlined(function.body)).having(IS_FLAT, True)
         return flattened(function)
