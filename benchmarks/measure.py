@@ -1,6 +1,5 @@
 """Runs a command and measures it."""
 
-import os
 import subprocess
 import sys
 import time
@@ -8,6 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 QPIPE = [sys.executable, "-m", "qpipe"]
+# A child's peak memory starts at that of its parent, so a small process stands between.
+LAUNCHER = """
+import os, sys
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(f"\\0{usage.ru_utime + usage.ru_stime} {usage.ru_maxrss}")
+sys.exit(status != 0)
+"""
 
 
 class Usage(NamedTuple):
@@ -19,14 +25,14 @@ class Usage(NamedTuple):
 
 def measure(*command: str | Path) -> Usage:
     started = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
-        output = process.stdout.read().decode()
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-    if status != 0:
-        sys.exit(f"{' '.join(map(str, command))} failed:\n{output}")
+    launched = [sys.executable, "-S", "-c", LAUNCHER, *command]
+    run = subprocess.run(launched, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False)
+    if run.returncode != 0:
+        sys.exit(f"{' '.join(map(str, command))} failed:\n{run.stdout.decode()}")
     wall = time.perf_counter() - started
-    return Usage(output, usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1024)
+    output, _, usage = run.stdout.decode().rpartition("\0")
+    cpu_seconds, kibibytes = map(float, usage.split())
+    return Usage(output, cpu_seconds, wall, kibibytes / 1024)
 
 
 def time_of_dc2(data: str) -> float:
