@@ -184,7 +184,7 @@ def judge(case, result):
     may_measure = case.format == "qs" and entry["rotation_error"]["bound"]  # to release helpers
     assert written.program.is_unitary or may_measure or not options["unitary"], "it measures"
     code = written.entry["encoding"] or {}
-    if problem.reading and not re.search("reading=|^qrom", case.pipeline):
+    if problem.reading and not re.search("reading=|^(inline,)*qrom", case.pipeline):
         assert code["reading"] == problem.reading
     if code and re.match("qrom|state-prep", case.pipeline):  # which take don't-cares as 0
         problem = problem._replace(free=lambda x: 0)
