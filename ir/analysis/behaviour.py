@@ -123,8 +123,8 @@ def function_of(function: Function) -> Function | None:
     """
     form, undoes = function.form, starts_from_a_result(function)
     arguments, in_place = form.controls + function.input_bits, form.oracle == "in-place"
-    if undoes and not function.circuit.is_unitary:
-        return None
+    if form.turns or (undoes and not function.circuit.is_unitary):
+        return None  # no qubits end with its result
     forward = function.with_body(function.circuit.inverse()) if undoes else function
     if not (behaviour := behaviour_of(forward, arguments)):
         return None
@@ -138,6 +138,8 @@ def function_of(function: Function) -> Function | None:
         function = replace(function, outputs=controls + function.outputs)
         form = replace(form, adjoint=undoes)
     else:
+        if form.oracle == "add":  # to subtract is to add the negative
+            form = replace(form, adjoint=False)
         is_phase = form.oracle == "phase"
         network = assembly.finish(
             phase[2:] if is_phase else qubits[arguments : function.port_qubits]
@@ -149,7 +151,8 @@ def function_of(function: Function) -> Function | None:
 def enabled_function_of(function: Function) -> Function | None:
     """As `function_of`, but with the circuit's own ports, and with all its controls at 1.
 
-    An adjoint in place that measures shows only the inverse function, which is then no adjoint.
+    An adjoint in place that measures shows only the inverse function, and one that subtracts only
+    the negative. Those are then no adjoints.
     """
     form = function.form
     is_inverted = form.oracle == "in-place" and form.adjoint and function.circuit.is_unitary

@@ -166,3 +166,21 @@ def test_a_warning_says_that_saved_gates_have_no_sign(saved):
     result = qpipe.compile(saved("expr:~a", "esop,rev-opt", oracle="phase"), "")
     with pytest.warns(UserWarning, match="its global phase is left open"):
         result.to_qiskit()
+
+
+@pytest.mark.parametrize("adjoint", [False, True])
+def test_the_functors_of_a_saved_sum_keep_its_sign(adjoint, saved):
+    path = saved(inc, "min-t,inline", oracle="add", adjoint=adjoint)
+    qsharp.init()
+    qsharp.eval(qpipe.compile(path, "", emit="qs").to_bytes().decode())
+    calls = "inc(x, y)", "Adjoint inc(x, y)", "Controlled inc([c], (x, y))"
+    calls += ("Controlled Adjoint inc([c], (x, y))",)
+    start = "use (c, x, y) = (Qubit(), Qubit[3], Qubit[3]); X(c); X(x[1]);"
+    end = "ResetAll([c] + x); MeasureInteger(y)"
+    ends = [qsharp.eval(f"{{ {start} {call}; {end} }}") for call in calls]
+    assert ends == ([5, 3, 5, 3] if adjoint else [3, 5, 3, 5])
+
+
+def test_no_function_is_read_off_the_saved_gates_of_an_angle(saved):
+    path = saved(inc, "approx{total=0.5},min-t,inline", oracle="angle", gradient=4)
+    assert b"Ctl" not in qpipe.compile(path, "", emit="qs").to_bytes()
