@@ -123,8 +123,10 @@ def function_of(function: Function) -> Function | None:
     """
     form, undoes = function.form, starts_from_a_result(function)
     arguments, in_place = form.controls + function.input_bits, form.oracle == "in-place"
-    if form.turns or (undoes and not function.circuit.is_unitary):
-        return None  # no qubits end with its result
+    if form.turns:  # no qubits end with its result
+        return None
+    if undoes and not function.circuit.is_unitary:
+        return None
     forward = function.with_body(function.circuit.inverse()) if undoes else function
     if not (behaviour := behaviour_of(forward, arguments)):
         return None

@@ -26,7 +26,7 @@ _TOLERANCE = 1e-7
 
 
 def _plain_ports(pair: CircuitPair) -> Function:
-    """The first function as no oracle, with its promises if they are about how the gates start."""
+    """The first function on any start, within its promises if they are about the start."""
     first, zeros = pair.functions[0], tuple(sorted({*pair.wires.ports} - {*pair.free}))
     controls, registers = first.form.controls, first.disjoint_registers()
     are_inputs_free = all(qubit >= controls + first.input_bits for qubit in zeros)
